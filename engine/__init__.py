@@ -1,0 +1,1 @@
+"""Sessions, and the back ends that carry out their plans."""

@@ -1,0 +1,34 @@
+"""Output files appear whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from kq.errors import Error
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, which takes its place if the block ends without an error."""
+    final = Path(os.path.realpath(Path(path).expanduser()))
+    if final.is_dir():
+        raise Error(f"Cannot write '{path}': it is a folder")
+    if not final.parent.is_dir():
+        raise Error(f"Cannot write '{path}': the folder '{Path(path).parent}' does not exist")
+    scratch = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        if final.exists():
+            shutil.copymode(final, scratch)
+        scratch.replace(final)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise Error(f"Cannot write '{path}': {cause}") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

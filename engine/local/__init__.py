@@ -1,0 +1,1 @@
+"""The one-machine back end: DuckDB and the compiled kernels."""

@@ -1,0 +1,1 @@
+"""The cluster back end: Spark and GraphFrames."""

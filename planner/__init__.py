@@ -1,0 +1,1 @@
+"""Syntax tree to plan: what to compute, where, and why."""
