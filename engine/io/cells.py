@@ -1,0 +1,150 @@
+"""Whole Arrow columns as text: plain, as JSON, or quoted for CSV. Every text writer is built from these."""
+
+import json
+from array import array
+from itertools import accumulate
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_CONTROL_CHARACTERS = [chr(code) for code in range(32)]
+_JSON_NON_FINITE = {"nan": '"NaN"', "inf": '"Infinity"', "-inf": '"-Infinity"'}
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Each cell as a person would type it. NULL stays NULL, and nested values become JSON."""
+    column = _decoded(column)
+    kind = column.type
+    if pa.types.is_nested(kind):
+        return pc.if_else(column.is_valid(), as_json(column), literal(None))
+    if _needs_python(kind):
+        return _each_cell(column)
+    text = column.cast(pa.large_string())
+    if pa.types.is_floating(kind):
+        # Arrow prints 2.0 as 2, and the column would load back as integers.
+        return pc.if_else(pc.ascii_is_decimal(pc.ascii_ltrim(text, "-")), joined(text, ".0"), text)
+    if pa.types.is_timestamp(kind) or pa.types.is_time(kind):
+        return pc.replace_substring_regex(text, r"\.0+\b", "")
+    return text
+
+
+def as_json(column: pa.Array) -> pa.Array:
+    """Each cell as a JSON value. JSON has no NaN or infinity, so those become strings, as in Spark."""
+    column = _decoded(column)
+    kind = column.type
+    if pa.types.is_union(kind):
+        values = _json_strings(_each_cell(column))
+    elif pa.types.is_map(kind):
+        members = joined(_json_strings(as_text(column.keys)), ":", as_json(column.items))
+        values = _enclosed(column, "{", members, "}")
+    elif pa.types.is_struct(kind):
+        members = json_objects([field.name for field in kind], column.flatten())
+        values = pc.if_else(column.is_valid(), members, literal(None))
+    elif pa.types.is_nested(kind):
+        lists = column.cast(pa.large_list(kind.value_type))
+        values = _enclosed(lists, "[", as_json(lists.values), "]")
+    elif pa.types.is_floating(kind):
+        values = as_text(column)
+        if pc.all(pc.is_finite(column)).as_py() is False:
+            for plain, quoted in _JSON_NON_FINITE.items():
+                values = pc.if_else(pc.equal(values, literal(plain)), literal(quoted), values)
+    elif is_number(kind) or pa.types.is_boolean(kind):
+        values = as_text(column)
+    else:
+        values = _json_strings(as_text(column))
+    return values.fill_null(literal("null"))
+
+
+def json_objects(names: list[str], columns: list[pa.Array]) -> pa.Array:
+    """One JSON object a row."""
+    parts: list[str | pa.Array] = []
+    for name, column in zip(names, columns, strict=True):
+        parts += [("," if parts else "{") + json.dumps(name, ensure_ascii=False) + ":", as_json(column)]
+    return joined(*parts, "}")
+
+
+def as_csv(column: pa.Array, delimiter: str, spreadsheet_safe: bool) -> pa.Array:
+    """Each cell as a CSV field, with NULL left empty.
+
+    Quotes also go round what a reader would otherwise trim, or take for NULL or a comment.
+    """
+    text = as_text(column)
+    if not is_number(column.type):
+        if spreadsheet_safe:
+            text = pc.replace_substring_regex(text, r"^([\t\r\n]|\s*[=+\-@])", r"'\1")
+        # A spreadsheet may split on any usual separator, whichever one the file uses.
+        separators = ",;\t" if spreadsheet_safe else delimiter
+        needs_quotes = pc.match_substring_regex(text, rf'["\r\n{separators}]|^$|^[\s\pZ#%]|[\s\pZ]$')
+        if pc.any(needs_quotes).as_py():
+            text = pc.if_else(needs_quotes, joined('"', pc.replace_substring(text, '"', '""'), '"'), text)
+    return text.fill_null(literal(""))
+
+
+def is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
+
+
+def joined(*parts: str | pa.Array, separator: str = "") -> pa.Array:
+    """Concatenate constants and text columns row by row. A NULL part makes its row NULL."""
+    columns = [literal(part) if isinstance(part, str) else part for part in parts]
+    return pc.binary_join_element_wise(*columns, literal(separator))
+
+
+def literal(text: str | None) -> pa.Scalar:
+    return (pa.nulls(1, pa.large_string()) if text is None else text_column([text]))[0]
+
+
+def text_column(values: list[str]) -> pa.Array:
+    """Like `pa.array`, which imports pandas and so would double the time of a short query."""
+    encoded = [value.encode() for value in values]
+    offsets = array("q", accumulate(map(len, encoded), initial=0))
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(values), buffers)
+
+
+def utf8_bytes(text: pa.Array) -> pa.Buffer:
+    """The cells of a text column without NULLs, end to end and not copied."""
+    if len(text) == 0:
+        return pa.py_buffer(b"")
+    _, offset_buffer, data = text.buffers()
+    offsets = memoryview(offset_buffer).cast("B")[: 8 * (text.offset + len(text) + 1)].cast("q")
+    return data[offsets[text.offset] : offsets[-1]]
+
+
+def _decoded(column: pa.Array) -> pa.Array:
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
+def _json_strings(text: pa.Array) -> pa.Array:
+    if pc.any(pc.match_substring_regex(text, r'["\\\x00-\x1f]')).as_py():
+        for character in ["\\", '"', *_CONTROL_CHARACTERS]:
+            text = pc.replace_substring(text, character, json.dumps(character)[1:-1])
+    return joined('"', text, '"')
+
+
+def _enclosed(lists: pa.Array, opening: str, items: pa.Array, closing: str) -> pa.Array:
+    """Group `items` as `lists` groups its own, with commas between them."""
+    groups = pa.LargeListArray.from_arrays(lists.offsets.cast(pa.int64()), items)
+    text = joined(opening, pc.binary_join(groups, literal(",")), closing)
+    return pc.if_else(lists.is_valid(), text, literal(None))
+
+
+def _needs_python(kind: pa.DataType) -> bool:
+    """Whether Arrow cannot print this type, or prints it without its unit."""
+    return isinstance(kind, pa.BaseExtensionType) or any(
+        word in str(kind) for word in ("binary", "interval", "duration")
+    )
+
+
+def _each_cell(column: pa.Array) -> pa.Array:
+    text = text_column(["" if value is None else _spell(value) for value in column.to_pylist()])
+    return pc.if_else(column.is_valid(), text, literal(None))
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, bytes):
+        return "".join(chr(byte) if 32 <= byte < 127 and byte != 92 else f"\\x{byte:02X}" for byte in value)
+    if isinstance(value, pa.MonthDayNano):
+        return f"P{value.months}M{value.days}DT{value.nanoseconds / 1e9:.15g}S"
+    return str(value)
