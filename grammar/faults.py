@@ -1,0 +1,104 @@
+"""Syntax errors in plain words, and the limits on a query's size."""
+
+import lark
+
+from kq.errors import Error, suggest
+from kq.grammar.lexer import compiled_grammar, tokens
+from kq.grammar.source import Source, Span
+
+MAX_QUERY_LENGTH = 1_000_000
+MAX_NESTING = 100
+
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_UNCLOSED = {"'": "string", '"': "quoted name", "$": "string", "/": "comment"}
+_TOKEN_NAMES = {"WORD": "a name", "STRING": "a 'quoted string'", "NUMBER": "a number", "$END": "the end"}
+_CLAUSE_ORDER = "An analysis reads NAME options OF graph WHERE … ORDER BY … TOP n INTO t, in that order."
+
+
+class Unfinished(Error):
+    """The text ended too soon, so a REPL may wait for more."""
+
+
+def check_shape(source: Source) -> None:
+    """Refuse text that is too long or too deep, or whose quotes and brackets do not pair up."""
+    if len(source.text) > MAX_QUERY_LENGTH:
+        raise Error(
+            f"The query has {len(source.text):,} characters, and the limit is {MAX_QUERY_LENGTH:,}",
+            source.origin,
+            "Put long lists of values in a table.",
+        )
+    opened: list[Span] = []
+    open_cases = 0
+    for token in tokens(source.text):
+        span = Span(source, token.start, token.end)
+        if token.kind == "UNCLOSED":
+            raise _unfinished(span, f"This {_UNCLOSED[token.text[0]]} is never closed")
+        if token.text in _CLOSERS:
+            opened.append(span)
+        elif token.text in _CLOSERS.values() and not (opened and _CLOSERS[opened.pop().text] == token.text):
+            raise span.error(f"This '{token.text}' closes nothing", "Check the brackets before it.")
+        elif token.text == ";" and opened:
+            raise opened[-1].error(f"This '{opened[-1].text}' is never closed")
+        open_cases = max(0, open_cases + {"CASE": 1, "END": -1}.get(token.text.upper(), 0))
+        if len(opened) + open_cases > MAX_NESTING:
+            raise span.error(f"Expressions may nest {MAX_NESTING} deep, and this one goes deeper")
+    if opened:
+        raise _unfinished(opened[-1], f"This '{opened[-1].text}' is never closed")
+
+
+def describe_fault(source: Source, fault: lark.UnexpectedInput) -> Error:
+    if not isinstance(fault, lark.UnexpectedToken):
+        start = fault.pos_in_stream or 0
+        span = Span(source, start, start + 1)
+        hint = "Text takes straight 'single quotes', and a name \"double quotes\"."
+        return span.error(f"The character {span.text!r} means nothing here", hint)
+    accepted = set(fault.accepts or fault.expected)
+    keywords = sorted(filter(str.isalpha, map(_spelling, accepted)))
+    expected = f"Expected {_in_plain_words(accepted, keywords)}"
+    if fault.token.type == "$END":
+        end = fault.token.end_pos or 0
+        return _unfinished(Span(source, end, end), f"{expected}, but the statement ends here")
+    span = Span(source, fault.token.start_pos or 0, fault.token.end_pos or 0)
+    found = span.text if len(span.text) <= 40 else f"{span.text[:40]}…"
+    return span.error(f"{expected}, but found {found!r}", suggest(found, keywords, _advice(span, accepted)))
+
+
+def _unfinished(span: Span, message: str) -> Unfinished:
+    return Unfinished(message, span.place, "Finish the statement, or see HELP for its form.", span.excerpt)
+
+
+def _spelling(terminal: str) -> str:
+    """How a keyword or a punctuation mark is written. Other terminals have no one spelling."""
+    if terminal == "$END":
+        return ""
+    pattern = compiled_grammar().get_terminal(terminal).pattern
+    return pattern.value if pattern.type == "str" else ""
+
+
+def _in_plain_words(accepted: set[str], keywords: list[str]) -> str:
+    if "LOAD" in accepted:
+        return "a statement, such as LOAD GRAPH, SELECT or BETWEENNESS"
+    if "INTERVAL" in accepted:
+        return "an expression"
+    choices = [name for terminal, name in _TOKEN_NAMES.items() if terminal in accepted]
+    if "AND" in accepted:
+        clauses = [keyword for keyword in keywords if keyword in ("ORDER", "LIMIT", "TOP", "INTO")]
+        choices = ["an operator", *clauses, *(["the end"] if "$END" in accepted else [])]
+    else:
+        marks = [f"'{_spelling(mark)}'" for mark in ("EQUAL", "COMMA", "RPAR") if mark in accepted]
+        choices = [*keywords, *marks, *choices]
+    *others, last = [choice.replace("the end", "the end of the statement") for choice in choices] or ["more"]
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def _advice(span: Span, accepted: set[str]) -> str:
+    before = span.source.text[: span.start]
+    if "$END" in accepted and "\n" in before[len(before.rstrip()) :]:
+        return "End the statement before this one with ';'."
+    if span.text in ("/", ".", "~", ":", "-", "*") and "ORDER" not in accepted:
+        return "A path or other text goes in 'single quotes'."
+    if "$END" in accepted and (
+        span.text.upper() in ("OF", "WHERE", "ORDER", "TOP", "LIMIT") or "INTO" in accepted
+    ):
+        return _CLAUSE_ORDER
+    return "HELP lists the statements and their forms."

@@ -1,0 +1,76 @@
+"""The compiled grammar, and its tokens for those who need no tree."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from importlib import resources
+from typing import NamedTuple
+
+import lark
+from lark.lark import PostLex
+
+from kq.folders import cache_folder
+
+_TOKEN_KINDS = ("COMMENT", "SPACE", "STRING", "NUMBER", "WORD", "QUOTED", "PARAMETER")
+
+
+class Token(NamedTuple):
+    kind: str  # One of _TOKEN_KINDS, or SYMBOL for any other character.
+    text: str
+    start: int
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.text)
+
+    @property
+    def name(self) -> str:
+        """The name that the token spells, in lower case, or nothing."""
+        if self.kind == "QUOTED":
+            return unquote(self.text).lower()
+        return self.text.lower() if self.kind == "WORD" else ""
+
+
+class _WholeWords(PostLex):
+    """Keeps WORD among every state's terminals, so that `GRAPHS` is never read as `GRAPH` and `S`."""
+
+    always_accept = ("WORD",)
+
+    def process(self, stream: Iterator[lark.Token]) -> Iterator[lark.Token]:
+        return stream
+
+
+@cache
+def compiled_grammar() -> lark.Lark:
+    return lark.Lark(
+        resources.files("kq.grammar").joinpath("kq.lark").read_text(encoding="utf-8"),
+        parser="lalr",
+        keep_all_tokens=True,
+        postlex=_WholeWords(),
+        cache=str(cache_folder("grammar") / f"lark-{lark.__version__}"),
+    )
+
+
+@cache
+def _any_token() -> re.Pattern[str]:
+    patterns = {kind: compiled_grammar().get_terminal(kind).pattern.to_regexp() for kind in _TOKEN_KINDS}
+    # An unclosed quote or comment takes the rest of the text, which keeps the scan linear.
+    patterns |= {"UNCLOSED": r"(?:['\"]|\$\$|/\*)[\s\S]*", "SYMBOL": r"[\s\S]"}
+    return re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in patterns.items()))
+
+
+def tokens(text: str) -> Iterator[Token]:
+    """The tokens of any text, without spaces and comments. A last one may be of the kind UNCLOSED."""
+    for match in _any_token().finditer(text):
+        if match.lastgroup not in ("COMMENT", "SPACE"):
+            yield Token(str(match.lastgroup), match.group(), match.start())
+
+
+def unquote(text: str) -> str:
+    """The content of a string or a quoted name."""
+    if text.startswith("$$"):
+        return text[2:-2]
+    if text[0] in "eE":
+        escapes = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "": "'"}
+        return re.sub(r"\\([\s\S])|''", lambda match: escapes.get(match[1] or "", match[1]), text[2:-1])
+    return text[1:-1].replace(text[0] * 2, text[0])

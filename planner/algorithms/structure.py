@@ -1,0 +1,65 @@
+from kq.planner.options import Option, Takes
+from kq.planner.spec import MESSAGES, WEIGHTED, Algorithm, Holds, Weights
+
+SPECS = (
+    Algorithm(
+        "TRIANGLES",
+        "structure.triangles",
+        meaning="The triangles at each vertex, and the share of its pairs of neighbours that are joined. "
+        "Ignores direction.",
+        example="TRIANGLES OF g TOP 5",
+        columns={"id": Holds.VERTEX, "triangles": Holds.INTEGER, "clustering": Holds.NUMBER},
+        score="triangles",
+        ignores_direction=True,
+        strategies=(MESSAGES,),
+        bytes_per_arc=4,
+    ),
+    Algorithm(
+        "KCORE",
+        "structure.kcore",
+        meaning="The greatest k for which the vertex is in a subgraph of least degree k. Ignores direction.",
+        example="KCORE OF g TOP 5",
+        columns={"id": Holds.VERTEX, "core": Holds.INTEGER},
+        score="core",
+        ignores_direction=True,
+        strategies=(MESSAGES,),
+    ),
+    Algorithm(
+        "PAGERANK",
+        "structure.pagerank",
+        meaning="PageRank as LDBC Graphalytics defines it. A weight is a strength, and parallel edges add up.",
+        example="PAGERANK OF g WEIGHTED TOP 5",
+        columns={"id": Holds.VERTEX, "pagerank": Holds.NUMBER},
+        options=(
+            *WEIGHTED,
+            Option(
+                "DAMPING",
+                Takes.NUMBER,
+                "The chance of following an arc.",
+                0.85,
+                above=0,
+                below=1,
+                inclusive=True,
+            ),
+            Option(
+                "ITERATIONS",
+                Takes.INTEGER,
+                "Stop after this many, not at convergence.",
+                above=0,
+                inclusive=True,
+            ),
+        ),
+        score="pagerank",
+        weights=Weights.STRENGTH,
+        strategies=(MESSAGES,),
+    ),
+    Algorithm(
+        "COMMUNITIES",
+        "structure.communities",
+        meaning="Deterministic label propagation as LDBC Graphalytics defines it.",
+        example="COMMUNITIES OF g TOP 5",
+        columns={"id": Holds.VERTEX, "community": Holds.VERTEX},
+        options=(Option("ITERATIONS", Takes.INTEGER, "The number of rounds.", 10, above=0, inclusive=True),),
+        strategies=(MESSAGES,),
+    ),
+)

@@ -1,0 +1,64 @@
+"""What the planner knows of the data and the machine. The engine supplies it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+# The columns that hold vertex ids, in graphs and in the results of analyses.
+ID_COLUMNS = ("id", "source", "target", "parent", "component", "community")
+
+
+@dataclass(frozen=True)
+class TableFacts:
+    columns: Mapping[str, str]  # Name to DuckDB type.
+    rows: int
+    text_id: str | None = None  # An id that is no integer, which is why the ids are text.
+
+
+@dataclass(frozen=True)
+class GraphFacts:
+    vertex_columns: Mapping[str, str]
+    edge_columns: Mapping[str, str]
+    directed: bool
+    vertices: int
+    edges: int  # Of the simple graph.
+    self_loops: int
+    duplicates: int
+    text_id: str | None = None
+
+    @property
+    def id_type(self) -> str:
+        """BIGINT or VARCHAR."""
+        return self.vertex_columns["id"]
+
+    @property
+    def rows(self) -> int:
+        return self.edges + self.self_loops + self.duplicates
+
+    @property
+    def has_weights(self) -> bool:
+        return "weight" in self.edge_columns
+
+
+Facts = GraphFacts | TableFacts
+
+
+@dataclass(frozen=True)
+class Machine:
+    threads: int
+    memory_limit: int
+    # Why Spark cannot run here. It is empty if Spark can.
+    no_spark: str = ""
+
+
+@dataclass(frozen=True)
+class ClusterFacts:
+    cores: int
+    memory_per_task: int  # What one Python worker on an executor may use.
+
+
+@dataclass(frozen=True)
+class Schemas:
+    """The graphs and tables that SQL can name, by their names in lower case."""
+
+    graphs: Mapping[str, GraphFacts] = field(default_factory=dict)
+    tables: Mapping[str, TableFacts] = field(default_factory=dict)

@@ -1,0 +1,55 @@
+"""Fills in `$name` parameters, always as values and never as syntax."""
+
+import numbers
+import os
+from collections.abc import Mapping
+
+from kq.errors import suggest
+from kq.grammar import tree
+from kq.grammar.source import Span
+from kq.grammar.tree import Atom, Form
+from kq.planner.sql import Sql, literal
+
+
+class Parameters:
+    def __init__(self, values: Mapping[str, object]) -> None:
+        self._values = {name.lower(): value for name, value in values.items()}
+
+    def atom(self, atom: Atom) -> Atom:
+        """The atom, or the number or string that it stands for if it is a parameter."""
+        if atom.form is not Form.PARAMETER:
+            return atom
+        value = self._value(atom.span)
+        if isinstance(value, str | bool | os.PathLike):
+            return Atom(atom.span, Form.STRING, str(value))
+        if isinstance(value, numbers.Number):
+            return Atom(atom.span, Form.NUMBER, str(value))
+        raise atom.span.error(f"{atom.span.text} must be a number or text here, not {type(value).__name__}")
+
+    def sql(self, expression: tree.Expression) -> Sql:
+        written = Sql(expression.span.text, expression.span)
+        found = written.tokens()
+        patches = []
+        for index, token in enumerate(found):
+            if token.kind != "PARAMETER":
+                continue
+            span = Span(written.span.source, written.span.start + token.start, written.span.start + token.end)
+            value = self._value(span)
+            try:
+                text = literal(os.fspath(value) if isinstance(value, os.PathLike) else value)
+            except TypeError as error:
+                raise span.error(f"{token.text} holds a {error}, which SQL has no value for") from None
+            if text.startswith("[") and text != "[]" and index and found[index - 1].name == "in":
+                text = f"({text[1:-1]})"
+            # Spaces keep the value from fusing with its neighbours into another token.
+            before = " " if index and found[index - 1].end == token.start else ""
+            after = " " if index + 1 < len(found) and found[index + 1].start == token.end else ""
+            patches.append((token.start, token.end, before + text + after))
+        return written.patched(patches)
+
+    def _value(self, span: Span) -> object:
+        name = span.text[1:]
+        if name.lower() not in self._values:
+            how = f"Give it with --param {name}=VALUE, or in Python with {name}=VALUE."
+            raise span.error(f"The parameter ${name} has no value", suggest(name, self._values, how))
+        return self._values[name.lower()]
