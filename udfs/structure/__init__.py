@@ -1,0 +1,1 @@
+"""Triangles, cores, PageRank and communities."""
