@@ -1,0 +1,1 @@
+"""Betweenness within a stated error, from sampled shortest paths."""
