@@ -1,0 +1,111 @@
+"""The searches that remain after the reductions, cut into slices for a runner."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar, Self
+
+import numpy as np
+
+from kq.udfs.arrays import Flags, Floats, Ints, Vertices
+from kq.udfs.betweenness.lanes import LaneScratch, search_in_lanes
+from kq.udfs.betweenness.layout import Layout
+from kq.udfs.betweenness.rows import LANES
+from kq.udfs.betweenness.single import SingleScratch, search_singly
+from kq.udfs.betweenness.traffic import Loads
+from kq.udfs.graph import Adjacency
+from kq.udfs.jobs import Part, SumJob
+
+# A slice's work is counted in arcs read by a batch, with a vertex as dear as this many arcs.
+_VERTEX_WORK = 8
+_LEAST_WORK, _MOST_WORK = 500_000, 50_000_000
+_AIMED_SLICES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class SearchJob(SumJob):
+    """Adds up to the traffic by vertex, or by arc of `out`."""
+
+    label: ClassVar[str] = "Betweenness"
+
+    out: Adjacency
+    into: Adjacency
+    loads: Loads
+    by_arc: bool
+    in_lanes: bool
+    piece_starts: Ints
+    sources: Vertices
+    slice_starts: Ints  # Places in `sources`.
+
+    @classmethod
+    def of(cls, layout: Layout) -> Self:
+        traffic, starts = layout.pieces.traffic, layout.pieces.starts
+        graph = traffic.graph
+        piece_work = np.diff(graph.out.offsets[starts] + _VERTEX_WORK * starts)
+        source_work = piece_work[np.searchsorted(starts, layout.sources, "right") - 1]
+        slice_starts = _cut_evenly(source_work, LANES if layout.in_lanes else 1)
+        return cls(
+            graph.out,
+            graph.into,
+            traffic.loads,
+            traffic.by_arc,
+            layout.in_lanes,
+            starts,
+            layout.sources,
+            slice_starts,
+        )
+
+    @property
+    def n(self) -> int:
+        return len(self.out.offsets) - 1
+
+    @property
+    def slices(self) -> int:
+        return len(self.slice_starts) - 1
+
+    @property
+    def worker_bytes(self) -> int:
+        scratch = LaneScratch if self.in_lanes else SingleScratch
+        return scratch.bytes_for(self.n) + 8 * self._flow_index(self.n)
+
+    def zeros(self) -> Floats:
+        return np.zeros(self._flow_index(self.n))
+
+    def worker(self, stop: Flags) -> Callable[[int], Part]:
+        lane_scratch = cache(lambda: LaneScratch.allocate(self.n))
+        single_scratch = cache(lambda: SingleScratch.allocate(self.n))
+
+        def work(index: int) -> Part:
+            sources = self.sources[self.slice_starts[index] : self.slice_starts[index + 1]]
+            windows = self.windows(sources, LANES)
+            first, last = self._flow_index(windows[0, 0]), self._flow_index(windows[-1, 1])
+            flows = np.zeros(last - first)
+            given = self.out, self.into, self.loads, sources
+            asked = self.by_arc, flows, first, stop
+            if self.in_lanes:
+                search_in_lanes(*given, windows, lane_scratch(), *asked)
+                if np.isfinite(flows).all():
+                    return Part(first, flows)
+                flows.fill(0.0)
+            search_singly(*given, single_scratch(), *asked)
+            return Part(first, flows)
+
+        return work
+
+    def windows(self, sources: Vertices, width: int) -> Ints:
+        """For each batch of `width` sources, where its first piece starts and its last piece ends."""
+        firsts = np.arange(0, len(sources), width)
+        lasts = np.minimum(firsts + width, len(sources)) - 1
+        after = np.searchsorted(self.piece_starts, sources[np.column_stack([firsts, lasts])], "right")
+        return self.piece_starts[after - [1, 0]]
+
+    def _flow_index(self, vertex: int) -> int:
+        return int(self.out.offsets[vertex] if self.by_arc else vertex)
+
+
+def _cut_evenly(source_work: Ints, width: int) -> Ints:
+    """Bounds of slices of about equal work, each of whole batches."""
+    batch_work = source_work[::width]
+    share = np.clip(batch_work.sum() // _AIMED_SLICES, _LEAST_WORK, _MOST_WORK)
+    slice_of_batch = (np.cumsum(batch_work) - batch_work) // share
+    return np.append(width * np.flatnonzero(np.diff(slice_of_batch, prepend=-1)), len(source_work))

@@ -1,0 +1,148 @@
+"""Betweenness of vertices and edges.
+
+Each step below hands the next a smaller `Traffic` problem, and carries its answer back:
+blocks, then rings and bridges, then twins, then a new layout, and last the searches.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kq.udfs.arrays import Flags, Floats, Vertices
+from kq.udfs.betweenness.blocks import split_into_blocks
+from kq.udfs.betweenness.job import SearchJob
+from kq.udfs.betweenness.layout import Layout, keep_layout, plan_layout
+from kq.udfs.betweenness.rings import add_ring_flows, find_rings
+from kq.udfs.betweenness.traffic import Loads, Pieces, Traffic
+from kq.udfs.betweenness.twins import merge_twins
+from kq.udfs.graph import Graph
+from kq.udfs.jobs import Runner, SumJob
+from kq.udfs.sampling import sample_vertices
+
+
+@dataclass(frozen=True)
+class Method:
+    """Which savings to make, and what runs the searches. None of it changes a score."""
+
+    blocks: bool = True
+    rings: bool = True
+    twins: bool = True
+    layout: bool = True
+    lanes: bool = True
+    make_job: Callable[[Layout], SumJob] = SearchJob.of
+
+
+TUNED = Method()
+PLAIN = Method(blocks=False, rings=False, twins=False, layout=False, lanes=False)
+
+
+def betweenness(
+    graph: Graph,
+    runner: Runner,
+    *,
+    normalized: bool = False,
+    sample: int | None = None,
+    seed: int = 0,
+    method: Method = TUNED,
+) -> Floats:
+    """Each vertex's score, or its estimate from `sample` sources. Weights, if any, must be positive."""
+    n = graph.n
+    if n < 3:
+        return np.zeros(n)
+    sources = sample_vertices(n, n if sample is None else sample, seed)
+    flows = _Solver(runner, method).solve(_traffic_from(graph, sources, by_arc=False))
+    pairs = (n - 1) * (n - 2) if normalized else 1 if graph.directed else 2
+    return flows * (n / len(sources)) / pairs
+
+
+def edge_betweenness(
+    graph: Graph, runner: Runner, *, method: Method = TUNED
+) -> tuple[Vertices, Vertices, Floats]:
+    """Each edge's source, target and score. An undirected edge's source is its lesser end."""
+    sources, targets = graph.out.sources(), graph.out.targets
+    if graph.edge_count == 0:
+        return sources, targets, np.zeros(0)
+    flows = _Solver(runner, method).solve(
+        _traffic_from(graph, np.arange(graph.n, dtype=np.int32), by_arc=True)
+    )
+    # An undirected pair crosses an edge once each way, so one of its arcs holds the score.
+    listed = slice(None) if graph.directed else sources < targets
+    return sources[listed], targets[listed], flows[listed]
+
+
+def _traffic_from(graph: Graph, sources: Vertices, by_arc: bool) -> Traffic:
+    supply = np.zeros(graph.n)
+    supply[sources] = 1.0
+    return Traffic(_with_tame_weights(graph), Loads(supply, np.ones(graph.n), np.ones(graph.n)), by_arc)
+
+
+def _with_tame_weights(graph: Graph) -> Graph:
+    """Equal weights are dropped, and huge ones scaled by a power of two so that no path's length overflows."""
+    weights = graph.out.weights
+    if len(weights) == 0 or weights.min() == weights.max():
+        return (
+            Graph(graph.out._replace(weights=np.empty(0)), graph.directed, False) if graph.weighted else graph
+        )
+    if weights.max() > 2.0**960:
+        return replace(graph, out=graph.out._replace(weights=np.maximum(weights / 2.0**64, 5e-324)))
+    return graph
+
+
+@dataclass(frozen=True)
+class _Solver:
+    runner: Runner
+    method: Method
+
+    def solve(self, traffic: Traffic) -> Floats:
+        split = split_into_blocks(traffic) if self.method.blocks else None
+        if split is None:
+            return self._merge_twins(traffic, np.ones(traffic.graph.n, np.bool_))
+        blocks, crossing = split
+        flows = _carry_back(self._solve_blocks(blocks), blocks, traffic)
+        return flows if traffic.by_arc else flows + crossing
+
+    def _solve_blocks(self, blocks: Pieces) -> Floats:
+        traffic, sizes = blocks.traffic, np.diff(blocks.starts)
+        out = traffic.graph.out
+        wanted = np.repeat(sizes > 2, sizes)
+        flows = np.zeros(len(out.targets) if traffic.by_arc else traffic.graph.n)
+        if traffic.by_arc:
+            bridges = np.flatnonzero(~wanted & (out.degrees() > 0))
+            arcs = out.offsets[bridges]
+            flows[arcs] = traffic.loads.supply[bridges] * traffic.loads.demand[out.targets[arcs]]
+        for ring in find_rings(blocks) if self.method.rings else ():
+            add_ring_flows(blocks, ring, flows)
+            wanted[ring] = False
+        return flows + self._merge_twins(traffic, wanted) if wanted.any() else flows
+
+    def _merge_twins(self, traffic: Traffic, wanted: Flags) -> Floats:
+        self._check_stop()
+        graph = traffic.graph
+        if not self.method.twins or graph.directed or graph.weighted or traffic.by_arc:
+            return self._search(traffic, wanted)
+        twins = merge_twins(traffic, wanted)
+        copies = twins.traffic.loads.copies
+        flows = self._search(twins.traffic, wanted & (copies > 0))
+        return flows[twins.leader] / copies[twins.leader] + twins.flows
+
+    def _search(self, traffic: Traffic, wanted: Flags) -> Floats:
+        self._check_stop()
+        lay_out = plan_layout if self.method.layout else keep_layout
+        layout = lay_out(traffic, wanted, self.method.lanes and not traffic.graph.weighted)
+        return _carry_back(self.runner.total(self.method.make_job(layout)), layout.pieces, traffic)
+
+    def _check_stop(self) -> None:
+        self.runner.advance(SearchJob.label, 0, None)
+
+
+def _carry_back(flows: Floats, pieces: Pieces, whole: Traffic) -> Floats:
+    """The flows of some pieces, by the vertices or arcs of the graph that they were made from."""
+    n, origin = whole.graph.n, pieces.origin
+    if not whole.by_arc:
+        return np.bincount(origin, flows, n).astype(np.float64)
+    arcs, whole_arcs = pieces.traffic.graph.out, whole.graph.out
+    keys = whole_arcs.sources().astype(np.int64) * n + whole_arcs.targets
+    order = np.argsort(keys, kind="stable")
+    places = np.searchsorted(keys[order], origin[arcs.sources()].astype(np.int64) * n + origin[arcs.targets])
+    return np.bincount(order[places], flows, len(keys)).astype(np.float64)

@@ -1,0 +1,177 @@
+"""Brandes' algorithm from one source at a time: for weights, long thin graphs and huge path counts.
+
+Result: the traffic from those sources, added to `flows`. Weights, if any, must be positive.
+
+The trick: a path count is a double times a power of 2^512, so it cannot overflow. Distances are final before
+any path is counted, so ties do not depend on the order in which paths were found.
+
+Brandes, "A faster algorithm for betweenness centrality" (2001).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kq.udfs.arrays import Array, Flags, Floats, Vertices
+from kq.udfs.betweenness.traffic import TIE, Loads
+from kq.udfs.graph import Adjacency
+from kq.udfs.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
+from kq.udfs.jit import inline, kernel
+
+_SCALE_BITS = 512
+_SCALE = 2.0**_SCALE_BITS
+_NEXT_UP = 1 + 2.0**-52
+
+
+class SingleScratch(NamedTuple):
+    """Between sources, every distance is infinite."""
+
+    distance: Floats
+    paths: Floats
+    exponent: Array  # The true count is paths * 2^exponent.
+    per_path: Floats  # The traffic that each path brings to a vertex.
+    order: Array  # The vertices reached, nearest first.
+    heap_keys: Floats
+    heap_vertices: Vertices
+    heap_slots: Vertices
+
+    @classmethod
+    def allocate(cls, n: int) -> "SingleScratch":
+        distance, exponent, order = np.full(n, np.inf), np.empty(n, np.int32), np.empty(n, np.uint32)
+        return cls(distance, np.empty(n), exponent, np.empty(n), order, *new_heap(n))
+
+    @staticmethod
+    def bytes_for(n: int) -> int:
+        return (32 + HEAP_BYTES_PER_VERTEX) * n
+
+
+@kernel
+def search_singly(
+    out: Adjacency,
+    into: Adjacency,
+    loads: Loads,
+    sources: Vertices,
+    scratch: SingleScratch,
+    by_arc: bool,
+    flows: Floats,
+    first_flow: int,
+    stop: Flags,
+) -> None:
+    for source in sources:
+        if len(out.weights):
+            reached = _order_by_weight(out, source, scratch, stop)
+        else:
+            reached = _order_by_hops(out, source, scratch, stop)
+        _count_paths(into, loads.copies, reached, scratch, stop)
+        _send_back(out, loads, reached, scratch, by_arc, flows, first_flow, stop)
+        if stop[0]:
+            return
+        for v in scratch.order[:reached]:
+            scratch.distance[v] = np.inf
+
+
+@inline
+def _arcs(offsets: Array, v: int) -> range:
+    return range(np.uint64(offsets[v]), np.uint64(offsets[v + 1]))
+
+
+@inline
+def _order_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> int:
+    offsets, targets, _ = out
+    distance, order = scratch.distance, scratch.order
+    distance[source], order[0] = 0.0, source
+    done, reached = 0, 1
+    while done < reached and not stop[0]:
+        v = order[done]
+        done += 1
+        for arc in _arcs(offsets, v):
+            w = np.uint32(targets[arc])
+            if distance[w] == np.inf:
+                distance[w], order[reached] = distance[v] + 1, w
+                reached += 1
+    return reached
+
+
+@inline
+def _order_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> int:
+    offsets, targets, weights = out
+    distance, _, _, _, order, keys, waiting, slots = scratch
+    distance[source] = 0.0
+    size, reached = heap_push(keys, waiting, slots, 0, source, 0.0), 0
+    while size and not stop[0]:
+        v = order[reached] = np.uint32(waiting[0])
+        reached += 1
+        size = heap_pop(keys, waiting, slots, size)
+        for arc in _arcs(offsets, v):
+            w = np.uint32(targets[arc])
+            # However small a weight is, it must lead strictly farther.
+            length = max(distance[v] + weights[arc], distance[v] * _NEXT_UP)
+            if length < distance[w]:
+                distance[w] = length
+                size = heap_push(keys, waiting, slots, size, w, length)
+    return reached
+
+
+@inline
+def _is_shortest(near: float, weights: Floats, arc: int, far: float) -> bool:
+    if len(weights):
+        return bool((near < far) & (near + weights[arc] <= far * (1 + TIE)))
+    return near + 1 == far
+
+
+@inline
+def _count_paths(into: Adjacency, copies: Floats, reached: int, scratch: SingleScratch, stop: Flags) -> None:
+    offsets, targets, weights = into
+    distance, paths, exponent, _, order, _, _, _ = scratch
+    paths[order[0]], exponent[order[0]] = 1.0, 0
+    for w in order[1:reached]:
+        if stop[0]:
+            return
+        count, power = 0.0, 0
+        for arc in _arcs(offsets, w):
+            v = np.uint32(targets[arc])
+            if _is_shortest(distance[v], weights, arc, distance[w]):
+                if exponent[v] > power:
+                    count, power = math.ldexp(count, power - exponent[v]), exponent[v]
+                count += _scaled(paths[v], exponent[v] - power)
+        count *= copies[w]
+        if count > _SCALE:
+            count, power = count / _SCALE, power + _SCALE_BITS
+        paths[w], exponent[w] = count, power
+
+
+@inline
+def _scaled(value: float, power: int) -> float:
+    return math.ldexp(value, power) if power else value
+
+
+@inline
+def _send_back(
+    out: Adjacency,
+    loads: Loads,
+    reached: int,
+    scratch: SingleScratch,
+    by_arc: bool,
+    flows: Floats,
+    first_flow: int,
+    stop: Flags,
+) -> None:
+    offsets, targets, weights = out
+    supply, demand, copies = loads
+    distance, paths, exponent, per_path, order, _, _, _ = scratch
+    for rank in range(reached - 1, -1 if by_arc else 0, -1):
+        if stop[0]:
+            return
+        v = order[rank]
+        passing = 0.0
+        for arc in _arcs(offsets, v):
+            w = np.uint32(targets[arc])
+            if _is_shortest(distance[v], weights, arc, distance[w]):
+                flow = _scaled(paths[v] * per_path[w], exponent[v] - exponent[w])
+                passing += flow
+                if by_arc:
+                    flows[np.int64(arc) - first_flow] += flow
+        if not by_arc:
+            flows[v - first_flow] += passing
+        per_path[v] = (supply[order[0]] * demand[v] + passing) * copies[v] / paths[v]
