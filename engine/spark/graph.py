@@ -1,0 +1,160 @@
+"""The simple graph on the executors, partitioned by vertex once so that supersteps never move an edge."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
+
+from pyspark.sql import DataFrame
+from pyspark.sql.functions import expr
+
+from kq.engine.spark.supersteps import Supersteps, Table
+
+# A vertex is a hub if it has this many arcs and a large share of a partition, or too many for one row.
+LEAST_HUB_DEGREE = 20_000
+_MOST_ARCS_IN_A_ROW = 500_000
+_HUB_SHARE_OF_PARTITION = 0.25
+
+
+class Arcs:
+    """Arcs without loops or repeats, as one row of neighbours for each vertex that has any.
+
+    A step then joins as many rows as there are vertices, and unpacks only the lists of the frontier.
+    The arcs of hubs would all fall to one task, so they are spread by target and the hubs' state is
+    broadcast to them. Each hub has a set share of the arcs, so there are few.
+    """
+
+    def __init__(self, steps: Supersteps, rows: DataFrame, *, add_parallel: bool) -> None:
+        self._weighted = "weight" in rows.columns
+        self._hubs: Table | None = None
+        self._hub_arcs: Table | None = None
+        merged = "sum(weight)" if add_parallel else "min(weight)"
+        if steps.partitions > 1 and steps.rows >= LEAST_HUB_DEGREE:
+            rows = self._set_hubs_apart(steps, rows, merged)
+        rows = rows.repartition(steps.partitions, "source")
+        if self._weighted:
+            arcs = rows.groupBy("source", "target").agg(expr(f"{merged} AS weight"))
+            lists = arcs.groupBy("source").agg(expr("collect_list(struct(target, weight)) AS arcs"))
+        else:
+            lists = rows.groupBy("source").agg(expr("collect_set(target) AS arcs"))
+        self._lists = steps.keep(lists.sortWithinPartitions("source"))
+
+    def send(self, frontier: str) -> str:
+        """A subquery with a row for each arc out of each row of the query `frontier`.
+
+        It has the frontier's columns, of which `id` is the sender, and `target` and perhaps `weight`.
+        """
+        sent = f"SELECT f.*, {self._unpacked} FROM ({frontier}) f JOIN {self._lists} a ON f.id = a.source"
+        if self._hub_arcs:
+            sent += f"""
+                UNION ALL
+                SELECT /*+ BROADCAST(f) */ f.*, {self._columns} FROM {self._hub_arcs} a JOIN (
+                    SELECT /*+ BROADCAST(h) */ * FROM ({frontier}) f
+                    LEFT SEMI JOIN {self._hubs} h ON f.id = h.source
+                ) f ON f.id = a.source"""
+        return f"({sent})"
+
+    @property
+    def rows(self) -> str:
+        """A subquery of `source`, `target` and perhaps `weight`: by source, unless there are hubs."""
+        rows = f"SELECT source, {self._unpacked} FROM {self._lists} a"
+        if self._hub_arcs:
+            rows += f" UNION ALL SELECT source, {self._columns} FROM {self._hub_arcs} a"
+        return f"({rows})"
+
+    @property
+    def _unpacked(self) -> str:
+        return "inline(a.arcs)" if self._weighted else "explode(a.arcs) AS target"
+
+    @property
+    def _columns(self) -> str:
+        return "a.target, a.weight" if self._weighted else "a.target"
+
+    def _set_hubs_apart(self, steps: Supersteps, rows: DataFrame, merged: str) -> DataFrame:
+        share = int(_HUB_SHARE_OF_PARTITION * steps.rows / steps.partitions)
+        degree = min(max(LEAST_HUB_DEGREE, share), _MOST_ARCS_IN_A_ROW)
+        hubs = steps.keep(rows.groupBy("source").count().where(f"count >= {degree}").select("source"))
+        if not hubs.count:
+            steps.release(hubs)
+            return rows
+        few = hubs.frame.hint("broadcast")
+        theirs = rows.join(few, "source", "left_semi").repartition(steps.partitions, "target")
+        if self._weighted:
+            theirs = theirs.groupBy("source", "target").agg(expr(f"{merged} AS weight"))
+        self._hubs, self._hub_arcs = hubs, steps.keep(theirs if self._weighted else theirs.distinct())
+        return rows.join(few, "source", "left_anti")
+
+
+class SparkGraph:
+    """What analyses see of a graph. Each part is built on first use and freed with `steps`.
+
+    `vertices` has a distinct `id`, a BIGINT or a STRING. `edges` has every row's `source` and `target`, and
+    `weight` if the graph is to be weighted. Parallel edges keep their least weight, or with `add_parallel`
+    their sum. An undirected edge is an arc each way.
+    """
+
+    def __init__(
+        self,
+        steps: Supersteps,
+        vertices: DataFrame,
+        edges: DataFrame,
+        *,
+        directed: bool,
+        add_parallel: bool = False,
+    ) -> None:
+        self.steps = steps
+        self.directed = directed
+        self.weighted = "weight" in edges.columns
+        self.id_type = vertices.schema["id"].dataType.simpleString()
+        self._vertices = vertices
+        self._edges = edges.where("source <> target")
+        self._add_parallel = add_parallel
+
+    @cached_property
+    def vertices(self) -> Table:
+        """The column `id`, partitioned like the arcs."""
+        return self.steps.keep(self._vertices.select("id"), by="id")
+
+    @property
+    def n(self) -> int:
+        return self.vertices.count
+
+    @cached_property
+    def out(self) -> Arcs:
+        return self._arcs("source", "target") if self.directed else self.both
+
+    @cached_property
+    def into(self) -> Arcs:
+        """The arcs reversed."""
+        return self._arcs("target", "source") if self.directed else self.both
+
+    @cached_property
+    def both(self) -> Arcs:
+        """The arcs without direction."""
+        return self._arcs("inline(array(struct(source, target), struct(target AS source, source AS target)))")
+
+    def ids_at(self, ranks: Sequence[int]) -> list[int | str]:
+        """The ids at some places in the order of all ids, which is how the local back end numbers them."""
+        wanted = self.steps.sql("SELECT explode(split(:ranks, ',')) AS text", ranks=",".join(map(str, ranks)))
+        wanted = wanted.selectExpr("try_cast(text AS BIGINT) AS rank").hint("broadcast")
+        return [id for _, id in sorted(self.ranks.frame.join(wanted, "rank").select("rank", "id").collect())]
+
+    @cached_property
+    def ranks(self) -> Table:
+        """`id` and its `rank` from 0, partitioned by ranges of them."""
+        steps = self.steps
+        ranges = self.vertices.frame.repartitionByRange(steps.partitions, "id").sortWithinPartitions("id")
+        # Once the ranges are held, a row's place in its partition is the same each time it is read.
+        ordered = steps.keep(ranges)
+        sizes = dict(ordered.frame.groupBy(expr("spark_partition_id()")).count().collect())
+        starts = accumulate((sizes.get(part, 0) for part in range(steps.partitions - 1)), initial=0)
+        start = f"array({', '.join(f'{start}L' for start in starts)})[spark_partition_id()]"
+        place = f"(monotonically_increasing_id() & {2**33 - 1})"
+        ranks = steps.keep(f"SELECT id, {start} + {place} AS rank FROM {ordered}")
+        steps.release(ordered)
+        return ranks
+
+    def _arcs(self, *ends: str) -> Arcs:
+        weight = ["CAST(weight AS DOUBLE)"] if self.weighted else []
+        names = ["source", "target", "weight"][: 2 + len(weight)]
+        rows = self._edges.selectExpr(*ends, *weight).toDF(*names)
+        return Arcs(self.steps, rows, add_parallel=self._add_parallel)

@@ -1,0 +1,115 @@
+"""Holds the rows of a DataFrame on the executors, in a way that survives the loss of one.
+
+Spark offers `localCheckpoint`, which dies with an executor, and `checkpoint`, which writes everything out
+and needs a folder set on the user's context. Supersteps want something between, so this module reaches
+under the public API. Nothing else does so for storage, and it is tested on Spark 3.5 and 4.
+"""
+
+import atexit
+import logging
+import tempfile
+import threading
+import uuid
+import weakref
+from contextlib import suppress
+from typing import Any
+
+from py4j.protocol import Py4JError
+from pyspark import SparkContext
+from pyspark.sql import DataFrame
+
+_lock = threading.Lock()
+_stores: weakref.WeakKeyDictionary[SparkContext, "Store"] = weakref.WeakKeyDictionary()
+
+
+class Stored:
+    """A DataFrame whose plan is one scan, partitioned and sorted as its source was. It fills on first use."""
+
+    def __init__(self, frame: DataFrame, rdd: Any, cut: bool) -> None:
+        self.frame = frame
+        self.rdd = rdd
+        self.cut = cut  # Whether it can do without the frames that it was made from.
+
+
+class Store:
+    """One for each SparkContext: see `store_of`."""
+
+    def __init__(self, context: SparkContext, in_one_process: bool) -> None:
+        self._java: Any = context._jvm
+        self._context: Any = context._jsc.sc()
+        self._nothing = self._java.scala.Option.empty()
+        self._in_one_process = in_one_process
+        self._folder = None if in_one_process else self._find_folder(context)
+        self._estimate_field: Any = None
+
+    def hold(self, frame: DataFrame, *, cut: bool) -> Stored:
+        """With `cut`, the rows are also written to the checkpoint folder. Else a lost part is made again."""
+        # Only with columns named afresh does the partitioning hold where a plan reads the rows twice.
+        renamed = frame._jdf.toDF(frame._jdf.columns())
+        held = DataFrame(renamed.localCheckpoint(False), frame.sparkSession)
+        scan = held._jdf.logicalPlan()
+        self._forget_estimate(scan)
+        rdd = scan.rdd()
+        if self._in_one_process:
+            return Stored(held, rdd, cut=True)
+        if cut and self._folder is None:
+            rdd.persist(self._java.org.apache.spark.storage.StorageLevel.MEMORY_AND_DISK_2())
+            return Stored(held, rdd, cut)
+        getattr(rdd, "checkpointData_$eq")(self._nothing)
+        if cut:
+            with _lock:
+                users = self._context.checkpointDir()
+                set_folder = getattr(self._context, "checkpointDir_$eq")
+                set_folder(self._java.scala.Option.apply(self._folder))
+                try:
+                    rdd.checkpoint()
+                finally:
+                    set_folder(users)
+        return Stored(held, rdd, cut)
+
+    def evict(self, stored: Stored) -> None:
+        """Free the executors' memory. RDD.unpersist would log a warning each time."""
+        self._context.unpersistRDD(stored.rdd.id(), False)
+
+    def delete(self, stored: Stored) -> None:
+        """Free the checkpoint files, whole or partly written."""
+        if stored.cut and self._folder:
+            self._remove(f"{self._folder}/rdd-{stored.rdd.id()}")
+
+    def _forget_estimate(self, scan: Any) -> None:
+        """A checkpoint inherits a size estimate, which each join squares until planning takes hours."""
+        if self._estimate_field is None:
+            field = scan.getClass().getDeclaredField("originStats")
+            field.setAccessible(True)
+            self._estimate_field = field
+        self._estimate_field.set(scan, self._nothing)
+
+    def _find_folder(self, context: SparkContext) -> str | None:
+        """A new folder that every executor can reach, which is removed when the process ends."""
+        parent = context.getCheckpointDir() or context.getConf().get("spark.checkpoint.dir")
+        if not parent and context.master.startswith("local"):
+            parent = f"file:{tempfile.gettempdir()}"
+        if not parent:
+            files = self._java.org.apache.hadoop.fs.FileSystem.get(self._context.hadoopConfiguration())
+            parent = None if files.getScheme() == "file" else files.getHomeDirectory().toString()
+        if not parent:
+            logging.getLogger("kq").info(
+                "Spark has no shared folder, so checkpoints are kept on two executors each: "
+                "to survive losing both, set spark.checkpoint.dir."
+            )
+            return None
+        folder = f"{parent}/kq-checkpoints-{uuid.uuid4().hex}"
+        atexit.register(self._remove, folder)
+        return folder
+
+    def _remove(self, folder: str) -> None:
+        with suppress(Py4JError, OSError):
+            path = self._java.org.apache.hadoop.fs.Path(folder)
+            path.getFileSystem(self._context.hadoopConfiguration()).delete(path, True)
+
+
+def store_of(context: SparkContext, in_one_process: bool) -> Store:
+    with _lock:
+        if context not in _stores:
+            _stores[context] = Store(context, in_one_process)
+        return _stores[context]

@@ -1,0 +1,68 @@
+"""One Spark for the whole suite, and a way to build graphs on it. A pytest plugin."""
+
+import json
+import os
+from contextlib import ExitStack
+from importlib.util import find_spec
+
+import pytest
+
+from kq.engine.spark import connect, java_is_installed
+from kq.planner.settings import Settings
+from kq.udfs.threads import ThreadRunner
+
+# The tests' graphs are tiny, so optimising compilers and parallel collectors would only burn CPU.
+LIGHT_JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m -Xms512m -Xss4m"
+LIGHT_SPARK = f"--driver-memory 2g --driver-java-options '{LIGHT_JAVA}' pyspark-shell"
+
+
+def require_spark():
+    if not (find_spec("pyspark") and java_is_installed()):
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("Spark's tests need pyspark and Java 17 or 21")
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """The SparkSession that every kq session of this process adopts."""
+    require_spark()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYSPARK_SUBMIT_ARGS", LIGHT_SPARK)
+        cluster = connect(Settings(master="local[2]"))
+    cluster.shared.conf.set("spark.sql.shuffle.partitions", "2")
+    yield cluster.shared
+    cluster.close()
+
+
+@pytest.fixture(scope="session")
+def cluster(spark):
+    return connect(Settings(), spark)
+
+
+@pytest.fixture
+def spark_graph(cluster):
+    """A function from edge tuples (source, target[, weight]) to a `SparkGraph` inside a running query."""
+    from kq.engine.spark.graph import SparkGraph
+    from kq.engine.spark.supersteps import Supersteps
+
+    with ExitStack() as stack:
+
+        def build(edges, *, directed=False, isolated=(), partitions=1, **options):
+            query = stack.enter_context(cluster.query(ThreadRunner(1)))
+            steps = stack.enter_context(Supersteps(query, 2 * len(edges), partitions))
+            ids = sorted({end for edge in edges for end in edge[:2]} | set(isolated))
+            weighted = bool(edges) and len(edges[0]) == 3
+            kind = "STRING" if ids and isinstance(ids[0], str) else "BIGINT"
+            columns = {"source": kind, "target": kind} | ({"weight": "DOUBLE"} if weighted else {})
+            vertices = literal_frame(cluster.spark, [(id,) for id in ids], {"id": kind})
+            rows = literal_frame(cluster.spark, edges, columns)
+            return SparkGraph(steps, vertices, rows, directed=directed, **options)
+
+        yield build
+
+
+def literal_frame(spark, rows, columns):
+    """Like createDataFrame, but with no Python worker to start."""
+    schema = ", ".join(f"{name}: {kind}" for name, kind in columns.items())
+    text = json.dumps([dict(zip(columns, row, strict=True)) for row in rows])
+    return spark.sql(f"SELECT inline(from_json(:rows, 'ARRAY<STRUCT<{schema}>>'))", args={"rows": text})
