@@ -16,7 +16,7 @@ from kq.udfs.jit import kernel
 class Blocks(NamedTuple):
     """Block b consists of heads[b] and every vertex v with home[v] == b.
 
-    The blocks of a component hang in a tree from its least vertex, whose home is len(heads): no block.
+    The blocks of a component hang in a tree from one vertex, its root, whose home is len(heads): no block.
     A block's head is its vertex nearest that root, and a block comes before the home of its head.
     """
 
@@ -32,12 +32,14 @@ class Blocks(NamedTuple):
         return np.minimum(self.home[sources], self.home[targets])
 
 
-def find_blocks(graph: Graph) -> Blocks:
-    return Blocks(*_search(graph.out.offsets, graph.out.targets))
+def find_blocks(graph: Graph, first_root: int = 0) -> Blocks:
+    """`first_root` is the root of its component."""
+    return Blocks(*search_blocks(graph.out.offsets, graph.out.targets, int(first_root)))
 
 
 @kernel
-def _search(offsets: Ints, targets: Vertices) -> tuple[Vertices, Vertices]:
+def search_blocks(offsets: Ints, targets: Vertices, first_root: int) -> tuple[Vertices, Vertices]:
+    """The fields of `Blocks`. The rows may be unsorted, and may repeat a neighbour."""
     n = len(offsets) - 1
     home = np.empty(n, np.int32)
     heads = np.empty(n, np.int32)
@@ -48,7 +50,8 @@ def _search(offsets: Ints, targets: Vertices) -> tuple[Vertices, Vertices]:
     next_arc = np.empty(n, np.int64)
     lowest = np.empty(n, np.int32)
     blocks = clock = waiting = 0
-    for root in range(n):
+    for turn in range(n):
+        root = first_root + turn - (n if first_root + turn >= n else 0)
         if arrival[root]:
             continue
         clock += 1

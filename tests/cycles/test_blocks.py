@@ -14,8 +14,9 @@ def test_blocks_match_networkx(seed):
     sources, targets = graph.out.sources(), graph.out.targets
     oracle = nx.Graph(zip(sources.tolist(), targets.tolist(), strict=True))
 
-    blocks = find_blocks(graph)
+    blocks = find_blocks(graph, first_root=n // 2)
 
+    assert blocks.home[n // 2] == len(blocks.heads)
     members = [{head, *np.flatnonzero(blocks.home == b)} for b, head in enumerate(blocks.heads)]
     assert sorted(map(sorted, members)) == sorted(map(sorted, nx.biconnected_components(oracle)))
     assert blocks.sizes().tolist() == list(map(len, members))

@@ -1,0 +1,1 @@
+"""Simple cycles: counting them, listing them and finding the longest."""

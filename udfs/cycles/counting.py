@@ -1,0 +1,55 @@
+"""The number of simple cycles of each length, and through each vertex."""
+
+import numpy as np
+
+from kq.udfs.arrays import Flags, Ints
+from kq.udfs.cycles.rows import mutual_arcs
+from kq.udfs.cycles.search import MOST_CYCLES, SearchJob, overflow_error
+from kq.udfs.cycles.trim import trim
+from kq.udfs.cycles.wedges import count_by_wedges, longest_by_wedges
+from kq.udfs.graph import Graph
+from kq.udfs.jobs import Runner
+
+
+def count_cycles(graph: Graph, shortest: int, longest: int, runner: Runner) -> Ints:
+    """The cycles of each length from `shortest`, which is at least 2 (3 when undirected), to `longest`."""
+    counts = np.zeros(longest - shortest + 1, np.int64)
+    if shortest == 2:
+        counts[0] = np.count_nonzero(_mutual(graph)) // 2
+    first = max(shortest, 3)
+    if first > min(longest, graph.n):
+        return counts
+
+    core = trim(graph, first)
+    last = min(longest, core.largest_piece())
+    if first > last:
+        return counts
+    if last <= longest_by_wedges(graph.directed):
+        found = count_by_wedges(core.graph, last, runner)[first - 3 :]
+        if max(found) > MOST_CYCLES:
+            raise overflow_error()
+    else:
+        job = SearchJob.plan(core.fit_for(first, last).graph, last, runner, per_vertex=False)
+        found = runner.total(job)[first:].tolist()
+    counts[first - shortest : last - shortest + 1] = found
+    return counts
+
+
+def count_per_vertex(graph: Graph, length: int, runner: Runner) -> Ints:
+    """The cycles of one length through each vertex."""
+    if length == 2:
+        return np.bincount(graph.out.targets[_mutual(graph)], minlength=graph.n)
+    counts = np.zeros(graph.n, np.uint64)
+    if length <= graph.n:
+        core = trim(graph, length).fit_for(length, length)
+        through_copy = runner.total(SearchJob.plan(core.graph, length, runner, per_vertex=True))
+        np.add.at(counts, core.origin, through_copy.astype(np.uint64))
+        # The unsigned sum is exact just past the limit, and the rough one notices if that wrapped as well.
+        rough = np.bincount(core.origin, through_copy, graph.n)
+        if counts.max() > MOST_CYCLES or rough.max() > 1.5 * MOST_CYCLES:
+            raise overflow_error()
+    return counts.astype(np.int64)
+
+
+def _mutual(graph: Graph) -> Flags:
+    return mutual_arcs(*graph.out[:2], *graph.into[:2])

@@ -1,0 +1,230 @@
+"""Lists simple cycles in batches of bounded size.
+
+The search is that of the counts, but it visits every vertex of a cycle and can pause anywhere. Its distances
+ignore the path, so it can wander where the path has cut off every way home. After a long stretch without a
+cycle it takes exact distances around the path and backs out, which is what keeps a small LIMIT quick.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from kq.udfs.arrays import Flags, Ints, Vertices
+from kq.udfs.cycles.region import FAR, REGION_BYTES_PER_VERTEX, Hops, Region, enter, forget, open_ways
+from kq.udfs.cycles.rows import first_above
+from kq.udfs.cycles.shares import Share, Shares, share_out
+from kq.udfs.cycles.trim import trim
+from kq.udfs.graph import Adjacency, Graph
+from kq.udfs.jit import inline, kernel
+from kq.udfs.jobs import Columns, StreamJob, VertexLists
+
+_VERTICES_PER_BATCH = 1 << 18
+_STEPS_PER_BATCH = 1 << 18
+_START, _DEPTH, _OPENED = range(3)
+
+
+def list_cycles(
+    graph: Graph,
+    shortest: int,
+    longest: int,
+    *,
+    through: int | None = None,
+    as_edges: bool = False,
+    limit: int | None = None,
+) -> "ListJob":
+    """The job that yields `cycle`, or `cycle_id, step, source, target`. No slice goes past `limit` cycles."""
+    shortest = min(shortest, graph.n + 1)
+    core = trim(graph, shortest, through)
+    longest = max(min(longest, core.largest_piece()), 2)
+    core = core.fit_for(shortest, longest)
+    starts = core.graph.n if through is None else int(np.count_nonzero(core.origin == through))
+    # Backing out skips branches, so only the first edges have the same turns in every share.
+    shares = share_out(core.graph, starts, longest, deepest_cut=1)
+    arcs = _Arcs(core.graph.out, core.graph.into, graph.directed, core.origin)
+    return ListJob(arcs, shortest, longest, as_edges, limit, shares)
+
+
+class _Arcs(NamedTuple):
+    out: Adjacency
+    into: Adjacency
+    directed: bool
+    origin: Vertices
+
+
+class _Walk(NamedTuple):
+    """Where a paused search stands. The vertices of `path` are those that its region blocks."""
+
+    path: Vertices
+    next_arc: Ints
+    place: Ints  # Indexed by _START, _DEPTH (-1 between starts) and _OPENED (the first door still shut).
+
+
+@dataclass(frozen=True, eq=False)
+class ListJob(StreamJob):
+    label: ClassVar[str] = "Listing cycles"
+
+    arcs: _Arcs
+    shortest: int
+    longest: int
+    as_edges: bool
+    limit: int | None
+    shares: Shares
+
+    @property
+    def slices(self) -> int:
+        return self.shares.slices
+
+    @property
+    def worker_bytes(self) -> int:
+        return len(self.arcs.origin) * (REGION_BYTES_PER_VERTEX + 8) + 32 * _VERTICES_PER_BATCH
+
+    def worker(self, stop: Flags) -> Callable[[int], Iterator[Columns]]:
+        n = len(self.arcs.origin)
+        region = Region.empty(n)
+        around_path = region._replace(homeward=Hops.empty(n))
+        room = max(_VERTICES_PER_BATCH // self.longest, 1)
+        buffer = VertexLists(np.zeros(room + 1, np.int64), np.empty(room * self.longest, np.int32))
+        # Backing out can read the whole graph, so it must be rare beside the search.
+        steps = max(_STEPS_PER_BATCH, len(self.arcs.out.targets))
+
+        def rows(index: int) -> Iterator[Columns]:
+            listed = 0
+            region.blocked[:] = False
+            for share in self.shares.of_slice(index):
+                place = np.array([share.first - 1, -1, 0], np.int64)
+                walk = _Walk(np.empty(self.longest, np.int32), np.empty(self.longest, np.int64), place)
+                while place[_START] < share.last and listed != self.limit and not stop[0]:
+                    wanted = room if self.limit is None else min(room, self.limit - listed)
+                    found = _resume(
+                        self.arcs, self.shortest, share, region, walk, buffer, wanted, steps, stop
+                    )
+                    if found:
+                        offsets = buffer.offsets[: found + 1].copy()
+                        cycles = VertexLists(offsets, buffer.vertices[: offsets[-1]].copy())
+                        yield self._columns(cycles, np.arange(listed, listed + found) * self.slices + index)
+                        listed += found
+                    elif place[_DEPTH] > 0:
+                        _back_out(self.arcs, region.homeward.distance, around_path, walk)
+
+        return rows
+
+    def _columns(self, cycles: VertexLists, numbers: Ints) -> Columns:
+        if not self.as_edges:
+            return {"cycle": cycles}
+        offsets, sources = cycles
+        lengths = np.diff(offsets)
+        targets = np.roll(sources, -1)
+        targets[offsets[1:] - 1] = sources[offsets[:-1]]
+        return {
+            "cycle_id": np.repeat(numbers, lengths),
+            "step": np.arange(len(sources)) - np.repeat(offsets[:-1], lengths),
+            "source": sources,
+            "target": targets,
+        }
+
+
+@kernel
+def _resume(
+    arcs: _Arcs,
+    shortest: int,
+    share: Share,
+    region: Region,
+    walk: _Walk,
+    buffer: VertexLists,
+    wanted: int,
+    steps: int,
+    stop: Flags,
+) -> int:
+    """Search on until `wanted` cycles are in the buffer or the steps run out. Returns how many there are."""
+    out, into, directed, origin = arcs
+    offsets, targets, _ = out
+    path, next_arc, place = walk
+    cycle_offsets, cycle_vertices = buffer
+    homeward, on_path = region.homeward.distance, region.blocked
+    longest = len(path)
+    start, depth, opened = place[_START], place[_DEPTH], place[_OPENED]
+    found = 0
+    while found < wanted and steps > 0 and not stop[0]:
+        steps -= 1
+        if depth < 0:
+            start += 1
+            if start == share.last:
+                break
+            opened = first_above(into.offsets, into.targets, start, start)
+            if opened + (not directed) < into.offsets[start + 1]:
+                steps -= enter(region, out, start, longest)
+                depth = 0
+                path[0], next_arc[0] = start, first_above(offsets, targets, start, start) + (not directed)
+            continue
+
+        v, arc = path[depth], next_arc[depth]
+        while depth > 0 and arc < offsets[v + 1] and depth + 1 + homeward[targets[arc]] > longest:
+            arc += 1
+        steps -= arc - next_arc[depth]
+        if arc >= offsets[v + 1]:
+            on_path[v] = False
+            depth -= 1
+            continue
+        w = targets[arc]
+        next_arc[depth] = arc + 1
+        if on_path[w] or (depth == 0 and arc % share.hands != share.hand):
+            continue
+        if depth == 0:
+            last_door = into.offsets[start + 1] if directed else arc
+            steps -= open_ways(region, into, start, longest, into.targets[opened:last_door], 1)
+            opened = last_door
+
+        path[depth + 1] = w
+        if homeward[w] == 1 and depth + 2 >= shortest:
+            _write(path, depth + 2, origin, directed, cycle_vertices, cycle_offsets[found])
+            cycle_offsets[found + 1] = cycle_offsets[found] + depth + 2
+            found += 1
+        if depth + 2 < longest:
+            depth += 1
+            on_path[w], next_arc[depth] = True, first_above(offsets, targets, w, start)
+    place[_START], place[_DEPTH], place[_OPENED] = start, depth, opened
+    return found
+
+
+@inline
+def _write(
+    path: Vertices, length: int, origin: Vertices, directed: bool, vertices: Vertices, at: int
+) -> None:
+    """Write a cycle from its least vertex, and towards the lesser neighbour if it may go either way."""
+    i = 0
+    for j in range(1, length):
+        if origin[path[j]] < origin[path[i]]:
+            i = j
+    before, after = path[i - 1 if i else length - 1], path[i + 1 if i + 1 < length else 0]
+    stride = 1 if directed or origin[after] < origin[before] else length - 1
+    for j in range(length):
+        vertices[at + j] = origin[path[i]]
+        i += stride if i + stride < length else stride - length
+
+
+@kernel
+def _back_out(arcs: _Arcs, homeward: Vertices, around_path: Region, walk: _Walk) -> None:
+    """Skip every branch, and leave every vertex of the path, from which no way home is left."""
+    offsets, targets, _ = arcs.out
+    into = arcs.into
+    path, next_arc, place = walk
+    start, depth, longest = place[_START], place[_DEPTH], len(path)
+    exact = around_path.homeward.distance
+    forget(around_path.homeward)
+    doors = into.targets[first_above(into.offsets, into.targets, start, start) : place[_OPENED]]
+    open_ways(around_path, into, start, longest, doors, 1)
+    while depth > 0:
+        v = path[depth]
+        while next_arc[depth] < offsets[v + 1] and depth + 1 + exact[targets[next_arc[depth]]] > longest:
+            next_arc[depth] += 1
+        if next_arc[depth] < offsets[v + 1]:
+            break
+        nearest = 0 if homeward[v] == 1 else FAR
+        for arc in range(offsets[v], offsets[v + 1]):
+            nearest = min(nearest, exact[targets[arc]])
+        around_path.blocked[v] = False
+        open_ways(around_path, into, start, longest, path[depth : depth + 1], nearest + 1)
+        depth -= 1
+    place[_DEPTH] = depth

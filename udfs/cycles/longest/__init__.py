@@ -1,0 +1,1 @@
+"""The longest simple cycle: two heuristics, an upper bound, and branch and bound."""

@@ -1,0 +1,148 @@
+"""Branch and bound for the longest cycle through vertex 0.
+
+Wherever the path has a choice, it is shrunk to one arc from its start to its head. The rest of the cycle lies in
+that arc's block, among vertices that the head reaches and that reach the start, and a matching there bounds it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kq.udfs.arrays import Flags, Ints, Vertices
+from kq.udfs.blocks import search_blocks
+from kq.udfs.cycles.longest.cover import augment, cover_bound, empty_matching
+from kq.udfs.graph import Adjacency, Graph, _group_rows
+from kq.udfs.jit import kernel
+
+# What a bound costs beside the heuristics' steps: for setting up, and for each vertex and arc.
+_STEPS_PER_BOUND = 300
+_STEPS_PER_ITEM = 6
+_UNSEEN, _LEADS_HOME = -1, -2
+
+
+class _Walk(NamedTuple):
+    path: Vertices
+    next_arc: Ints
+    on_path: Flags
+    door: Flags  # The vertices from which the cycle may return to 0.
+
+
+class Branching:
+    """A search that can be paused."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        n = graph.n
+        self._walk = _Walk(np.zeros(n, np.int32), np.empty(n, np.int64), *np.zeros((2, n), np.bool_))
+        self._walk.next_arc[0] = graph.out.offsets[1] - 1
+        self._walk.on_path[0] = True
+        self._walk.door[graph.into.targets[: graph.into.offsets[1]]] = True
+        self._depth = 0
+
+    @property
+    def finished(self) -> bool:
+        return self._depth < 0
+
+    def advance(self, to_beat: int, steps: int) -> Vertices:
+        """The longest cycle of more than `to_beat` vertices met on the way, or an empty array."""
+        graph = self._graph
+        self._depth, cycle = _branch(
+            graph.out, graph.into, graph.directed, self._walk, self._depth, to_beat, steps
+        )
+        return cycle
+
+
+@kernel
+def _branch(
+    out: Adjacency, into: Adjacency, directed: bool, walk: _Walk, depth: int, to_beat: int, steps: int
+) -> tuple[int, Vertices]:
+    offsets, targets, _ = out
+    path, next_arc, on_path, door = walk
+    best = path[:0].copy()
+    while depth >= 0 and steps > 0:
+        steps -= 1
+        v, arc = path[depth], next_arc[depth]
+        if arc < offsets[v]:
+            on_path[v] = False
+            depth -= 1
+            continue
+        next_arc[depth] = arc - 1
+        head = targets[arc]
+        if on_path[head]:
+            continue
+        if depth == 0 and not directed:
+            # This branch meets every cycle with this edge, so none need come back along it.
+            door[head] = False
+        depth += 1
+        path[depth], next_arc[depth], on_path[head] = head, offsets[head + 1] - 1, True
+        if door[head] and depth + 1 > to_beat:
+            best, to_beat = path[: depth + 1].copy(), depth + 1
+            steps -= depth
+
+        choices = 0
+        for onward in range(offsets[head], offsets[head + 1]):
+            choices += not on_path[targets[onward]]
+        if choices > 1:
+            n, tails, tips = _remainder(out, into, directed, walk, head)
+            steps -= _STEPS_PER_BOUND + len(path) + _STEPS_PER_ITEM * (n + len(tails))
+            if not _has_room(n, tails, tips, directed, to_beat - depth + 2):
+                next_arc[depth] = -1
+    return depth, best
+
+
+@kernel
+def _remainder(
+    out: Adjacency, into: Adjacency, directed: bool, walk: _Walk, head: int
+) -> tuple[int, Vertices, Vertices]:
+    """The size and edges of the graph left to the cycle, in which the start is 0 and the head 1."""
+    offsets, targets, _ = out
+    in_offsets, sources, _ = into
+    on_path, door = walk.on_path, walk.door
+    number = np.full(len(door), _UNSEEN, np.int32)
+    queue = np.zeros(len(door), np.int32)
+    done, queued = 0, 1
+    while done < queued:
+        v = queue[done]
+        done += 1
+        for arc in range(in_offsets[v], in_offsets[v + 1]):
+            u = sources[arc]
+            if number[u] == _UNSEEN and not on_path[u] and (v != 0 or door[u]):
+                number[u], queue[queued] = _LEADS_HOME, u
+                queued += 1
+
+    tails, tips = np.empty(len(targets) + 1, np.int32), np.empty(len(targets) + 1, np.int32)
+    tails[0], tips[0], queue[1] = 0, 1, head
+    done, queued, edges = 1, 2, 1
+    while done < queued:
+        v = queue[done]
+        for arc in range(offsets[v], offsets[v + 1]):
+            w = targets[arc]
+            if number[w] == _LEADS_HOME:
+                number[w], queue[queued] = queued, w
+                queued += 1
+            if number[w] > (0 if directed else done) or (w == 0 and door[v] and v != head):
+                tails[edges], tips[edges] = done, max(number[w], 0)
+                edges += 1
+        done += 1
+    return queued, tails[:edges], tips[:edges]
+
+
+@kernel
+def _has_room(n: int, tails: Vertices, tips: Vertices, directed: bool, length: int) -> bool:
+    """Whether a cycle of this length through the edge from 0 to 1 cannot be ruled out."""
+    if n < length:
+        return False
+    no_weights = np.empty(0, np.float64)
+    offsets, targets, _ = _group_rows(n, tails, tips, no_weights, np.bool_(True))
+    home, _ = search_blocks(offsets, targets, np.int64(0))
+    edges = 0
+    for edge in range(len(tails)):
+        if min(home[tails[edge]], home[tips[edge]]) == home[1]:
+            tails[edges], tips[edges] = tails[edge], tips[edge]
+            edges += 1
+    offsets, targets, _ = _group_rows(n, tails[:edges], tips[:edges], no_weights, not directed)
+    matched, spare = empty_matching(n, directed)
+    while cover_bound(matched, spare) < length:
+        if not augment(offsets, targets, matched, spare):
+            return False
+    return True

@@ -1,0 +1,160 @@
+"""Cuts a graph down to the pieces that can hold a cycle, in linear time.
+
+A cycle stays inside one strong component, or one block when undirected. A vertex with no way in or out is
+in no such piece, so the same pass removes it, and everything that hangs on it.
+
+What remains is numbered hubs first. Every algorithm here finds a cycle from its least vertex and looks only
+at greater ones, so no search passes through a vertex of higher degree than its start.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kq.udfs.arrays import Flags, Ints, Vertices
+from kq.udfs.blocks import Blocks, find_blocks
+from kq.udfs.components import strong_components_in_order
+from kq.udfs.graph import Graph, build_graph
+from kq.udfs.jit import kernel
+
+
+class Core(NamedTuple):
+    """Disjoint pieces of a graph. A vertex that joins several blocks has a copy in each."""
+
+    graph: Graph
+    origin: Vertices  # The vertex of the whole graph that each one stands for.
+    piece: Vertices
+
+    def largest_piece(self) -> int:
+        return int(np.bincount(self.piece).max(initial=0))
+
+    def periods(self) -> Vertices:
+        """For each vertex, a number that divides the length of every cycle in its piece."""
+        return _periods(self.graph.out.offsets, self.graph.out.targets)
+
+    def within(self, kept: Flags) -> "Core":
+        """The kept vertices, in the same order, and the edges between them."""
+        return self._select(np.flatnonzero(kept))
+
+    def fit_for(self, shortest: int, longest: int) -> "Core":
+        """Without the pieces whose period rules out all these lengths, as a bipartite one does odd ones."""
+        if shortest > longest:
+            return self.within(np.zeros(self.graph.n, np.bool_))
+        periods = self.periods()
+        return self.within(longest // periods * periods >= shortest)
+
+    def pieces(self) -> Iterator["Core"]:
+        """Each piece by itself, the largest first."""
+        sizes = np.bincount(self.piece)
+        graph, origin, piece = self._select(np.lexsort((self.piece, -sizes[self.piece])))
+        first = 0
+        while first < graph.n:
+            last = first + int(sizes[piece[first]])
+            offsets = graph.out.offsets[first : last + 1]
+            targets = graph.out.targets[offsets[0] : offsets[-1]] - first
+            out = graph.out._replace(offsets=offsets - offsets[0], targets=targets)
+            yield Core(replace(graph, out=out), origin[first:last], piece[first:last])
+            first = last
+
+    def _select(self, vertices: Ints) -> "Core":
+        if np.array_equal(vertices, np.arange(self.graph.n)):
+            return self
+        number = np.full(self.graph.n, -1, np.int32)
+        number[vertices] = np.arange(len(vertices))
+        sources, targets = number[self.graph.out.sources()], number[self.graph.out.targets]
+        inner = (sources >= 0) & (targets >= 0)
+        graph = build_graph(len(vertices), sources[inner], targets[inner], directed=self.graph.directed)
+        return Core(graph, self.origin[vertices], self.piece[vertices])
+
+
+def trim(graph: Graph, shortest: int, through: int | None = None) -> Core:
+    """The pieces with room for a cycle of `shortest` vertices.
+
+    With `through`, only the pieces around that vertex stay, and its copies come first.
+    """
+    if not graph.directed:
+        return trim_to_blocks(graph, shortest, through)
+    home = strong_components_in_order(graph)
+    return _split(graph, Blocks(home, np.empty(0, np.int32)), np.bincount(home) >= shortest, through)
+
+
+def trim_to_blocks(graph: Graph, shortest: int, through: int | None = None) -> Core:
+    """As `trim`, by the blocks that the graph has if direction is ignored."""
+    blocks = find_blocks(graph.undirected())
+    return _split(graph, blocks, np.append(blocks.sizes() >= shortest, False), through)
+
+
+def _split(graph: Graph, pieces: Blocks, kept: Flags, first: int | None) -> Core:
+    """The kept pieces, which are strong components if they have no heads."""
+    if first is not None:
+        kept &= np.isin(np.arange(len(kept)), [pieces.home[first], *np.flatnonzero(pieces.heads == first)])
+    origin = np.concatenate([np.arange(graph.n, dtype=np.int32), pieces.heads])
+    piece = np.concatenate([pieces.home, np.arange(len(pieces.heads), dtype=np.int32)])
+    sources, targets, degrees = _inner_edges(*graph.out[:2], graph.directed, pieces.home, kept, len(origin))
+    order = np.flatnonzero(degrees)
+    if first is not None:
+        degrees[origin == first] = np.iinfo(degrees.dtype).max
+    order = order[np.argsort(-degrees[order], kind="stable")]
+    number = np.empty(len(origin), np.int32)
+    number[order] = np.arange(len(order), dtype=np.int32)
+    sources = number[sources]
+    targets = number[targets]
+    return Core(
+        build_graph(len(order), sources, targets, directed=graph.directed), origin[order], piece[order]
+    )
+
+
+@kernel
+def _inner_edges(
+    offsets: Ints, targets: Vertices, directed: bool, home: Vertices, kept: Flags, copies: int
+) -> tuple[Vertices, Vertices, Vertices]:
+    """Each edge inside a kept piece, once, and the degrees. The head of block b becomes vertex n + b."""
+    n = len(home)
+    tails = np.empty(len(targets) if directed else len(targets) // 2, np.int32)
+    tips = np.empty(len(tails), np.int32)
+    degrees = np.zeros(copies, np.int32)
+    edges = 0
+    for v in range(n):
+        for arc in range(offsets[v], offsets[v + 1]):
+            w = targets[arc]
+            if w > v and not directed:
+                break
+            piece = min(home[v], home[w])
+            if kept[piece] and (home[v] == home[w] or copies > n):
+                tails[edges] = v if home[v] == piece else n + piece
+                tips[edges] = w if home[w] == piece else n + piece
+                degrees[tails[edges]] += 1
+                degrees[tips[edges]] += 1
+                edges += 1
+    return tails[:edges], tips[:edges], degrees
+
+
+@kernel
+def _periods(offsets: Ints, targets: Vertices) -> Vertices:
+    """The greatest common divisor of how far each arc falls short of the next breadth-first level."""
+    n = len(offsets) - 1
+    level = np.zeros(n, np.int32)
+    queue = np.empty(n, np.int32)
+    periods = np.empty(n, np.int32)
+    for root in range(n):
+        if level[root]:
+            continue
+        level[root], queue[0] = 1, root
+        done, queued, period = 0, 1, 0
+        while done < queued:
+            v = queue[done]
+            done += 1
+            for arc in range(offsets[v], offsets[v + 1]):
+                w = targets[arc]
+                if level[w] == 0:
+                    level[w], queue[queued] = level[v] + 1, w
+                    queued += 1
+                elif period != 1:
+                    rest = level[v] + 1 - level[w]
+                    while rest:
+                        period, rest = rest, period % rest
+        for i in range(queued):
+            periods[queue[i]] = period
+    return periods
