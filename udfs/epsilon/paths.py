@@ -10,13 +10,13 @@ import numpy as np
 from numpy.random import Generator
 
 from kq.udfs.arrays import Flags, Floats, Ints, Vertices
+from kq.udfs.betweenness.traffic import TIE
 from kq.udfs.dijkstra import DIJKSTRA_BYTES_PER_VERTEX, Dijkstra, forget, new_dijkstra
 from kq.udfs.epsilon.search import meet_by_levels, meet_by_weights
 from kq.udfs.graph import Adjacency
 from kq.udfs.jit import kernel
 from kq.udfs.jobs import Part, SumJob
 
-_TIE = 1 + 1e-10
 _UNCOUNTED = -1.0
 
 
@@ -168,7 +168,7 @@ def _choose_path(
             u = sources[arc]
             if not 0 < labels[u] < labels[v]:
                 continue
-            if len(weights) and distance[u] + weights[arc] > distance[v] * _TIE:
+            if len(weights) and distance[u] + weights[arc] > distance[v] * (1 + TIE):
                 continue
             if log_paths[u] == _UNCOUNTED:
                 next_arc[depth] = arc

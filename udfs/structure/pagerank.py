@@ -31,11 +31,11 @@ def pagerank(graph: Graph, damping: float, iterations: int | None, runner: Runne
     sent, next_sent = ranks * spreads, np.empty(n)
     stranded = np.count_nonzero(spreads == 0) / n
     for done, blend in enumerate(schedule.blends(), 1):
-        base = (1 - damping + damping * stranded) / n
+        base = schedule.base(stranded)
         arrays = (offsets, sources, shares, spreads, sent, ranks, older, next_sent, answer)
         outcomes = runner.map(partial(_pull, *arrays, base, damping, blend, runner.stop), spans)
         runner.advance("Ranking", done, iterations)
-        if schedule.converged(max(change for change, _ in outcomes)):
+        if max(change for change, _ in outcomes) <= schedule.tolerance:
             break
         stranded = math.fsum(part for _, part in outcomes)
         ranks, older, sent, next_sent = older, ranks, next_sent, sent

@@ -51,16 +51,21 @@ class Schedule:
             if accelerated:
                 blend = 1 / (1 - self.damping**2 * (blend / 4 if done else 1 / 2))
 
-    def converged(self, change: float) -> bool:
-        """Whether to stop, given the greatest |Gx - x| / Gx.
+    @property
+    def tolerance(self) -> float:
+        """The rounds may end once |Gx - x| / Gx is at most this for every vertex.
 
         A rank's relative error is at most that change times the mean length of the walks that end there,
         and walks longer than log(n / (1 - d)) / (1 - d) carry too little to move the mean.
         """
         if self.iterations is not None:
-            return change == 0
+            return 0.0
         restart = 1 - self.damping
-        return change * (2 + math.log(self.n / restart)) / restart <= ACCURACY
+        return ACCURACY * restart / (2 + math.log(self.n / restart))
+
+    def base(self, stranded: float) -> float:
+        """What every vertex gets in a round, given the rank that sits at dead ends."""
+        return (1 - self.damping + self.damping * stranded) / self.n
 
 
 def weights_overflow() -> Error:
