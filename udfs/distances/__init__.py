@@ -1,0 +1,1 @@
+"""Analyses that need distances from many sources."""
