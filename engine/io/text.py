@@ -1,0 +1,150 @@
+"""Turns the bytes of a text file into blocks of whole lines in UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from kq.engine.io.findings import Findings, at_line
+from kq.engine.io.sources import HEAD_BYTES, Source
+from kq.errors import Error
+
+MAX_LINE_BYTES = 64 << 20
+
+COMMENT = re.compile(r"[ \t]*[#%](?:[ #%]|\s*$)")
+
+_MARKS = {  # UTF-32's mark starts with UTF-16's, so it comes first.
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CONTROL_BYTES = bytes([*range(9), *range(14, 27)])
+_ENCODING_HINT = "Name the file's encoding, as in ENCODING 'latin-1'."
+
+
+class Block(NamedTuple):
+    data: bytes
+    first_line: int
+
+
+def find_encoding(source: Source, stated: str | None) -> str | None:
+    """The encoding of the whole file. None means UTF-8, or Windows-1252 for a line that is not UTF-8."""
+    marked = next((name for mark, name in _MARKS.items() if source.head.startswith(mark)), None)
+    sample = source.head[:4096]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if not marked and max(even, odd) > max(len(sample) // 16, 8 * min(even, odd), 1):
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    if stated is not None:
+        encoding = _known_encoding(stated)
+        return marked or f"{encoding}-le" if encoding in ("utf-16", "utf-32") else encoding
+    controls = len(sample) - len(sample.translate(None, _CONTROL_BYTES))
+    if not marked and even + odd and controls > max(8, len(sample) // 20):
+        raise Error(
+            "This is not a text file, nor any other kind that kq reads",
+            source.path,
+            "If it is a spreadsheet, save it as CSV. If it is text, name its ENCODING.",
+        )
+    return marked
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)  # Refuses codecs such as 'zip', which are not for text.
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise Error(
+            f"Unknown encoding {name!r}", hint="Usual ones are 'utf-8', 'utf-16', 'cp1252' and 'latin-1'."
+        ) from None
+
+
+def head_text(source: Source, encoding: str | None) -> str:
+    """The start of the file, for sniffing. Its last line is whole unless it is the only one."""
+    data = source.head
+    if encoding:
+        data = b"".join(_transcoded([data], encoding, source.path, final=False))
+    if len(source.head) >= HEAD_BYTES:
+        data = data[: _after_last_line(data) or None]
+    return as_utf8(Block(data, 1), Findings()).decode().removeprefix("\ufeff")
+
+
+def utf8_chunks(source: Source, encoding: str | None) -> Iterator[bytes]:
+    """The file without its byte-order mark. With no encoding, the bytes are not checked: see `as_utf8`."""
+    chunks = _transcoded(source.chunks(), encoding, source.path) if encoding else source.chunks()
+    yield next(chunks, b"").removeprefix(codecs.BOM_UTF8)
+    yield from chunks
+
+
+def _transcoded(chunks: Iterable[bytes], encoding: str, path: str, final: bool = True) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    try:
+        for chunk in chunks:
+            data = decoder.decode(chunk).encode()
+            line += count_lines(data)
+            yield data
+        yield decoder.decode(b"", final).encode()
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            line += count_lines(error.object[: error.start].decode(encoding, "ignore").encode())
+        raise Error(
+            f"The text is truncated or is not {encoding}", at_line(path, line), _ENCODING_HINT
+        ) from error
+
+
+def line_blocks(chunks: Iterable[bytes], path: str, first_line: int = 1) -> Iterator[Block]:
+    """Regroup bytes so that each block ends with a line."""
+    unfinished: list[bytes] = []
+    for chunk in chunks:
+        if end := _after_last_line(chunk):
+            data = b"".join([*unfinished, memoryview(chunk)[:end]])
+            yield Block(data, first_line)
+            first_line += count_lines(data)
+            unfinished = []
+        unfinished.append(chunk[end:])
+        if sum(map(len, unfinished)) > MAX_LINE_BYTES:
+            raise Error(
+                f"The line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB", at_line(path, first_line)
+            )
+    if data := b"".join(unfinished):
+        yield Block(data, first_line)
+
+
+def _after_last_line(data: bytes) -> int:
+    """A CR at the very end does not count, since it may be half of a CRLF."""
+    after_feed = data.rfind(b"\n") + 1
+    return max(after_feed, data.rfind(b"\r", after_feed, -1) + 1)
+
+
+def count_lines(data: bytes) -> int:
+    """The number of line ends: LF, CRLF or CR."""
+    feeds = data.count(b"\n")
+    return feeds + data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else feeds
+
+
+def as_utf8(block: Block, findings: Findings) -> bytes:
+    """Recode the lines that are not UTF-8. Going by lines makes the result the same wherever blocks end."""
+    if _is_utf8(block.data):
+        return block.data
+    lines = block.data.splitlines(keepends=True)
+    for index, line in enumerate(lines):
+        if _is_utf8(line):
+            continue
+        try:
+            lines[index] = line.decode("cp1252").encode()
+            findings.recoded.add(block.first_line + index)
+        except UnicodeDecodeError:
+            lines[index] = b"\r\n"
+            findings.bad.add(
+                block.first_line + index, "The text is neither UTF-8 nor Windows-1252", _ENCODING_HINT
+            )
+    return b"".join(lines)
+
+
+def _is_utf8(data: bytes) -> bool:
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return False
+    return True
