@@ -37,6 +37,12 @@ def null_where(mask: Column, column: Column) -> Column:
     return pc.if_else(mask, pa.nulls(1, column.type)[0], column) if any_true(mask) else column
 
 
+def trimmed(text: Column, padding: str) -> Column:
+    """Text without its padding, and NULL where nothing is left."""
+    text = pc.utf8_trim(text, padding)
+    return null_where(pc.invert(pc.binary_length(text).cast(pa.bool_())), text)
+
+
 def any_true(mask: Column) -> bool:
     return bool(pc.any(mask).as_py())
 

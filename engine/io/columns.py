@@ -9,6 +9,7 @@ from kq.engine.io.findings import counted, shown
 from kq.errors import Error, suggest
 from kq.planner.read_options import ReadOptions
 
+MAX_COLUMNS = 20_000
 EDGE_NAMES = ("source", "target", "weight")
 
 # Either name of such a pair marks a header.
@@ -113,12 +114,15 @@ def _choose_ends(
         if target is None and usual[1] in free:
             target = usual[1]
         free = [at for at in free if at not in (source, target)]
-    elif source is None and target is None and len(free) > 1:
-        if name_key(names[free[0]]) in _TARGETS or name_key(names[free[1]]) in _SOURCES:
-            return free[1], free[0]
+    elif source is None and target is None and _are_reversed([names[at] for at in free[:2]]):
+        return free[1], free[0]
     if len(free) < (source is None) + (target is None):
         raise Error("Too few columns are left for the source and the target", place, _list_columns(names))
     return free.pop(0) if source is None else source, free.pop(0) if target is None else target
+
+
+def _are_reversed(names: list[str]) -> bool:
+    return len(names) == 2 and (name_key(names[0]) in _TARGETS or name_key(names[1]) in _SOURCES)
 
 
 def named_ends(names: Sequence[str]) -> tuple[int, int] | None:

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from kq.errors import Error, suggest
 
-HEAD_BYTES = 1 << 18
+HEAD_BYTES = 1 << 20
 CHUNK_BYTES = 1 << 21
 
 _ARROW_CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd"} | {

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from kq.engine.io.arrays import Column, any_true, true_positions
 from kq.engine.io.columns import EdgeColumns, choose_edge_columns, named_ends, vertex_output
-from kq.engine.io.findings import counted, shown
+from kq.engine.io.findings import EXAMPLES, counted, shown
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.numbers import decimal_hint, read_numbers, unreadable
 from kq.engine.io.rows import GraphRows
@@ -15,10 +15,12 @@ from kq.errors import Error
 from kq.planner.read_options import ReadOptions
 
 
-def graph_from_table(table: pa.Table, options: ReadOptions, place: str) -> GraphRows:
-    """Choose the source, target and weight among the columns of a table."""
+def graph_from_table(
+    table: pa.Table, options: ReadOptions, place: str, lines: Sequence[int] = ()
+) -> GraphRows:
+    """Choose the source, target and weight among the columns of a table, whose rows may come from lines."""
     names = table.column_names
-    not_weights = [at for at, column in enumerate(table.columns) if not _holds_numbers(column)]
+    not_weights = [at for at, column in enumerate(table.columns) if not holds_numbers(column)]
     chosen = choose_edge_columns(names, options, place, not_weights)
     columns = {name: table.column(at) for at, name in chosen.output(names)}
     faults = {}
@@ -35,7 +37,7 @@ def graph_from_table(table: pa.Table, options: ReadOptions, place: str) -> Graph
                 faults[
                     f"The weight {shown(example)} is not a number. {decimal_hint(example)}".strip(". ")
                 ] = odd
-    edges, notices = _without_faults(pa.table(columns), faults, options.skip_errors, place)
+    edges, notices = _without_faults(pa.table(columns), faults, options.skip_errors, place, lines)
     return GraphRows(edges, description="a table", notices=notices + guessed_ends(names, chosen, options))
 
 
@@ -62,19 +64,20 @@ def guessed_ends(names: Sequence[str], chosen: EdgeColumns, options: ReadOptions
 
 
 def _without_faults(
-    table: pa.Table, faults: dict[str, Column], skip: bool, place: str
+    table: pa.Table, faults: dict[str, Column], skip: bool, place: str, lines: Sequence[int]
 ) -> tuple[pa.Table, list[str]]:
     found = {message: true_positions(mask) for message, mask in faults.items() if any_true(mask)}
     if not found:
         return table, []
-    first = sorted((rows[0] + 1, message) for message, rows in found.items())
+    earliest = sorted((row, message) for message, rows in found.items() for row in rows[:EXAMPLES])[:EXAMPLES]
+    first = [(f"line {lines[row]}" if lines else f"row {row + 1}", message) for row, message in earliest]
     if not skip:
-        raise Error(first[0][1], f"{place}, row {first[0][0]}", "SKIP ERRORS leaves bad rows out.")
+        raise Error(first[0][1], f"{place}, {first[0][0]}", "SKIP ERRORS leaves bad rows out.")
     bad = pc.is_null(table.column(0))
     for mask in faults.values():
         bad = pc.or_(bad, pc.and_kleene(mask, pc.is_valid(mask)))
     kept = table.filter(pc.invert(bad))
-    examples = " ".join(f"At row {row}: {message}." for row, message in first)
+    examples = " ".join(f"At {row}: {message}." for row, message in first)
     return kept, [f"Skipped {counted(len(table) - len(kept), 'bad row')} of {place}. {examples}"]
 
 
@@ -92,10 +95,10 @@ def _is_numeric(type_: pa.DataType) -> bool:
     return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_))
 
 
-def _holds_numbers(column: Column) -> bool:
+def holds_numbers(column: Column) -> bool:
     start = _plain(column[:100])
     if _is_text(start.type):
-        return any_true(pc.match_substring_regex(start, "[0-9]"))
+        return start.null_count == len(start) or any_true(pc.match_substring_regex(start, "[0-9]"))
     return _is_numeric(start.type) or start.type == pa.null()
 
 
@@ -171,6 +174,10 @@ def settle_direction(edges: pa.Table, undirected: Column, stated: bool | None) -
     if stated is False or not any_true(undirected):
         return edges, True
     return both_ways(edges, undirected), True
+
+
+def prefixed(ids: Column, prefix: str) -> Column:
+    return pc.utf8_replace_slice(ids.cast(pa.string()), 0, 0, prefix)
 
 
 def both_ways(edges: pa.Table, chosen: Column | None = None) -> pa.Table:

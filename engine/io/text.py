@@ -148,3 +148,41 @@ def _is_utf8(data: bytes) -> bool:
         except UnicodeDecodeError:
             return False
     return True
+
+
+def single_spaced(data: bytes) -> bytes:
+    """Lines with one space between their words, and none around them."""
+    data = data.replace(b"\t", b" ")
+    while b"  " in data:
+        data = data.replace(b"  ", b" ")
+    for end in (b"\n", b"\r"):
+        data = data.replace(b" " + end, end).replace(end + b" ", end)
+    return data.strip(b" ")
+
+
+def numbered_lines(block: Block) -> Iterator[tuple[int, str]]:
+    return enumerate((line.decode() for line in block.data.splitlines()), block.first_line)
+
+
+class Lines:
+    """The numbered lines of a file, without their ends. After the first few, the rest can come in blocks."""
+
+    def __init__(self, source: Source, encoding: str | None, findings: Findings) -> None:
+        blocks = line_blocks(utf8_chunks(source, find_encoding(source, encoding)), source.path)
+        self._blocks = (Block(as_utf8(block, findings), block.first_line) for block in blocks)
+        self._unread: Iterator[bytes] = iter(())
+        self.last = 0  # The number of the line read last.
+
+    def __iter__(self) -> "Lines":
+        return self
+
+    def __next__(self) -> tuple[int, str]:
+        while (line := next(self._unread, None)) is None:
+            self._unread = iter(next(self._blocks).data.splitlines())
+        self.last += 1
+        return self.last, line.decode()
+
+    def blocks(self) -> Iterator[Block]:
+        if unread := list(self._unread):
+            yield Block(b"\n".join([*unread, b""]), self.last + 1)
+        yield from self._blocks

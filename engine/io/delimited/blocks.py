@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from kq.engine.io.arrays import contains_match, null_where, number_array, text_array, true_positions
+from kq.engine.io.arrays import contains_match, number_array, text_array, trimmed, true_positions
 from kq.engine.io.delimited.layout import Layout, has_shape
 from kq.engine.io.delimited.records import PADDING, Record, is_strictly_quoted, record_blocks, split_records
 from kq.engine.io.findings import Findings, counted, shown
 from kq.engine.io.numbers import decimal_hint, read_numbers, unreadable
-from kq.engine.io.text import Block, as_utf8, line_blocks
+from kq.engine.io.text import Block, as_utf8, line_blocks, single_spaced
 
 # A block with an odd line is tried again in pieces, so that only the piece around it is read in Python.
 _PIECE_BYTES = 1 << 16
@@ -65,7 +65,7 @@ def _parse_clean(layout: Layout, data: bytes) -> pa.Table | None:
         data = data.replace(b"\t", b" ")
         fields = _read_fields(data, layout, quoted)
         if fields is None or any(field.null_count for field in fields):
-            fields = _read_fields(_single_spaced(data), layout, quoted)
+            fields = _read_fields(single_spaced(data), layout, quoted)
     else:
         fields = _read_fields(data, layout, quoted)
     if fields is None or (delimiter == " " and any(field.null_count for field in fields)):
@@ -76,7 +76,7 @@ def _parse_clean(layout: Layout, data: bytes) -> pa.Table | None:
         and not quoted
         and any(pad.encode()[:1] in data for pad in PADDING if pad != delimiter)
     ):
-        columns = {name: _trimmed(column) for name, column in columns.items()}
+        columns = {name: trimmed(column, PADDING) for name, column in columns.items()}
     if any(columns[name].null_count for name in layout.id_columns) or _has_empty_row(list(columns.values())):
         return None
     if layout.weighted:
@@ -107,19 +107,6 @@ def _read_fields(data: bytes, layout: Layout, quoted: bool) -> list[pa.ChunkedAr
     except pa.ArrowInvalid:
         return None
     return list(table.columns)
-
-
-def _single_spaced(data: bytes) -> bytes:
-    while b"  " in data:
-        data = data.replace(b"  ", b" ")
-    for end in (b"\n", b"\r"):
-        data = data.replace(b" " + end, end).replace(end + b" ", end)
-    return data.strip(b" ")
-
-
-def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    column = pc.utf8_trim(column, PADDING)
-    return null_where(pc.invert(pc.binary_length(column).cast(pa.bool_())), column)
 
 
 def _has_empty_row(columns: list[pa.ChunkedArray]) -> bool:

@@ -122,19 +122,17 @@ class HeaderSearch:
         return bool(known) or self._is_text_above_numbers(index) or self._heads_an_index(index)
 
     def _is_title(self, index: int) -> bool:
-        """Whether the row is set apart from a fuller one of text, or is not as wide as the rest."""
+        """Whether the row is a lone cell, is wider than the data, or lies above a fuller row of names."""
         row, below = self.rows[index], self._below(index)
         if not below or self._heads_an_index(index):
             return False
         if _filled(row) < min(2, self._width):
             return True
-        later_text = any(
-            _filled(other) > _filled(row) and not any(map(is_number, other.cells)) for other in below[:10]
-        )
-        has_numbers = any(map(is_number, below[-1].cells))
-        if len(row.cells) != self._width:
-            return later_text and has_numbers or (len(row.cells) > self._width and _filled(row) > self._width)
-        return later_text and has_numbers and not row.cells[-1]
+        if _filled(row) > self._width:
+            return True
+        fuller = [other for other in below[:10] if _filled(other) > _filled(row)]
+        header_follows = any(not _has_number(other) for other in fuller) and _has_number(below[-1])
+        return header_follows and (len(row.cells) != self._width or not row.cells[-1])
 
     def _is_text_above_numbers(self, index: int) -> bool:
         cells = self.rows[index].cells
@@ -158,6 +156,10 @@ class HeaderSearch:
 
 def _filled(row: Record) -> int:
     return sum(map(bool, row.cells))
+
+
+def _has_number(row: Record) -> bool:
+    return any(map(is_number, row.cells))
 
 
 def counts_rows(rows: list[Record]) -> bool:

@@ -18,7 +18,7 @@ from kq.engine.io.findings import Findings, shown
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.rows import GraphRows
 from kq.engine.io.sources import Source
-from kq.engine.io.tables import settle_direction, stack
+from kq.engine.io.tables import prefixed, settle_direction, stack
 from kq.engine.io.text import Block, line_blocks, utf8_chunks
 from kq.planner.read_options import ReadOptions
 
@@ -36,9 +36,7 @@ def read_edges(source: Source, layout: Layout, options: ReadOptions) -> GraphRow
         ends = [edges[end].cast(pa.string()) for end in layout.id_columns]
         if any_true(pc.is_in(ends[0], value_set=pc.unique(ends[1]))):
             for at, prefix in enumerate(layout.id_prefixes):
-                edges = edges.set_column(
-                    at, layout.id_columns[at], pc.utf8_replace_slice(ends[at], 0, 0, prefix)
-                )
+                edges = edges.set_column(at, layout.id_columns[at], prefixed(ends[at], prefix))
             notices.append(prefix_notice(layout))
     return GraphRows(edges, None, directed, layout.description, notices)
 

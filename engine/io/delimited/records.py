@@ -53,7 +53,7 @@ def split_records(text: str, delimiter: str, line: int = 1) -> Iterator[Record]:
             if stop > match.end(1):
                 line += len(_LINE_END.findall(text, position, stop))
                 end = line_end.end() if (line_end := _LINE_END.match(text, stop)) else stop
-        if record and any(record.cells):
+        if record and (any(record.cells) or content == '""'):  # That is a NULL in a lone column.
             yield record
         position = end
         line += 1

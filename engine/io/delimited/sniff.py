@@ -18,8 +18,6 @@ from kq.engine.io.text import find_encoding, head_text
 from kq.errors import Error
 from kq.planner.read_options import ReadOptions
 
-MAX_COLUMNS = 20_000
-
 _SAMPLE_ROWS = 500
 _EXCEL_SEPARATOR = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _KINDS = {",": "CSV", "\t": "TSV", " ": "space-separated text"}
@@ -32,6 +30,8 @@ def sniff(source: Source, options: ReadOptions, purpose: Purpose, earlier: Layou
     """
     encoding = find_encoding(source, options.encoding)
     text = head_text(source, encoding)
+    if purpose == "vertices":
+        options = _for_vertices(options, text)
     separator = _EXCEL_SEPARATOR.match(text)
     text = text[separator.end() :] if separator else text
     if options.delimiter is not None:
@@ -56,6 +56,15 @@ def sniff(source: Source, options: ReadOptions, purpose: Purpose, earlier: Layou
     return replace(layout, notices=(*_start_notices(start, source.path), *layout.notices))
 
 
+def _for_vertices(options: ReadOptions, text: str) -> ReadOptions:
+    """The statement describes the edges' file, so it counts here only where it could be meant."""
+    delimiter = (
+        options.delimiter if options.delimiter and stated_delimiter(options.delimiter) in text else None
+    )
+    header = True if options.header and not re.match(r"\s*[-0-9]", text) else None
+    return ReadOptions(header=header, delimiter=delimiter, decimal=options.decimal)
+
+
 def _sample(text: str, delimiter: str, source: Source) -> list[Record]:
     rows = list(islice(split_records(text, delimiter), _SAMPLE_ROWS))
     if len(source.head) < HEAD_BYTES:
@@ -63,7 +72,10 @@ def _sample(text: str, delimiter: str, source: Source) -> list[Record]:
             raise EmptyFileError(source.path, ", but for comments" if re.search("[#%]", text) else "")
         return rows
     if not rows or not re.search("[\r\n]", text):
-        raise Error(f"No row ends within the first {HEAD_BYTES >> 10} KiB, which is the limit", source.path)
+        raise Error(
+            f"No row ends within the first {HEAD_BYTES >> 20} MiB, which is the limit for the first line",
+            source.path,
+        )
     return rows[: next((at for at, row in enumerate(rows) if row.runs_on and at), None)]
 
 
@@ -78,8 +90,8 @@ def _shape(start: Start, purpose: Purpose, encoding: str | None, delimiter: str,
         first_line = start.header.line + len(re.findall("\r\n?|\n", "".join(start.header.cells))) + 1
     else:
         names, first_line = [""] * width, start.rows[0].line
-    if len(names) > MAX_COLUMNS:
-        raise Error(f"A row has {len(names):,} fields, and the limit is {MAX_COLUMNS:,}", path)
+    if len(names) > columns.MAX_COLUMNS:
+        raise Error(f"A row has {len(names):,} fields, and the limit is {columns.MAX_COLUMNS:,}", path)
     if purpose == "edges" and len(names) < 2:
         first = start.header or (rows or start.rows)[0]
         raise Error(
@@ -138,9 +150,9 @@ def _with_edge_columns(
     names = layout.names
     wordy = [at for at in range(len(names)) if any(_field(rows, at)) and not _has_digits(_field(rows, at))]
     chosen = columns.choose_edge_columns(names, options, path, wordy)
-    if not any(names) and chosen.weight is None and 2 in chosen.attributes:
-        if 2 in numeric_fields(rows, 3, share=0.5):
-            chosen = replace(chosen, weight=2, attributes=tuple(at for at in chosen.attributes if at != 2))
+    third_is_free = not any(names) and chosen.weight is None and 2 in chosen.attributes
+    if third_is_free and 2 in numeric_fields(rows, 3, share=0.5):
+        chosen = replace(chosen, weight=2, attributes=tuple(at for at in chosen.attributes if at != 2))
     description = layout.description
     if has_index and 0 in chosen.attributes and all(map(str.isdigit, _field(rows, 0))):
         chosen = replace(chosen, attributes=chosen.attributes[1:])
