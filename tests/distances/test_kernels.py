@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse import csgraph
 
 from kq.errors import Error
-from kq.udfs.distances import bounds, pairs, top
+from kq.udfs.distances import batches, bounds, pairs, top
 from kq.udfs.distances.profiles import ECCENTRICITY, profiles, scores, separation
 from kq.udfs.graph import build_graph
 from kq.udfs.jobs import Cancelled
@@ -18,6 +18,11 @@ both_metrics = pytest.mark.parametrize("weighted", [False, True], ids=["hops", "
 @pytest.fixture
 def runner():
     return ThreadRunner(2)
+
+
+@pytest.fixture(autouse=True)
+def renumber_early(monkeypatch):
+    monkeypatch.setattr(batches, "_BATCHES_WORTH_RENUMBERING", 1)
 
 
 def everyone(graph):
@@ -63,16 +68,16 @@ def test_pairs_in_small_batches(weighted, limit, runner, monkeypatch):
     monkeypatch.setattr(pairs, "BATCH_ROWS", 600)
     for graph, distances in cases(weighted, small=48, large=2, zero_weights=True):
         sources = everyone(graph)[graph.n // 4 :]
-        batches = list(runner.stream(pairs.all_pairs(graph, sources, limit)))
+        parts = list(runner.stream(pairs.all_pairs(graph, sources, limit)))
         found = np.full_like(distances, np.inf)
-        for batch in batches:
+        for batch in parts:
             assert 0 < len(batch["source"]) <= 600
             found[batch["source"], batch["target"]] = batch["distance"]
         expected = np.where(distances <= limit, distances, np.inf)
         expected[: graph.n // 4] = np.inf
         np.fill_diagonal(expected, np.inf)
         np.testing.assert_allclose(found, expected, 1e-12)
-        assert sum(len(batch["source"]) for batch in batches) == np.isfinite(expected).sum()
+        assert sum(len(batch["source"]) for batch in parts) == np.isfinite(expected).sum()
 
 
 @both_metrics

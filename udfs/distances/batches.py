@@ -14,6 +14,7 @@ from kq.udfs.jobs import Job
 
 _DIJKSTRA_ARCS_PER_SLICE = 4_000_000
 _LEAST_DIJKSTRA_SLICES = 16
+_BATCHES_WORTH_RENUMBERING = 12
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,50 @@ def search_arcs(graph: Graph) -> tuple[Adjacency, Adjacency]:
     return graph.out, graph.into
 
 
+def renumbered(graph: Graph, sources: Vertices) -> tuple[Adjacency, Adjacency, Vertices]:
+    """`out`, `into` and `sources` for a job that names no vertex in its results, renumbered if that will pay.
+
+    With hubs first, the rows that are read most share the cache, and a pull finds all its lanes sooner.
+    """
+    if graph.weighted or len(sources) < _BATCHES_WORTH_RENUMBERING * LANES:
+        return *search_arcs(graph), sources
+    order = _hubs_first(graph)
+    number = np.empty(graph.n, np.int32)
+    number[order] = np.arange(graph.n, dtype=np.int32)
+
+    def rebuilt(arcs: Adjacency, opposite: Adjacency) -> Adjacency:
+        offsets = np.append(0, np.cumsum(arcs.degrees()[order]))
+        return Adjacency(offsets, _gather(opposite, order, number, offsets.copy()), arcs.weights)
+
+    out = rebuilt(graph.out, graph.into)
+    return out, rebuilt(graph.into, graph.out) if graph.directed else out, number[sources]
+
+
 def in_neighbourhoods(graph: Graph, sources: Vertices) -> Vertices:
     """The sources, ordered so that those of a batch are near each other and share most of their levels."""
     if graph.weighted or len(sources) <= LANES:
         return sources
     is_source = np.zeros(graph.n, np.bool_)
     is_source[sources] = True
-    hubs_first = np.argsort(-graph.into.degrees(), kind="stable").astype(np.int32)
-    by_distance = _grow_balls(graph.into.offsets, graph.into.targets, hubs_first, is_source, graph.n)
+    by_distance = _grow_balls(graph.into.offsets, graph.into.targets, _hubs_first(graph), is_source, graph.n)
     order = _grow_balls(graph.into.offsets, graph.into.targets, by_distance, is_source, LANES)
     return order[is_source[order]]
+
+
+def _hubs_first(graph: Graph) -> Vertices:
+    return np.argsort(-graph.into.degrees(), kind="stable").astype(np.int32)
+
+
+@kernel
+def _gather(opposite: Adjacency, order: Vertices, number: Vertices, cursor: Ints) -> Vertices:
+    """Transpose and renumber at once, which leaves every row sorted."""
+    targets = np.empty(len(opposite.targets), np.int32)
+    for new in range(len(order)):
+        for arc in range(opposite.offsets[order[new]], opposite.offsets[order[new] + 1]):
+            row = number[opposite.targets[arc]]
+            targets[cursor[row]] = new
+            cursor[row] += 1
+    return targets
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from kq.udfs.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.dijkstra import Dijkstra, enqueue, forget, new_dijkstra, settle
-from kq.udfs.distances.batches import SearchJob, in_neighbourhoods, search_arcs
+from kq.udfs.distances.batches import SearchJob, in_neighbourhoods, renumbered, search_arcs
 from kq.udfs.distances.lanes import LANES
 from kq.udfs.distances.wave import (
     Wave,
@@ -96,7 +96,9 @@ def profiles(
 ) -> tuple[Vertices, Floats]:
     """Some distinct sources in a new order, and their profiles."""
     sources = in_neighbourhoods(graph, sources)
-    return sources, runner.total(ProfileJob(*search_arcs(graph), sources, cutoff)).reshape(-1, _FIELDS)
+    # A cutoff is indexed by vertex, and ends most searches before their numbering could matter.
+    searches = renumbered(graph, sources) if cutoff is NO_CUTOFF else (*search_arcs(graph), sources)
+    return sources, runner.total(ProfileJob(*searches, cutoff)).reshape(-1, _FIELDS)
 
 
 def scores(rows: Floats, n: int, harmonic: bool) -> Floats:
@@ -110,7 +112,7 @@ def scores(rows: Floats, n: int, harmonic: bool) -> Floats:
 
 def separation(graph: Graph, sources: Vertices, runner: Runner) -> Ints:
     """How many pairs that start at one of the sources are 1, 2, 3 and so on steps apart."""
-    pairs: Ints = runner.total(SeparationJob(*search_arcs(graph), in_neighbourhoods(graph, sources)))
+    pairs: Ints = runner.total(SeparationJob(*renumbered(graph, in_neighbourhoods(graph, sources))))
     return pairs[: np.count_nonzero(pairs)]
 
 

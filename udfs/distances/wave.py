@@ -21,6 +21,7 @@ from kq.udfs.distances.lanes import (
     load,
     new_rows,
     no_lanes,
+    prefetch,
     store,
     tally,
     without,
@@ -34,6 +35,9 @@ WAVE_BYTES_PER_VERTEX = 3 * ROW_BYTES + 20
 _PUSH_COST = 4
 # Looking at an unfinished vertex costs about as much as pulling along this many arcs.
 _VISIT_COST = 4
+# A pull waits on memory, so it asks early for the first rows of a vertex that is coming up.
+_VERTICES_AHEAD = 6
+_ARCS_AHEAD = 24
 _TALLY_LIMIT = 255
 _FEW_ROWS = 32
 _NOT_LISTED = -1
@@ -168,11 +172,16 @@ def _pull(into: Adjacency, wave: Wave, first: int) -> int:
             unfinished[v] = v
     live = load(wave.live, 0)
     size = kept = work = 0
-    for position in range(wave.sizes[_UNFINISHED]):
+    listed = wave.sizes[_UNFINISHED]
+    for position in range(listed):
         w = unfinished[position]
         wanted = without(live, load(seen, w))
         missing = wanted
         arc, end = offsets[w], offsets[w + 1]
+        if position + _VERTICES_AHEAD < listed:
+            coming = unfinished[position + _VERTICES_AHEAD]
+            for later in range(offsets[coming], min(offsets[coming + 1], offsets[coming] + _ARCS_AHEAD)):
+                prefetch(seen, sources[later])
         while arc + 4 <= end and has_any(missing):
             pair = either(load(seen, sources[arc]), load(seen, sources[arc + 1]))
             other_pair = either(load(seen, sources[arc + 2]), load(seen, sources[arc + 3]))
