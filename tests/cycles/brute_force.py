@@ -1,5 +1,7 @@
 """Seeded graphs, and their cycles found the slow and obvious way."""
 
+from collections import Counter
+
 import numpy as np
 
 from kq.udfs.graph import build_graph
@@ -38,3 +40,8 @@ def all_cycles(graph, longest):
         paths = [(*path, w) for path in paths for w in neighbours[path[-1]] if w > path[0] and w not in path]
         cycles += [p for p in paths if p[0] in neighbours[p[-1]] and (graph.directed or p[1] < p[-1])]
     return sorted(cycles)
+
+
+def through_each(graph, cycles, shortest, longest):
+    through = Counter(v for cycle in cycles if shortest <= len(cycle) <= longest for v in cycle)
+    return [through[v] for v in range(graph.n)]

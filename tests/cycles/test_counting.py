@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import kq
-from kq.udfs.cycles import counting, search, shares, wedges
+from kq.udfs.cycles import search, shares, wedges
 from kq.udfs.cycles.counting import count_cycles, count_per_vertex
 from kq.udfs.cycles.search import SearchJob
 from kq.udfs.cycles.trim import trim
 from kq.udfs.jobs import Cancelled
 from kq.udfs.threads import ThreadRunner
-from tests.cycles.brute_force import all_cycles, graph_of, random_graph
+from tests.cycles.brute_force import all_cycles, graph_of, random_graph, through_each
 
 
 @pytest.fixture
@@ -40,8 +40,9 @@ def test_counts_match_brute_force(seed, directed, runner):
         assert count_cycles(graph, length, length, runner).tolist() == [by_length[length]]
         expected = [by_length[k] for k in range(least, length + 1)]
         assert count_cycles(graph, least, length, runner).tolist() == expected
-        through = Counter(v for cycle in cycles if len(cycle) == length for v in cycle)
-        assert count_per_vertex(graph, length, runner).tolist() == [through[v] for v in range(graph.n)]
+        for shortest in (least, length):
+            expected = through_each(graph, cycles, shortest, length)
+            assert count_per_vertex(graph, shortest, length, runner).tolist() == expected
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -55,9 +56,8 @@ def test_dealing_out_branches_changes_no_count(depth, directed, runner, monkeypa
         graph = random_graph(seed, directed)
         cycles = all_cycles(graph, 7)
         by_length = Counter(map(len, cycles))
-        through = Counter(v for cycle in cycles if len(cycle) == 7 for v in cycle)
         assert count_cycles(graph, 3, 7, runner).tolist() == [by_length[k] for k in range(3, 8)]
-        assert count_per_vertex(graph, 7, runner).tolist() == [through[v] for v in range(graph.n)]
+        assert count_per_vertex(graph, 4, 7, runner).tolist() == through_each(graph, cycles, 4, 7)
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -66,7 +66,7 @@ def test_wedges_agree_with_the_search_across_slices(directed, runner, monkeypatc
     skewed = (np.random.default_rng(5).random((4000, 2)) ** 2 * 300).astype(int)
     graph = graph_of(skewed, directed)
     longest = wedges.longest_by_wedges(directed)
-    searched = runner.total(SearchJob.plan(graph, longest, runner, per_vertex=False))
+    searched = runner.total(SearchJob.plan(graph, 3, longest, runner, per_vertex=False))
     assert count_cycles(graph, 3, longest, runner).tolist() == searched[3:].tolist()
 
 
@@ -75,7 +75,7 @@ def test_pentagons_past_32_bits(runner):
 
 
 def test_a_heavy_start_is_cut_into_even_slices(runner):
-    job = SearchJob.plan(clique(15, directed=True), 10, runner, per_vertex=False)
+    job = SearchJob.plan(clique(15, directed=True), 10, 10, runner, per_vertex=False)
     found = [int(part.values[10]) for part in runner.parts(job, range(job.slices))]
     assert sum(found) == clique_cycles(15, 10, directed=True)
     assert job.slices > 20
@@ -83,7 +83,7 @@ def test_a_heavy_start_is_cut_into_even_slices(runner):
 
 
 def test_an_endless_count_is_known_beforehand_and_can_be_stopped(runner):
-    job = SearchJob.plan(clique(200), 190, runner, per_vertex=False)
+    job = SearchJob.plan(clique(200), 190, 190, runner, per_vertex=False)
     assert 1e20 < job.rough_seconds < math.inf
     threading.Timer(0.05, runner.stop.fill, [True]).start()
     with pytest.raises(Cancelled):
@@ -116,9 +116,9 @@ def test_trimming_leaves_only_what_can_hold_a_cycle():
 
 def test_no_vertices_and_absurd_lengths(runner):
     assert count_cycles(graph_of([]), 3, 6, runner).tolist() == [0, 0, 0, 0]
-    assert count_per_vertex(graph_of([]), 3, runner).tolist() == []
+    assert count_per_vertex(graph_of([]), 3, 3, runner).tolist() == []
     assert count_cycles(clique(4), 10**15, 10**15, runner).tolist() == [0]
-    assert count_per_vertex(clique(4), 10**15, runner).tolist() == [0, 0, 0, 0]
+    assert count_per_vertex(clique(4), 10**15, 10**15, runner).tolist() == [0, 0, 0, 0]
 
 
 def test_overflow_within_a_slice_is_an_error(runner, monkeypatch):
@@ -148,4 +148,4 @@ def test_overflow_across_the_blocks_of_a_vertex_is_an_error(triangles, runner, m
     ]
     monkeypatch.setattr(runner, "total", lambda job: job.zeros() + 2**62)
     with pytest.raises(kq.Error, match="overflows"):
-        counting.count_per_vertex(graph_of(windmill), 3, runner)
+        count_per_vertex(graph_of(windmill), 3, 3, runner)

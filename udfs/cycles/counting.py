@@ -29,20 +29,26 @@ def count_cycles(graph: Graph, shortest: int, longest: int, runner: Runner) -> I
         if max(found) > MOST_CYCLES:
             raise overflow_error()
     else:
-        job = SearchJob.plan(core.fit_for(first, last).graph, last, runner, per_vertex=False)
+        job = SearchJob.plan(core.fit_for(first, last).graph, first, last, runner, per_vertex=False)
         found = runner.total(job)[first:].tolist()
     counts[first - shortest : last - shortest + 1] = found
     return counts
 
 
-def count_per_vertex(graph: Graph, length: int, runner: Runner) -> Ints:
-    """The cycles of one length through each vertex."""
-    if length == 2:
-        return np.bincount(graph.out.targets[_mutual(graph)], minlength=graph.n)
+def count_per_vertex(graph: Graph, shortest: int, longest: int, runner: Runner) -> Ints:
+    """The cycles of all those lengths through each vertex."""
     counts = np.zeros(graph.n, np.uint64)
-    if length <= graph.n:
-        core = trim(graph, length).fit_for(length, length)
-        through_copy = runner.total(SearchJob.plan(core.graph, length, runner, per_vertex=True))
+    if shortest == 2:
+        counts[:] = np.bincount(graph.out.targets[_mutual(graph)], minlength=graph.n)
+    first = max(shortest, 3)
+    if first > min(longest, graph.n):
+        return counts.astype(np.int64)
+
+    core = trim(graph, first)
+    last = min(longest, core.largest_piece())
+    if first <= last:
+        core = core.fit_for(first, last)
+        through_copy = runner.total(SearchJob.plan(core.graph, first, last, runner, per_vertex=True))
         np.add.at(counts, core.origin, through_copy.astype(np.uint64))
         # The unsigned sum is exact just past the limit, and the rough one notices if that wrapped as well.
         rough = np.bincount(core.origin, through_copy, graph.n)

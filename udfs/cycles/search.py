@@ -23,8 +23,8 @@ from kq.udfs.jobs import Part, Runner, SumJob
 MOST_CYCLES = np.iinfo(np.int64).max
 # Added to a vertex's count of doors while it is on the path, which makes that negative.
 _ON_PATH = np.iinfo(np.int32).min
-# No cycle has length 0, so that count is free to hold a flag.
-_OVERFLOWED = 0
+# No cycle has length 0 or 1, so those counts are free to hold a flag, and the sum behind the counts by vertex.
+_OVERFLOWED, _ALL_LENGTHS = 0, 1
 
 
 def overflow_error() -> Error:
@@ -35,28 +35,29 @@ def overflow_error() -> Error:
 
 class Tally(NamedTuple):
     by_length: Ints
-    by_vertex: Ints  # Cycles of the greatest length alone. Empty if not wanted.
+    by_vertex: Ints  # Empty if not wanted.
     doors_near: Vertices  # The open doors, off the path, that each vertex has an arc to.
     last_but_one: Ints  # How often each vertex has been the one before the door. Empty like by_vertex.
 
 
 @dataclass(frozen=True, eq=False)
 class SearchJob(SumJob):
-    """Adds up to the cycles of each length from 3 to `longest`, or of that length through each vertex."""
+    """Adds up to the cycles of each length, or through each vertex. `shortest` is at least 3."""
 
     label: ClassVar[str] = "Counting cycles"
 
     out: Adjacency
     into: Adjacency
     directed: bool
+    shortest: int
     longest: int
     per_vertex: bool
     shares: Shares
 
     @classmethod
-    def plan(cls, graph: Graph, longest: int, runner: Runner, *, per_vertex: bool) -> "SearchJob":
+    def plan(cls, graph: Graph, shortest: int, longest: int, runner: Runner, *, per_vertex: bool) -> "SearchJob":
         shares = share_out(graph, graph.n, longest, max(longest - 3, 1), runner)
-        return cls(graph.out, graph.into, graph.directed, longest, per_vertex, shares)
+        return cls(graph.out, graph.into, graph.directed, shortest, longest, per_vertex, shares)
 
     @property
     def n(self) -> int:
@@ -85,7 +86,7 @@ class SearchJob(SumJob):
             by_vertex, last_but_one = (np.zeros(self.n if self.per_vertex else 0, np.int64) for _ in range(2))
             tally = Tally(np.zeros(self.longest + 1, np.int64), by_vertex, doors_near, last_but_one)
             for share in self.shares.of_slice(index):
-                _search(self.out, self.into, self.directed, share, region, tally, stop)
+                _search(self.out, self.into, self.directed, self.shortest, share, region, tally, stop)
             if tally.by_length[_OVERFLOWED]:
                 raise overflow_error()
             return Part(0, by_vertex if self.per_vertex else tally.by_length)
@@ -95,7 +96,7 @@ class SearchJob(SumJob):
 
 @kernel
 def _search(
-    out: Adjacency, into: Adjacency, directed: bool, share: Share, region: Region, tally: Tally, stop: Flags
+    out: Adjacency, into: Adjacency, directed: bool, shortest: int, share: Share, region: Region, tally: Tally, stop: Flags
 ) -> None:
     offsets, targets, _ = out
     in_offsets, sources, _ = into
@@ -113,7 +114,7 @@ def _search(
         if above == offsets[start + 1] or first_door + (not directed) >= in_offsets[start + 1]:
             continue
         enter(region, out, start, longest)
-        found_before[0] = by_length[longest]
+        found_before[0] = by_length[_ALL_LENGTHS]
         turn = 0
         for first_arc in range(above + (not directed), offsets[start + 1]):
             last_door = in_offsets[start + 1] if directed else first_arc
@@ -134,19 +135,21 @@ def _search(
                     path[depth], next_arc[depth], found_before[depth] = (
                         v,
                         offsets[v + 1] - 1,
-                        by_length[longest],
+                        by_length[_ALL_LENGTHS],
                     )
-                    if depth >= share.depth or share.hand == 0:
+                    if depth + 2 >= shortest and (depth >= share.depth or share.hand == 0):
                         _add(by_length, depth + 2, doors_near[v])
-                    doors_near[v] += _ON_PATH
-                    if longest == 3:
                         if per_vertex:
+                            _add(by_length, _ALL_LENGTHS, doors_near[v])
                             last_but_one[v] += 1
-                    elif homeward[v] == 1:
+                    doors_near[v] += _ON_PATH
+                    if homeward[v] == 1 and longest > 3:
                         _swing(in_offsets, sources, start, v, -1, doors_near, last_but_one, by_vertex)
                     if depth + 3 == longest:
                         endings = _endings(offsets, targets, start, v, doors_near, last_but_one, by_vertex)
                         _add(by_length, longest, endings)
+                        if per_vertex:
+                            _add(by_length, _ALL_LENGTHS, endings)
 
                 v = -1
                 while depth > 0 and v < 0:
@@ -161,13 +164,13 @@ def _search(
                         if homeward[u] == 1 and longest > 3:
                             _swing(in_offsets, sources, start, u, 1, doors_near, last_but_one, by_vertex)
                         if per_vertex:
-                            by_vertex[u] += by_length[longest] - found_before[depth]
+                            by_vertex[u] += by_length[_ALL_LENGTHS] - found_before[depth]
                         depth -= 1
 
         for door in range(first_door, opened):
             _swing(in_offsets, sources, start, sources[door], -1, doors_near, last_but_one, by_vertex)
         if per_vertex:
-            by_vertex[start] += by_length[longest] - found_before[0]
+            by_vertex[start] += by_length[_ALL_LENGTHS] - found_before[0]
 
 
 @inline
