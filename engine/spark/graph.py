@@ -1,13 +1,14 @@
 """The simple graph on the executors, partitioned by vertex once so that supersteps never move an edge."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
 
 from pyspark.sql import DataFrame
-from pyspark.sql.functions import expr
+from pyspark.sql.functions import expr, spark_partition_id
 
 from kq.engine.spark.supersteps import Supersteps, Table
+
+VertexId = int | str
 
 # A vertex is a hub if it has this many arcs and a large share of a partition, or too many for one row.
 LEAST_HUB_DEGREE = 20_000
@@ -36,7 +37,7 @@ class Arcs:
             lists = arcs.groupBy("source").agg(expr("collect_list(struct(target, weight)) AS arcs"))
         else:
             lists = rows.groupBy("source").agg(expr("collect_set(target) AS arcs"))
-        self._lists = steps.keep(lists.sortWithinPartitions("source"))
+        self._lists = steps.keep(lists.sortWithinPartitions("source"), lasting=True)
 
     def send(self, frontier: str) -> str:
         """A subquery with a row for each arc out of each row of the query `frontier`.
@@ -72,7 +73,9 @@ class Arcs:
     def _set_hubs_apart(self, steps: Supersteps, rows: DataFrame, merged: str) -> DataFrame:
         share = int(_HUB_SHARE_OF_PARTITION * steps.rows / steps.partitions)
         degree = min(max(LEAST_HUB_DEGREE, share), _MOST_ARCS_IN_A_ROW)
-        hubs = steps.keep(rows.groupBy("source").count().where(f"count >= {degree}").select("source"))
+        hubs = steps.keep(
+            rows.groupBy("source").count().where(f"count >= {degree}").select("source"), lasting=True
+        )
         if not hubs.count:
             steps.release(hubs)
             return rows
@@ -80,7 +83,10 @@ class Arcs:
         theirs = rows.join(few, "source", "left_semi").repartition(steps.partitions, "target")
         if self._weighted:
             theirs = theirs.groupBy("source", "target").agg(expr(f"{merged} AS weight"))
-        self._hubs, self._hub_arcs = hubs, steps.keep(theirs if self._weighted else theirs.distinct())
+        self._hubs, self._hub_arcs = (
+            hubs,
+            steps.keep(theirs if self._weighted else theirs.distinct(), lasting=True),
+        )
         return rows.join(few, "source", "left_anti")
 
 
@@ -112,7 +118,7 @@ class SparkGraph:
     @cached_property
     def vertices(self) -> Table:
         """The column `id`, partitioned like the arcs."""
-        return self.steps.keep(self._vertices.select("id"), by="id")
+        return self.steps.keep(self._vertices.select("id"), by="id", lasting=True)
 
     @property
     def n(self) -> int:
@@ -132,22 +138,30 @@ class SparkGraph:
         """The arcs without direction."""
         return self._arcs("inline(array(struct(source, target), struct(target AS source, source AS target)))")
 
-    def ids_at(self, ranks: Sequence[int]) -> list[int | str]:
-        """The ids at some places in the order of all ids, which is how the local back end numbers them."""
-        wanted = self.steps.sql("SELECT explode(split(:ranks, ',')) AS text", ranks=",".join(map(str, ranks)))
-        wanted = wanted.selectExpr("try_cast(text AS BIGINT) AS rank").hint("broadcast")
-        return [id for _, id in sorted(self.ranks.frame.join(wanted, "rank").select("rank", "id").collect())]
-
     @cached_property
     def ranks(self) -> Table:
-        """`id` and its `rank` from 0, partitioned by ranges of them."""
+        """`id` and its `rank` from 0 in the order of the ids, which is the local back end's vertex number."""
+        ranks = self.ranked(f"SELECT id FROM {self.vertices}")
+        ranks.lasting = True
+        return ranks
+
+    def ranked(self, ids: str | DataFrame) -> Table:
+        """A query's distinct `id`s, each with its `rank` among them. No task holds more than its range."""
         steps = self.steps
-        ranges = self.vertices.frame.repartitionByRange(steps.partitions, "id").sortWithinPartitions("id")
-        # Once the ranges are held, a row's place in its partition is the same each time it is read.
-        ordered = steps.keep(ranges)
-        sizes = dict(ordered.frame.groupBy(expr("spark_partition_id()")).count().collect())
+        frame = (steps.sql(ids) if isinstance(ids, str) else ids).select("id")
+        if steps.partitions == 1:
+            frame = frame.coalesce(1)
+        else:
+            frame = frame.repartitionByRange(steps.partitions, "id")
+        ordered = steps.keep(frame.sortWithinPartitions("id"))
+        sizes = (
+            {}
+            if steps.partitions == 1
+            else dict(ordered.frame.groupBy(spark_partition_id()).count().collect())
+        )
         starts = accumulate((sizes.get(part, 0) for part in range(steps.partitions - 1)), initial=0)
         start = f"array({', '.join(f'{start}L' for start in starts)})[spark_partition_id()]"
+        # This is safe only because the rows are held: computed again, they come in the same order.
         place = f"(monotonically_increasing_id() & {2**33 - 1})"
         ranks = steps.keep(f"SELECT id, {start} + {place} AS rank FROM {ordered}")
         steps.release(ordered)

@@ -34,7 +34,7 @@ class Query:
         self.group = f"kq-{uuid.uuid4().hex}"
         self._description = description
         self._context: Any = self.spark.sparkContext._jsc
-        self._followed: tuple[str, float, float | None, float | None] | None = (description, 0, None, None)
+        self._followed: str | None = description
         self._ended = threading.Event()
 
     def check(self) -> None:
@@ -46,11 +46,9 @@ class Query:
         self._followed = None
         self.runner.advance(label, done, total)
 
-    def follow_tasks(
-        self, label: str, start: float = 0, end: float | None = None, total: float | None = None
-    ) -> None:
-        """Report the tasks of each job from here on, or their share of the way from `start` to `end`."""
-        self._followed = (label, start, end, total)
+    def follow_tasks(self, label: str) -> None:
+        """Report the tasks of each job from here on."""
+        self._followed = label
 
     @contextmanager
     def settings(self, values: Mapping[str, object]) -> Iterator[None]:
@@ -62,7 +60,7 @@ class Query:
             for name, text in texts.items():
                 conf.set(name, text)
             # Tasks read their settings from these.
-            with self._properties(texts):
+            with self.properties(texts):
                 yield
         finally:
             for name, old in before.items():
@@ -81,7 +79,7 @@ class Query:
         watcher = threading.Thread(target=self._watch, name="kq-spark-watch", daemon=True)
         watcher.start()
         try:
-            with self._properties(group), self._leaving_active_session(), _quiet_failures():
+            with self.properties(group), self._leaving_active_session(), _quiet_failures():
                 yield
         except KeyboardInterrupt:
             self._context.cancelJobGroup(self.group)
@@ -93,7 +91,8 @@ class Query:
             self._ended.set()
 
     @contextmanager
-    def _properties(self, values: Mapping[str, str]) -> Iterator[None]:
+    def properties(self, values: Mapping[str, str]) -> Iterator[None]:
+        """Change the local properties of this thread's jobs inside the block."""
         before = {name: self._context.getLocalProperty(name) for name in values}
         try:
             for name, value in values.items():
@@ -123,9 +122,9 @@ class Query:
                 if self.runner.stop[0]:
                     self._context.cancelJobGroup(self.group)
                 elif self._followed and watches % _WATCHES_PER_REPORT == 0:
-                    self._report_tasks(*self._followed)
+                    self._report_tasks(self._followed)
 
-    def _report_tasks(self, label: str, start: float, end: float | None, total: float | None) -> None:
+    def _report_tasks(self, label: str) -> None:
         tracker = self.spark.sparkContext.statusTracker()
         jobs = tracker.getJobIdsForGroup(self.group)
         job = tracker.getJobInfo(max(jobs)) if jobs else None
@@ -134,12 +133,8 @@ class Query:
         stages = [stage for stage in map(tracker.getStageInfo, job.stageIds) if stage]
         done = sum(stage.numCompletedTasks for stage in stages)
         tasks = sum(stage.numTasks for stage in stages)
-        if self._ended.is_set() or not tasks:
-            return
-        if end is None:
+        if tasks and self._followed and not self._ended.is_set():
             self.runner.advance(label, done, tasks)
-        else:
-            self.runner.advance(label, start + (end - start) * done / tasks, total)
 
 
 @contextmanager

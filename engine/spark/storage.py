@@ -11,7 +11,8 @@ import tempfile
 import threading
 import uuid
 import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from py4j.protocol import Py4JError
@@ -41,6 +42,8 @@ class Store:
         self._in_one_process = in_one_process
         self._folder = None if in_one_process else self._find_folder(context)
         self._estimate_field: Any = None
+        self._borrowers = 0
+        self._users_folder: Any = None
 
     def hold(self, frame: DataFrame, *, cut: bool) -> Stored:
         """With `cut`, the rows are also written to the checkpoint folder. Else a lost part is made again."""
@@ -59,13 +62,40 @@ class Store:
         if cut:
             with _lock:
                 users = self._context.checkpointDir()
-                set_folder = getattr(self._context, "checkpointDir_$eq")
-                set_folder(self._java.scala.Option.apply(self._folder))
+                self._set_folder(self._java.scala.Option.apply(self._folder))
                 try:
                     rdd.checkpoint()
                 finally:
-                    set_folder(users)
+                    self._set_folder(users)
         return Stored(held, rdd, cut)
+
+    @contextmanager
+    def lending_folder(self) -> Iterator[bool]:
+        """Give the context a checkpoint folder for a library's use. Yields False if it should do without."""
+        if self._folder is None:
+            yield False
+            return
+        lent = f"{self._folder}/lent"
+        with _lock:
+            if not self._borrowers:
+                self._users_folder = self._context.checkpointDir()
+                self._set_folder(self._java.scala.Option.apply(lent))
+            self._borrowers += 1
+        try:
+            yield True
+        finally:
+            with _lock:
+                self._borrowers -= 1
+                if not self._borrowers:
+                    self._set_folder(self._users_folder)
+                    self._remove(lent)
+
+    def evict_made_at(self, call_site: str) -> None:
+        cached = self._context.getPersistentRDDs().values().iterator()
+        while cached.hasNext():
+            rdd = cached.next()
+            if rdd.getCreationSite() == call_site:
+                self._context.unpersistRDD(rdd.id(), False)
 
     def evict(self, stored: Stored) -> None:
         """Free the executors' memory. RDD.unpersist would log a warning each time."""
@@ -75,6 +105,9 @@ class Store:
         """Free the checkpoint files, whole or partly written."""
         if stored.cut and self._folder:
             self._remove(f"{self._folder}/rdd-{stored.rdd.id()}")
+
+    def _set_folder(self, option: Any) -> None:
+        getattr(self._context, "checkpointDir_$eq")(option)
 
     def _forget_estimate(self, scan: Any) -> None:
         """A checkpoint inherits a size estimate, which each join squares until planning takes hours."""
@@ -113,3 +146,13 @@ def store_of(context: SparkContext, in_one_process: bool) -> Store:
         if context not in _stores:
             _stores[context] = Store(context, in_one_process)
         return _stores[context]
+
+
+def rdds_read_by(plan: Any) -> Iterator[int]:
+    """The ids of the RDDs that an analysed plan scans, in its subqueries too."""
+    leaves, subqueries = plan.collectLeaves(), plan.subqueriesAll()
+    for leaf in map(leaves.apply, range(leaves.size())):
+        if leaf.nodeName() == "LogicalRDD":
+            yield leaf.rdd().id()
+    for subquery in map(subqueries.apply, range(subqueries.size())):
+        yield from rdds_read_by(subquery)

@@ -11,8 +11,9 @@ Habits that keep a superstep at one exchange and one job:
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, Self
@@ -21,7 +22,7 @@ from py4j.protocol import Py4JError
 from pyspark.sql import DataFrame, Row
 
 from kq.engine.spark.query import Query
-from kq.engine.spark.storage import Stored, store_of
+from kq.engine.spark.storage import Stored, rdds_read_by, store_of
 from kq.errors import Error
 
 # On a cluster, state is written out this often. In between, Spark makes a lost partition again.
@@ -55,6 +56,7 @@ class Table:
     stored: Stored
     steps_since_checkpoint: int
     count: int = 0
+    lasting: bool = False  # It outlives the batch that made it.
 
     @property
     def frame(self) -> DataFrame:
@@ -78,11 +80,14 @@ class Supersteps:
         self.steps_taken = 0
         self.rows = rows
         self._co_partitioned = co_partitioned
-        self._store = store_of(query.cluster.context, query.cluster.in_one_process)
+        self.store = store_of(query.cluster.context, query.cluster.in_one_process)
         self._views: Any = self.spark._jsparkSession.sessionState().catalog()
         self._live: list[Table] = []
         self._spent: list[Stored] = []
+        self._answer_has_lineage = False
         self._exit = ExitStack()
+        self._show_share: Callable[[], None] | None = None
+        self._steps_in_a_batch = math.inf
 
     def __enter__(self) -> Self:
         settings = {**_SETTINGS, "spark.sql.shuffle.partitions": self.partitions}
@@ -110,12 +115,16 @@ class Supersteps:
         self.query.check()
         return self.sql(text, **values).collect()[0]
 
-    def keep(self, plan: str | DataFrame, *, by: str = "", counting: str = "") -> Table:
+    def keep(
+        self, plan: str | DataFrame, *, by: str = "", counting: str = "", lasting: bool = False
+    ) -> Table:
         """Compute a plan in one job and hold its rows, partitioned as they are, or else `by` a column."""
         frame = self._frame(plan)
         if by:
             frame = frame.repartition(self.partitions, by).sortWithinPartitions(by)
-        return self._compute(frame, counting, 0)
+        table = self._compute(frame, counting, 0)
+        table.lasting = lasting
+        return table
 
     def advance(self, state: Table, plan: str | DataFrame, *, counting: str = "") -> Table:
         """One superstep: `keep` the next state, and release the one it replaces."""
@@ -128,7 +137,10 @@ class Supersteps:
     def rounds(self, label: str, limit: int) -> Iterator[int]:
         """1, 2, 3 and so on, with progress, for a loop that must `break` within `limit` rounds."""
         for number in range(1, limit + 1):
-            self.progress(label, number - 1)
+            if self._show_share:
+                self._show_share()
+            else:
+                self.query.advance(label, number - 1, None)
             yield number
         raise Error(f"{label} did not converge in {limit:,} supersteps")
 
@@ -142,28 +154,53 @@ class Supersteps:
                 break
         return state
 
-    def progress(self, label: str, rounds_done: int) -> None:
-        """Called each round. A loop over batches replaces it, to show the share of sources done."""
-        self.query.advance(label, rounds_done, None)
+    @contextmanager
+    def batch(self, label: str, done: int, size: int, total: int) -> Iterator[None]:
+        """Work on `size` of `total` sources. Of the tables kept in the block, only the newest outlives it."""
+        earlier = set(self._live)
+        first_step = self.steps_taken
+
+        def show_share() -> None:
+            share = min(1, (self.steps_taken - first_step) / self._steps_in_a_batch)
+            self.query.advance(label, done + size * share, total)
+
+        self._show_share = show_share if size < total else None
+        try:
+            yield
+        finally:
+            self._show_share = None
+        self._steps_in_a_batch = max(1, self.steps_taken - first_step)
+        self.release(*(table for table in self._live[:-1] if table not in earlier and not table.lasting))
 
     def result(self, plan: str | DataFrame) -> DataFrame:
-        """Compute the answer so that it outlives the driver. Spark frees it once nothing refers to it."""
+        """Compute an answer that outlives the driver. Spark frees it once nothing refers to it."""
         table = self.keep(plan)
-        self._live.remove(table)
-        self._views.dropTempView(table.name)
+        self._give_up(table)
         return table.frame
+
+    def lazy_result(self, frame: DataFrame) -> DataFrame:
+        """For an answer too large to hold: the tables that it reads outlive the driver in its place."""
+        read = set(rdds_read_by(frame._jdf.queryExecution().analyzed()))
+        for table in [table for table in self._live if table.stored.rdd.id() in read]:
+            self._give_up(table)
+        return frame
 
     def release(self, *tables: Table) -> None:
         for table in tables:
             self._live.remove(table)
             self._views.dropTempView(table.name)
             self._spent.append(table.stored)
-        needed_for_recovery = not all(table.stored.cut for table in self._live)
+        needed_for_recovery = self._answer_has_lineage or not all(table.stored.cut for table in self._live)
         # Recovery stores old states again, so those are evicted a second time at the end of their use.
         for stored in [table.stored for table in tables] if needed_for_recovery else self._spent:
-            self._store.evict(stored)
+            self.store.evict(stored)
         while self._spent and not needed_for_recovery:
-            self._store.delete(self._spent.pop())
+            self.store.delete(self._spent.pop())
+
+    def _give_up(self, table: Table) -> None:
+        self._live.remove(table)
+        self._views.dropTempView(table.name)
+        self._answer_has_lineage |= not table.stored.cut
 
     def _frame(self, plan: str | DataFrame) -> DataFrame:
         return self.sql(plan) if isinstance(plan, str) else plan
@@ -172,7 +209,7 @@ class Supersteps:
         self.query.check()
         if not self._co_partitioned:
             frame = frame.coalesce(self.partitions)  # Moves no row, but Spark forgets where each is.
-        table = Table(f"kq_table_{next(_view_numbers)}", self._store.hold(frame, cut=age == 0), age)
+        table = Table(f"kq_table_{next(_view_numbers)}", self.store.hold(frame, cut=age == 0), age)
         self._live.append(table)
         held = table.frame._jdf
         held.createTempView(table.name)

@@ -1,0 +1,136 @@
+"""What an algorithm's `messages` function is given."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from importlib import import_module
+from typing import Protocol
+
+from pyspark.sql import DataFrame
+
+from kq.engine.catalog import Entry
+from kq.engine.spark.graph import SparkGraph, VertexId
+from kq.engine.spark.sources import Saving
+from kq.engine.spark.supersteps import Supersteps, Table
+from kq.engine.task import Task
+from kq.planner.facts import GraphFacts
+from kq.planner.id_literals import integer_id
+from kq.planner.physical import Plan
+from kq.planner.spec import Weights
+from kq.planner.sql import Sql
+from kq.planner.weights import least_weight, weight_expression, weight_fault
+
+
+class SparkData(Protocol):
+    """What analyses need from the back end that holds their data."""
+
+    def frames(self, entry: Entry) -> Mapping[str, DataFrame]:
+        """A graph's "vertices" and "edges", or a table's "rows"."""
+
+    def filtered(self, frame: DataFrame, condition: Sql) -> DataFrame:
+        """The rows that pass a condition in DuckDB's SQL."""
+
+    def weighted(self, edges: DataFrame, weight: Sql) -> DataFrame:
+        """Each row's `source`, `target` and `weight`: an expression in DuckDB's SQL, cast to DOUBLE."""
+
+
+class SparkRun:
+    """One analysis of one graph or table. Its function returns a frame with the spec's columns."""
+
+    def __init__(self, plan: Plan, subject: Entry, task: Task, steps: Supersteps, data: SparkData) -> None:
+        self.plan = plan
+        self.analysis = plan.analysis
+        self.options = plan.analysis.options
+        self.hints = plan.analysis.hints
+        self.settings = task.settings
+        self.subject = subject
+        self.steps = steps
+        self._task = task
+        self._data = data
+        # EXPLAIN's trial sets this: it is cut short, so it must say and save nothing.
+        self.is_trial = False
+
+    def compute(self) -> DataFrame:
+        module, name = self.analysis.spec.function.split(".")
+        function: Callable[[SparkRun], DataFrame] = getattr(import_module(f"kq.engine.spark.{module}"), name)
+        return function(self)
+
+    @cached_property
+    def graph(self) -> SparkGraph:
+        """The simple graph, with the weights and the direction that the query asks for."""
+        assert isinstance(self.subject.facts, GraphFacts)
+        frames = self._data.frames(self.subject)
+        edges = frames["edges"]
+        edges = self._checked_weights(edges) if self.analysis.weighted else edges.select("source", "target")
+        direction = "BOTH" if self.analysis.spec.ignores_direction else self.options.get("DIRECTION")
+        if direction == "IN":
+            edges = edges.toDF("target", "source", *edges.columns[2:])
+        return SparkGraph(
+            self.steps,
+            frames["vertices"],
+            edges,
+            directed=self.subject.facts.directed and direction != "BOTH",
+            add_parallel=self.analysis.spec.weights is Weights.STRENGTH,
+        )
+
+    def table(self) -> DataFrame:
+        """The rows of an analysis that takes a table."""
+        return self._data.frames(self.subject)["rows"]
+
+    def vertex(self, option: str) -> VertexId:
+        """The id that an option such as FROM names."""
+        text = self.options[option]
+        id: VertexId | None = integer_id(text) if self.graph.id_type == "bigint" else text
+        if (
+            id is None
+            or self.steps.sql(f"SELECT 1 FROM {self.graph.vertices} WHERE id = :id", id=id).isEmpty()
+        ):
+            raise self.analysis.span_of(option).error(
+                f"{self.subject.name} has no vertex {text!r}",
+                f"Ids match exactly, letter case included. "
+                f"SELECT id FROM {self.subject.name}.vertices lists them.",
+            )
+        return id
+
+    def sources(self) -> Table:
+        """The vertices that `hints.sources` keeps, or else all, as `id` and a `rank` among them."""
+        if self.hints.sources is None:
+            return self.graph.ranks
+        column = next(iter(self.analysis.spec.columns))
+        kept = self._data.filtered(self.graph.vertices.frame.toDF(column), self.hints.sources)
+        return self.graph.ranked(kept.toDF("id"))
+
+    @property
+    def saving(self) -> Saving | None:
+        """For `sources.accumulate`. The graph and the sources are part of its key already."""
+        if self.settings.checkpoint_dir is None or self.is_trial:
+            return None
+        options = {name: value for name, value in self.options.items() if not isinstance(value, Sql)}
+        hints = replace(self.hints, sources=None)
+        return Saving(self.settings.checkpoint_dir, repr((self.analysis.spec.title, options, hints)))
+
+    def notice(self, text: str) -> None:
+        if not self.is_trial:
+            logging.getLogger("kq").info("%s", text)
+
+    def explain(self, step: str, detail: str) -> None:
+        """Add a row to EXPLAIN, or replace the planner's row of that name."""
+        self._task.steps[step] = detail
+
+    def approximate(self, how: str) -> None:
+        """Say in the footer that the answer is not exact, as in "sampled from 100 sources"."""
+        self._task.accuracy = how
+        self._task.runner.shortcut = ""
+
+    def _checked_weights(self, edges: DataFrame) -> DataFrame:
+        weight = weight_expression(self.analysis)
+        rows = self._data.weighted(edges.where("source <> target"), weight)
+        # NaN is greater than everything in Spark, so the first test rules it out too.
+        least = f"CAST('{least_weight(self.analysis)}' AS DOUBLE)"
+        faulty = f"NOT coalesce(abs(weight) < CAST('inf' AS DOUBLE) AND weight >= {least}, false)"
+        if self.options["WEIGHTED BY"]:  # Once only, in case it is dear or random.
+            rows = self.steps.keep(rows, lasting=True).frame
+        if fault := rows.where(faulty).first():
+            raise weight_fault(self.analysis, *fault)
+        return rows

@@ -1,0 +1,137 @@
+"""The `messages` plans of traversals, components and betweenness, against independent oracles."""
+
+import random
+
+import networkx as nx
+import pytest
+
+from kq.engine.spark import brandes, components, graph, lanes
+from kq.engine.spark.betweenness import edge_scores, vertex_scores
+from kq.engine.spark.traversal import one_path, search
+from kq.udfs.sampling import sample_vertices
+from tests.oracles import betweenness as oracle
+
+pytestmark = pytest.mark.spark
+
+# In the order of their bytes, which for the last two is not that of Java's strings.
+AWKWARD_IDS = ["", "007", "7", "B", 'a"\\', "a'b", "b,:x", "null", "é", "\uffee", "😀"]
+
+
+def random_edges(seed, ids, count, weights=None):
+    rng = random.Random(seed)
+    pairs = [(rng.choice(ids), rng.choice(ids)) for _ in range(count)]
+    return [(*pair, rng.choice(weights)) for pair in pairs] if weights else pairs
+
+
+def as_networkx(ids, edges, directed):
+    peer = nx.DiGraph() if directed else nx.Graph()
+    peer.add_nodes_from(ids)
+    peer.add_weighted_edges_from((*arc, float(w)) for arc, w in oracle.simple_arcs(edges, directed).items())
+    return peer
+
+
+def by_key(frame):
+    return {row[0] if len(row) == 2 else row[:-1]: row[-1] for row in frame.collect()}
+
+
+def approx(scores):
+    return pytest.approx({key: float(score) for key, score in scores.items()}, rel=1e-9, abs=1e-12)
+
+
+@pytest.fixture
+def with_hubs(monkeypatch):
+    monkeypatch.setattr(graph, "LEAST_HUB_DEGREE", 4)
+
+
+def test_search_gives_the_least_parent_by_bytes(spark_graph):
+    edges = [("s", "😀"), ("s", "\uffee"), ("😀", "t"), ("\uffee", "t"), ("x", "s")]
+    state = search(spark_graph(edges, directed=True, partitions=2), "s", parents=True)
+    found = {row.id: (row.distance, row.parent) for row in state.frame.collect()}
+    assert found == {
+        "s": (0, None),
+        "😀": (1, "s"),
+        "\uffee": (1, "s"),
+        "t": (2, "\uffee"),
+        "x": (None, None),
+    }
+
+
+def test_weighted_search_with_hubs_set_apart(spark_graph, with_hubs):
+    ids = range(14)
+    edges = random_edges(1, ids, 25, [0, 0.5, 1, 7]) + [(3, v, 4) for v in ids]
+    on_spark = spark_graph(edges, partitions=2)
+    assert "UNION" in on_spark.out.rows
+    expected = nx.single_source_dijkstra_path_length(as_networkx(ids, edges, False), 0)
+    assert by_key(search(on_spark, 0).frame.select("id", "distance")) == expected
+
+
+def test_path_waits_for_a_shorter_way_and_escapes_zero_cycles(spark_graph):
+    a, b, c, d, e = AWKWARD_IDS[2:7]
+    edges = [(a, e, 9), (a, b, 0), (b, c, 0), (c, a, 0), (c, d, 1), (d, e, 1)]
+    rows = one_path(spark_graph(edges, directed=True), a, e).collect()
+    assert sorted(map(tuple, rows)) == [(0, a, 0), (1, b, 0), (2, c, 0), (3, d, 1), (4, e, 2)]
+
+
+@pytest.mark.parametrize("strong", [False, True], ids=["weak", "strong"])
+@pytest.mark.parametrize("graphframes", [False, True], ids=["supersteps", "graphframes"])
+def test_components_are_labelled_by_the_least_id(spark_graph, cluster, monkeypatch, strong, graphframes):
+    ids = AWKWARD_IDS
+    arcs = [(10, 9), (9, 10), (0, 9), (1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 4), (6, 4), (5, 7)]
+    edges = [(ids[u], ids[v]) for u, v in arcs]
+    assert cluster.use_graphframes()
+    monkeypatch.setattr(cluster, "use_graphframes", lambda: graphframes)
+    groups = nx.strongly_connected_components if strong else nx.weakly_connected_components
+    expected = {v: min(group) for group in groups(as_networkx(ids, edges, True)) for v in group}
+    on_spark = spark_graph(edges, directed=True, isolated=ids)
+    assert by_key(components.label_components(on_spark, strong=strong)) == expected
+
+
+def test_components_of_a_longer_graph_leave_nothing_cached(spark_graph, cluster, monkeypatch):
+    monkeypatch.setattr(components, "_MOST_GRAPHX_VERTICES", 0)
+    on_spark = spark_graph([(5, -(2**63)), (2**63 - 1, 5), (7, 8)])
+    assert on_spark.n and on_spark.out
+    before = set(cluster.context._jsc.getPersistentRDDs())
+    labels = by_key(components.label_components(on_spark))
+    assert labels == {5: -(2**63), -(2**63): -(2**63), 2**63 - 1: -(2**63), 7: 7, 8: 7}
+    assert len(set(cluster.context._jsc.getPersistentRDDs()) - before) == 1  # The answer.
+
+
+@pytest.mark.parametrize("weights", [None, [0.1, 0.2, 0.3]], ids=["levels", "weights"])
+@pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
+def test_edge_betweenness(spark_graph, weights, directed):
+    edges = random_edges(2, AWKWARD_IDS, 24, weights)
+    scores = edge_scores(spark_graph(edges, directed=directed, isolated=AWKWARD_IDS))
+    assert by_key(scores) == approx(oracle.edge_betweenness(AWKWARD_IDS, edges, directed=directed))
+
+
+@pytest.mark.parametrize("weights", [None, [0.1, 0.2, 0.3]], ids=["levels", "weights"])
+def test_sampled_betweenness_in_wide_batches(spark_graph, monkeypatch, with_hubs, weights):
+    monkeypatch.setattr(lanes, "WIDEST", 3)
+    monkeypatch.setattr(lanes, "MOST_NARROW_MESSAGES", 0)
+    monkeypatch.setattr(lanes, "MOST_BLOCK_MESSAGES", 0)
+    edges = random_edges(3, AWKWARD_IDS, 40, weights)
+    on_spark = spark_graph(edges, directed=True, isolated=AWKWARD_IDS, partitions=1 if weights else 2)
+    sources = [AWKWARD_IDS[v] for v in sample_vertices(len(AWKWARD_IDS), 5, seed=7)]
+    expected = oracle.betweenness(AWKWARD_IDS, edges, directed=True, sources=sources, normalized=True)
+    assert by_key(vertex_scores(on_spark, sample=5, seed=7, normalized=True)) == approx(expected)
+
+
+@pytest.mark.parametrize("weights", [None, [1, 2]], ids=["levels", "weights"])
+def test_too_many_paths_are_counted_as_logarithms(spark_graph, monkeypatch, weights):
+    monkeypatch.setattr(brandes, "MOST_PATHS", 1.5)
+    countings = []
+    run = brandes.Search.run
+    monkeypatch.setattr(
+        brandes.Search, "run", lambda self, b: countings.append(self.counting) or run(self, b)
+    )
+    edges = random_edges(4, range(7), 16, weights)
+    scores = vertex_scores(spark_graph(edges, isolated=range(7)))
+    assert countings == [brandes.PLAIN, brandes.LOGARITHMS]
+    assert by_key(scores) == approx(oracle.betweenness(range(7), edges, directed=False))
+
+
+def test_an_empty_graph(spark_graph):
+    empty = spark_graph([])
+    assert vertex_scores(empty, normalized=True).collect() == []
+    assert edge_scores(empty).collect() == []
+    assert components.label_components(empty).collect() == []
