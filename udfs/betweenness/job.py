@@ -12,13 +12,13 @@ from kq.udfs.betweenness.lanes import LaneScratch, search_in_lanes
 from kq.udfs.betweenness.layout import Layout
 from kq.udfs.betweenness.rows import LANES
 from kq.udfs.betweenness.single import SingleScratch, search_singly
-from kq.udfs.betweenness.traffic import Loads
+from kq.udfs.betweenness.traffic import Loads, Pieces
 from kq.udfs.graph import Adjacency
 from kq.udfs.jobs import Part, SumJob
 
-# A slice's work is counted in arcs read by a batch, with a vertex as dear as this many arcs.
+# Work is counted in arcs read, with a vertex as dear as this many arcs.
 _VERTEX_WORK = 8
-_LEAST_WORK, _MOST_WORK = 500_000, 50_000_000
+_LEAST_SLICE_WORK, _MOST_SLICE_WORK = 500_000, 50_000_000
 _AIMED_SLICES = 256
 
 
@@ -40,20 +40,13 @@ class SearchJob(SumJob):
     @classmethod
     def of(cls, layout: Layout) -> Self:
         traffic, starts = layout.pieces.traffic, layout.pieces.starts
-        graph = traffic.graph
-        piece_work = np.diff(graph.out.offsets[starts] + _VERTEX_WORK * starts)
-        source_work = piece_work[np.searchsorted(starts, layout.sources, "right") - 1]
-        slice_starts = _cut_evenly(source_work, LANES if layout.in_lanes else 1)
-        return cls(
-            graph.out,
-            graph.into,
-            traffic.loads,
-            traffic.by_arc,
-            layout.in_lanes,
-            starts,
-            layout.sources,
-            slice_starts,
+        out, into, sources = traffic.graph.out, traffic.graph.into, layout.sources
+        width = LANES if layout.in_lanes else 1
+        batch_work = piece_work(layout.pieces)[np.searchsorted(starts, sources[::width], "right") - 1]
+        slice_starts = np.append(
+            width * cut_evenly(batch_work, _LEAST_SLICE_WORK, _MOST_SLICE_WORK), len(sources)
         )
+        return cls(out, into, traffic.loads, traffic.by_arc, layout.in_lanes, starts, sources, slice_starts)
 
     @property
     def n(self) -> int:
@@ -72,17 +65,21 @@ class SearchJob(SumJob):
         return np.zeros(self._flow_index(self.n))
 
     def worker(self, stop: Flags) -> Callable[[int], Part]:
+        search = self.searcher(stop, self.in_lanes)
+        return lambda index: search(self.sources[self.slice_starts[index] : self.slice_starts[index + 1]])
+
+    def searcher(self, stop: Flags, in_lanes: bool) -> Callable[[Vertices], Part]:
+        """A function from some sources, listed piece by piece, to their traffic."""
         lane_scratch = cache(lambda: LaneScratch.allocate(self.n))
         single_scratch = cache(lambda: SingleScratch.allocate(self.n))
 
-        def work(index: int) -> Part:
-            sources = self.sources[self.slice_starts[index] : self.slice_starts[index + 1]]
-            windows = self.windows(sources, LANES)
+        def search(sources: Vertices) -> Part:
+            windows = self._windows(sources)
             first, last = self._flow_index(windows[0, 0]), self._flow_index(windows[-1, 1])
             flows = np.zeros(last - first)
             given = self.out, self.into, self.loads, sources
             asked = self.by_arc, flows, first, stop
-            if self.in_lanes:
+            if in_lanes:
                 search_in_lanes(*given, windows, lane_scratch(), *asked)
                 if np.isfinite(flows).all():
                     return Part(first, flows)
@@ -90,12 +87,12 @@ class SearchJob(SumJob):
             search_singly(*given, single_scratch(), *asked)
             return Part(first, flows)
 
-        return work
+        return search
 
-    def windows(self, sources: Vertices, width: int) -> Ints:
-        """For each batch of `width` sources, where its first piece starts and its last piece ends."""
-        firsts = np.arange(0, len(sources), width)
-        lasts = np.minimum(firsts + width, len(sources)) - 1
+    def _windows(self, sources: Vertices) -> Ints:
+        """For each batch of sources, where its first piece starts and its last piece ends."""
+        firsts = np.arange(0, len(sources), LANES)
+        lasts = np.minimum(firsts + LANES, len(sources)) - 1
         after = np.searchsorted(self.piece_starts, sources[np.column_stack([firsts, lasts])], "right")
         return self.piece_starts[after - [1, 0]]
 
@@ -103,9 +100,12 @@ class SearchJob(SumJob):
         return int(self.out.offsets[vertex] if self.by_arc else vertex)
 
 
-def _cut_evenly(source_work: Ints, width: int) -> Ints:
-    """Bounds of slices of about equal work, each of whole batches."""
-    batch_work = source_work[::width]
-    share = np.clip(batch_work.sum() // _AIMED_SLICES, _LEAST_WORK, _MOST_WORK)
-    slice_of_batch = (np.cumsum(batch_work) - batch_work) // share
-    return np.append(width * np.flatnonzero(np.diff(slice_of_batch, prepend=-1)), len(source_work))
+def piece_work(pieces: Pieces) -> Ints:
+    """The work of one search of each piece."""
+    return np.diff(pieces.traffic.graph.out.offsets[pieces.starts] + _VERTEX_WORK * pieces.starts)
+
+
+def cut_evenly(work: Ints, least: int, most: int) -> Ints:
+    """Where slices start, for each to hold about the same work, within some limits."""
+    share = np.clip(work.sum() // _AIMED_SLICES, least, most)
+    return np.flatnonzero(np.diff((np.cumsum(work) - work) // share, prepend=-1))

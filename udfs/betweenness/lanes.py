@@ -22,7 +22,8 @@ from kq.udfs.betweenness.traffic import Loads
 from kq.udfs.graph import Adjacency
 from kq.udfs.jit import inline, kernel
 
-ALL_LANES = 2**LANES - 1
+# What pushing along an arc costs, and pushing from a vertex, as multiples of pulling along an arc.
+_PUSH_OUT_COST, _PUSH_BACK_COST, _PUSH_VERTEX_COST = 3, 2, 6
 
 
 class LaneScratch(NamedTuple):
@@ -38,7 +39,6 @@ class LaneScratch(NamedTuple):
     visit_lanes: Array  # and the lanes that reach them there.
     level_ends: Ints
     level_arcs: Ints  # Arcs out of and into each level, by turns.
-    knobs: Floats
 
     @classmethod
     def allocate(cls, n: int) -> "LaneScratch":
@@ -54,15 +54,11 @@ class LaneScratch(NamedTuple):
             np.empty(n * LANES + 1, np.uint32),
             np.empty(n + 2, np.int64),
             np.empty(2 * n + 4, np.int64),
-            KNOBS,
         )
 
     @staticmethod
     def bytes_for(n: int) -> int:
         return n * (24 * LANES + 33)
-
-
-KNOBS = np.array([2.0, 2.0, 4.0, 0, 0, 0, 0, 0, 0])
 
 
 @kernel
@@ -122,9 +118,7 @@ def _count_paths(
     stop: Flags,
 ) -> int:
     """Fill `paths` and the levels, and return how many levels there are."""
-    paths, sums, supply, seen, listed, candidates, visits, visit_lanes, level_ends, level_arcs, knobs = (
-        scratch
-    )
+    paths, sums, supply, seen, listed, candidates, visits, visit_lanes, level_ends, level_arcs = scratch
     out_offsets, out_targets, in_offsets, in_targets = out.offsets, out.targets, into.offsets, into.targets
     copies = loads.copies
     zero = spread(0.0)
@@ -141,8 +135,8 @@ def _count_paths(
     unfinished_arcs = in_offsets[high] - in_offsets[low]
     while end > level_ends[level] and not stop[0]:
         count = 0
-        if knobs[0] * arcs_out + knobs[2] * (end - level_ends[level]) < unfinished_arcs + (high - low):
-            knobs[3] += arcs_out
+        push_cost = _PUSH_OUT_COST * arcs_out + _PUSH_VERTEX_COST * (end - level_ends[level])
+        if push_cost < unfinished_arcs + (high - low):
             for visit in _span(level_ends, level):
                 v = visits[visit]
                 row = choose(visit_lanes[visit], load(paths, v), zero)
@@ -153,7 +147,6 @@ def _count_paths(
                     count += 1 - listed[w]
                     listed[w] = 1
         else:
-            knobs[4] += unfinished_arcs
             for v in range(np.uint32(low), np.uint32(high)):
                 candidates[np.uint64(count)] = v
                 count += seen[np.uint32(v)] != all_lanes
@@ -163,7 +156,6 @@ def _count_paths(
                     row += load(paths, in_targets[arc])
                 store(sums, w, row)
         arcs_out = arcs_in = 0
-        knobs[5] += count
         for w in candidates[:count]:
             row = load(sums, w)
             store(sums, w, zero)
@@ -181,7 +173,6 @@ def _count_paths(
         level += 1
         level_ends[level + 1] = end
         level_arcs[2 * level], level_arcs[2 * level + 1] = arcs_out, arcs_in
-    knobs[6] += end
     return level
 
 
@@ -199,18 +190,14 @@ def _send_back(
     stop: Flags,
 ) -> None:
     """Add up the traffic level by level, from the farthest."""
-    paths, sums, supply, _, _, _, visits, visit_lanes, level_ends, level_arcs, knobs = scratch
+    paths, sums, supply, _, _, _, visits, visit_lanes, level_ends, level_arcs = scratch
     out_offsets, out_targets, in_offsets, in_targets = out.offsets, out.targets, into.offsets, into.targets
     _, demand, copies = loads
     zero = spread(0.0)
     for level in range(levels - 1, -1 if by_arc else 0, -1):
         if stop[0]:
             return
-        push = may_push and not by_arc and knobs[1] * level_arcs[2 * level + 3] < level_arcs[2 * level]
-        if push:
-            knobs[7] += level_arcs[2 * level + 3]
-        else:
-            knobs[8] += level_arcs[2 * level]
+        push = may_push and not by_arc and _PUSH_BACK_COST * level_arcs[2 * level + 3] < level_arcs[2 * level]
         for visit in _span(level_ends, level + 1):
             w = visits[visit]
             if push:

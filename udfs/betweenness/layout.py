@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kq.udfs.arrays import Flags, Floats, Ints, Vertices
-from kq.udfs.betweenness.rows import LANES
 from kq.udfs.betweenness.traffic import Loads, Pieces, Traffic
 from kq.udfs.graph import Adjacency
 from kq.udfs.jit import kernel
 
-MODE = {"degree": True, "sources": "bfs"}
 # Sources scattered over a graph deeper than this reach a vertex at so many distances that lanes stand idle.
 _DEEP = 48
+_FEWEST_FOR_LANES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,40 +19,48 @@ class Layout:
     pieces: Pieces
     sources: Vertices  # Piece by piece, in the order of their searches.
     in_lanes: bool
+    is_shallow: bool  # Whether every search is known to end within a few dozen levels.
 
 
 def keep_layout(traffic: Traffic, wanted: Flags, lanes: bool) -> Layout:
     """The wanted vertices in their own order, as one piece."""
     order = np.flatnonzero(wanted).astype(np.int32)
-    pieces = Pieces(_renumber(traffic, order), np.array([0, len(order)]), order)
-    return Layout(pieces, _sources(pieces.traffic), lanes)
+    pieces = Pieces(renumber(traffic, order), np.array([0, len(order)]), order)
+    return Layout(pieces, _sources(pieces.traffic), lanes, is_shallow=False)
 
 
 def plan_layout(traffic: Traffic, wanted: Flags, lanes: bool) -> Layout:
+    """The wanted vertices, with a piece for each weak component. `lanes` allows lanes where they pay."""
     graph = traffic.graph
     degrees = graph.out.degrees() + graph.into.degrees() if graph.directed else graph.out.degrees()
     # NumPy sorts 16-bit keys in linear time.
     hubs_first = np.argsort(~np.minimum(degrees, 2**16 - 1).astype(np.uint16), kind="stable")
     order, starts, depth = _breadth_first(graph.out, graph.into, graph.directed, hubs_first, ~wanted)
-    source_count = np.count_nonzero(traffic.loads.supply[order])
-    lanes = lanes and source_count > 2 and (depth < _DEEP or 4 * source_count > len(order))
-    by_bfs = order
-    if lanes and MODE["degree"]:
-        piece = np.full(graph.n, len(starts), np.int32)
-        piece[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        order = hubs_first[np.argsort(piece[hubs_first], kind="stable")[: len(order)]].astype(np.int32)
-    pieces = Pieces(_renumber(traffic, order), starts, order)
-    sources = _sources(pieces.traffic)
-    if lanes:
-        sources = MODE["f"](pieces, sources, by_bfs) if "f" in MODE else sources
-    return Layout(pieces, sources, bool(lanes))
+    source_count = int(np.count_nonzero(traffic.loads.supply[order]))
+    is_shallow = depth < _DEEP
+    if not (lanes and source_count >= _FEWEST_FOR_LANES and (is_shallow or 4 * source_count > len(order))):
+        pieces = Pieces(renumber(traffic, order), starts, order)
+        return Layout(pieces, _sources(pieces.traffic), False, is_shallow)
+    # In order of degree, the rows most read lie together, and each loop over arcs is as long as the last.
+    piece = np.full(graph.n, len(starts), np.int32)
+    piece[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    order = hubs_first[np.argsort(piece[hubs_first], kind="stable")[: len(order)]].astype(np.int32)
+    pieces = Pieces(renumber(traffic, order), starts, order)
+    return Layout(pieces, _sources_by_hub(pieces), True, is_shallow)
 
 
 def _sources(traffic: Traffic) -> Vertices:
     return np.flatnonzero((traffic.loads.supply > 0) & (traffic.graph.out.degrees() > 0)).astype(np.int32)
 
 
-def _renumber(traffic: Traffic, order: Vertices) -> Traffic:
+def _sources_by_hub(pieces: Pieces) -> Vertices:
+    """Rows list hubs first, so a search puts together the sources whose paths go by the same hub."""
+    graph, roots = pieces.traffic.graph, pieces.starts[:-1]
+    order, _, _ = _breadth_first(graph.into, graph.out, graph.directed, roots, np.zeros(graph.n, np.bool_))
+    return order[np.isin(order, _sources(pieces.traffic), kind="table")]
+
+
+def renumber(traffic: Traffic, order: Vertices) -> Traffic:
     """The traffic among the vertices listed, numbered by their place in the list."""
     number = np.full(traffic.graph.n, -1, np.int32)
     number[order] = np.arange(len(order))

@@ -5,7 +5,6 @@ A set of lanes is an integer with a bit for each. Row numbers are not checked.
 """
 
 import operator
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +15,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from kq.udfs.arrays import Floats
 
-LANES = int(os.environ.get("LANES", 16))
+LANES = 16
 _CACHE_LINE = 64
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)

@@ -6,6 +6,7 @@ blocks, then rings and bridges, then twins, then a new layout, and last the sear
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,13 @@ from kq.udfs.graph import Graph
 from kq.udfs.jobs import Runner, SumJob
 from kq.udfs.sampling import sample_vertices
 
+# Gives the job for a layout's searches, and the pieces by which that job numbers its total.
+JobMaker: TypeAlias = Callable[[Layout], tuple[SumJob, Pieces]]
+
+
+def on_cpu(layout: Layout) -> tuple[SumJob, Pieces]:
+    return SearchJob.of(layout), layout.pieces
+
 
 @dataclass(frozen=True)
 class Method:
@@ -30,7 +38,7 @@ class Method:
     twins: bool = True
     layout: bool = True
     lanes: bool = True
-    make_job: Callable[[Layout], SumJob] = SearchJob.of
+    make_job: JobMaker = on_cpu
 
 
 TUNED = Method()
@@ -130,7 +138,8 @@ class _Solver:
         self._check_stop()
         lay_out = plan_layout if self.method.layout else keep_layout
         layout = lay_out(traffic, wanted, self.method.lanes and not traffic.graph.weighted)
-        return _carry_back(self.runner.total(self.method.make_job(layout)), layout.pieces, traffic)
+        job, pieces = self.method.make_job(layout)
+        return _carry_back(self.runner.total(job), pieces, traffic)
 
     def _check_stop(self) -> None:
         self.runner.advance(SearchJob.label, 0, None)

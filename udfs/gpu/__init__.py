@@ -1,0 +1,1 @@
+"""Betweenness on CUDA. Only `kernels` and `launcher` import it, and only once a device is opened."""
