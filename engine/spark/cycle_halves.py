@@ -1,8 +1,8 @@
 """Grows the two halves of cycles as supersteps: paths out of a cycle's first vertex, and paths into it.
 
 The first vertex is the one of highest degree, and then of least id, so no path passes a greater hub than its
-start. Every table of paths is partitioned by its last vertex, like the arcs, so growing takes one exchange and
-joining two halves takes none.
+start. Every table of paths is partitioned by its last vertex, like the arcs, so growing takes one exchange
+and joining two halves takes none.
 """
 
 import math
@@ -93,7 +93,9 @@ class Grower:
             if alive.count >= before.count * (1 - _LEAST_TRIMMED_SHARE):
                 break
         rank = f"pmod(xxhash64(id), {max(alive.count, 1)}L)"
-        return steps.advance(alive, f"SELECT *, CAST(ins + outs AS DOUBLE) AS degree, {rank} AS rank FROM {alive}")
+        return steps.advance(
+            alive, f"SELECT *, CAST(ins + outs AS DOUBLE) AS degree, {rank} AS rank FROM {alive}"
+        )
 
     def _arcs_against(self, opposite: Arcs) -> Arcs:
         """The arcs within the core that run against `opposite`, with their target's degree as `weight`."""
@@ -110,4 +112,6 @@ class Grower:
         arcs, wedges = self._steps.row(f"SELECT sum(outs), sum(CAST(ins AS DOUBLE) * outs) FROM {self.core}")
         edges = (self._lengths[-1] + 1) // 2
         # A path's start comes first among its vertices once in edges + 1 times.
-        return math.exp(min(math.log(arcs / (edges + 1)) + (edges - 1) * math.log(wedges / arcs), _LOG_MOST_PATHS))
+        return math.exp(
+            min(math.log(arcs / (edges + 1)) + (edges - 1) * math.log(wedges / arcs), _LOG_MOST_PATHS)
+        )

@@ -72,7 +72,7 @@ def find_cycles(
 
 
 def as_edges(cycles: DataFrame) -> DataFrame:
-    """The rows of AS EDGES. The cycles are held already, so their numbers come out the same on every reading."""
+    """The rows of AS EDGES. The cycles are held already, so their numbers are the same on every reading."""
     numbered = cycles.selectExpr("monotonically_increasing_id() AS cycle_id", "cycle")
     return numbered.selectExpr("*", "posexplode(cycle) AS (step, source)").selectExpr(
         "cycle_id", "CAST(step AS BIGINT) AS step", "source", "cycle[(step + 1) % size(cycle)] AS target"
@@ -93,7 +93,9 @@ def _sum_over_starts(
         lengths = grower.grow(f"SELECT id, degree FROM {grower.core} LEFT SEMI JOIN {batch.rows} USING (id)")
         return add(total, lengths) if lengths else f"SELECT * FROM {total}"
 
-    batches = min(int(grower.rough_paths / (_PATHS_PER_PARTITION * graph.steps.partitions)) + 1, _MOST_BATCHES)
+    batches = min(
+        int(grower.rough_paths / (_PATHS_PER_PARTITION * graph.steps.partitions)) + 1, _MOST_BATCHES
+    )
     size = math.ceil(grower.core.count / batches)
     label = "Counting cycles"
     return accumulate(
@@ -101,7 +103,9 @@ def _sum_over_starts(
     )
 
 
-def _groups_of_starts(graph: SparkGraph, core: Table, through: int | str | None, few_wanted: bool) -> list[str]:
+def _groups_of_starts(
+    graph: SparkGraph, core: Table, through: int | str | None, few_wanted: bool
+) -> list[str]:
     steps = graph.steps
     if through is not None:
         ahead_of_all = f"SELECT id, CAST('Infinity' AS DOUBLE) AS degree FROM {core} WHERE id = :through"
@@ -134,8 +138,8 @@ def _credit_vertices(graph: SparkGraph, halves: Halves) -> str:
     return f"""
         SELECT id, sum(cycles) DIV {1 if graph.directed else 2} AS cycles FROM (
             SELECT explode(IF(vertex = start, array(start, id), array(vertex))) AS id,
-                IF(vertex = start, outs * backs - clashes, outs * (all_backs - backs) + backs * (all_outs - outs))
-                    AS cycles
+                IF(vertex = start, outs * backs - clashes,
+                    outs * (all_backs - backs) + backs * (all_outs - outs)) AS cycles
             FROM (
                 SELECT *, max(outs) OVER ends AS all_outs, max(backs) OVER ends AS all_backs,
                     sum(IF(vertex = start, 0, outs * backs)) OVER ends AS clashes
@@ -148,7 +152,8 @@ def _spell(graph: SparkGraph, halves: Halves) -> str:
     """A query of each `cycle`, from its least id, and towards the lesser neighbour when undirected."""
     k = halves.length
     rings = f"SELECT {_RING} AS ring FROM {_pairs(graph, halves)}"
-    turned = f"SELECT slice(concat(ring, ring), array_position(ring, array_min(ring)), {k}) AS cycle FROM ({rings})"
+    least = "array_position(ring, array_min(ring))"
+    turned = f"SELECT slice(concat(ring, ring), {least}, {k}) AS cycle FROM ({rings})"
     if graph.directed:
         return turned
     mirrored = f"concat(slice(cycle, 1, 1), reverse(slice(cycle, 2, {k})))"
@@ -156,7 +161,7 @@ def _spell(graph: SparkGraph, halves: Halves) -> str:
 
 
 def _passes(halves: Halves) -> str:
-    """A subquery of how many halves of each kind, from `start` to `id`, pass `vertex`. All pass their start."""
+    """A subquery of how many halves of each kind from `start` to `id` pass `vertex`. All pass `start`."""
     return f"""(
         SELECT start, id, vertex, count_if(is_out) AS outs, count_if(NOT is_out) AS backs FROM (
             SELECT start, id, explode(via) AS vertex, true AS is_out FROM {halves.out}

@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from kq.udfs.cycles.longest import solve
+from kq.udfs.cycles.longest import piece
 from kq.udfs.cycles.longest.solve import longest_cycle
 from kq.udfs.jobs import Cancelled
 from kq.udfs.threads import ThreadRunner
@@ -44,9 +44,13 @@ def test_the_optimum_matches_brute_force(seed, directed, monkeypatch):
     assert (length == 0) == (bound == 0)
 
     # The heuristics are nearly always right on small graphs, which would hide a branch wrongly cut.
-    monkeypatch.setattr(solve.Detours, "advance", lambda self, best, steps: best)
-    monkeypatch.setattr(solve.Rotations, "advance", lambda self, best, steps: best)
-    monkeypatch.setattr(solve, "_FIRST_TURN_STEPS", 1)
+    monkeypatch.setattr(piece.Detours, "advance", lambda self, best, steps: best)
+    monkeypatch.setattr(piece, "rotate", lambda out, directed, cycle, steps, seed: cycle)
+    monkeypatch.setattr(piece, "_FIRST_TURN_STEPS", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(piece.Piece, "_aim_at_bound", lambda self: self._cycle)
+        assert solved(graph) == (optimum, optimum)
+    monkeypatch.setattr(piece.Piece, "leftover", lambda self: None)
     assert solved(graph) == (optimum, optimum)
 
 

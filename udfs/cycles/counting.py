@@ -3,8 +3,9 @@
 import numpy as np
 
 from kq.udfs.arrays import Flags, Ints
+from kq.udfs.cycles.overflow import MOST_CYCLES, overflow_error
 from kq.udfs.cycles.rows import mutual_arcs
-from kq.udfs.cycles.search import MOST_CYCLES, SearchJob, overflow_error
+from kq.udfs.cycles.search import SearchJob
 from kq.udfs.cycles.trim import trim
 from kq.udfs.cycles.wedges import count_by_wedges, longest_by_wedges
 from kq.udfs.graph import Graph

@@ -1,7 +1,7 @@
 """Distances that tell a search which vertices can still lead back to its start in time.
 
 A door is a vertex through which a cycle may return to the start. When directed, all doors are open from the
-outset. When undirected, only those less than the path's second vertex are, so each cycle is met one way round.
+outset. Otherwise only those less than the path's second vertex are, so each cycle is met one way round.
 
 One search out to half the length bounds the search back, which then visits little beyond the vertices that
 lie on a short enough closed walk.

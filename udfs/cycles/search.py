@@ -1,8 +1,8 @@
 """Counts cycles of any length, in all or through each vertex, by a pruned depth-first search.
 
 Needs a trimmed graph. Paths grow from a cycle's least vertex, and only while the way back is short enough.
-The last two vertices of a cycle are never visited: every vertex keeps a count of the open doors next to it, so
-the cycles that end a path are a sum over one row. For 3 and 4 vertices that amounts to counting wedges.
+The last two vertices of a cycle are never visited: every vertex keeps a count of the open doors next to it,
+so the cycles that end a path are a sum over one row. For 3 and 4 vertices that amounts to counting wedges.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from kq.errors import Error
 from kq.udfs.arrays import Flags, Ints, Vertices
+from kq.udfs.cycles.overflow import MOST_CYCLES, overflow_error
 from kq.udfs.cycles.region import REGION_BYTES_PER_VERTEX, Region, enter, open_ways
 from kq.udfs.cycles.rows import first_above
 from kq.udfs.cycles.shares import Share, Shares, share_out
@@ -20,17 +20,10 @@ from kq.udfs.graph import Adjacency, Graph
 from kq.udfs.jit import inline, kernel
 from kq.udfs.jobs import Part, Runner, SumJob
 
-MOST_CYCLES = np.iinfo(np.int64).max
 # Added to a vertex's count of doors while it is on the path, which makes that negative.
 _ON_PATH = np.iinfo(np.int32).min
-# No cycle has length 0 or 1, so those counts are free to hold a flag, and the sum behind the counts by vertex.
+# No cycle has length 0 or 1, so those counts hold a flag and, when counting by vertex, the sum of the rest.
 _OVERFLOWED, _ALL_LENGTHS = 0, 1
-
-
-def overflow_error() -> Error:
-    return Error(
-        "The number of cycles overflows a 64-bit integer", hint="Count shorter cycles, or in a subgraph."
-    )
 
 
 class Tally(NamedTuple):
@@ -55,7 +48,9 @@ class SearchJob(SumJob):
     shares: Shares
 
     @classmethod
-    def plan(cls, graph: Graph, shortest: int, longest: int, runner: Runner, *, per_vertex: bool) -> "SearchJob":
+    def plan(
+        cls, graph: Graph, shortest: int, longest: int, runner: Runner, *, per_vertex: bool
+    ) -> "SearchJob":
         shares = share_out(graph, graph.n, longest, max(longest - 3, 1), runner)
         return cls(graph.out, graph.into, graph.directed, shortest, longest, per_vertex, shares)
 
@@ -96,7 +91,14 @@ class SearchJob(SumJob):
 
 @kernel
 def _search(
-    out: Adjacency, into: Adjacency, directed: bool, shortest: int, share: Share, region: Region, tally: Tally, stop: Flags
+    out: Adjacency,
+    into: Adjacency,
+    directed: bool,
+    shortest: int,
+    share: Share,
+    region: Region,
+    tally: Tally,
+    stop: Flags,
 ) -> None:
     offsets, targets, _ = out
     in_offsets, sources, _ = into

@@ -8,6 +8,7 @@ every so-many-th branch at one depth.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ _SAMPLING_STEPS_PER_BAND = 2e6
 
 
 class Share(NamedTuple):
-    """For the starts from `first` up to `last`, the branches at `depth` whose turn is `hand` modulo `hands`."""
+    """From starts `first` up to `last`, the branches at `depth` whose turn is `hand` modulo `hands`."""
 
     first: int
     last: int
@@ -88,12 +89,12 @@ def share_out(
 ) -> Shares:
     """Plan a search from the first `starts` vertices, dealing out branches no deeper than `deepest_cut`."""
     edges = sorted({0, starts, *(1 << power for power in range(starts.bit_length()))})
-    bands = list(zip(edges, edges[1:], strict=False))
+    bands = list(pairwise(edges))
     region = Region.empty(graph.n)
     estimates = []
     for first, last in bands:
         if runner:
-            runner.advance("Sizing the search", len(estimates), len(bands))
+            runner.advance("Sizing the search", len(estimates), None)
         estimates.append(_sample_band(graph, region, first, last, longest))
 
     total = sum(

@@ -156,8 +156,8 @@ def _directed_squares(
 def _pentagons(offsets: Ints, targets: Vertices, first: int, last: int, stop: Flags) -> tuple[int, int]:
     """These starts' share of the pentagons, as a high and a low word.
 
-    A walk start-a-x-y-b-start fails to be a pentagon if a = y, b = x or a = b. In the last case it is a triangle
-    with a tail, and is subtracted in the turn of the triangle's least vertex.
+    A walk start-a-x-y-b-start fails to be a pentagon if a = y, b = x or a = b. In the last case it is a
+    triangle with a tail, and is subtracted in the turn of the triangle's least vertex.
     """
     n = len(offsets) - 1
     ends = np.zeros(n, np.int32)

@@ -1,7 +1,8 @@
-"""Branch and bound for the longest cycle through vertex 0.
+"""Branch and bound for the longest cycle.
 
-Wherever the path has a choice, it is shrunk to one arc from its start to its head. The rest of the cycle lies in
-that arc's block, among vertices that the head reaches and that reach the start, and a matching there bounds it.
+Wherever the path has a choice, it is shrunk to one arc from its start to its head. The rest of the cycle lies
+in that arc's block, among vertices that the head reaches and that reach the start, and a matching there
+bounds it.
 """
 
 from typing import NamedTuple
@@ -17,77 +18,94 @@ from kq.udfs.jit import kernel
 # What a bound costs beside the heuristics' steps: for setting up, and for each vertex and arc.
 _STEPS_PER_BOUND = 300
 _STEPS_PER_ITEM = 6
+# Past this, a bound gives up rather than hold up the search.
+_MOST_MATCHING_ARCS = 1 << 21
 _UNSEEN, _LEADS_HOME = -1, -2
 
 
 class _Walk(NamedTuple):
     path: Vertices
     next_arc: Ints
-    on_path: Flags
-    door: Flags  # The vertices from which the cycle may return to 0.
+    taken: Flags  # On the path, or an earlier start.
+    door: Flags  # The vertices from which the cycle may return to the start.
 
 
 class Branching:
-    """A search that can be paused."""
+    """A search that can be paused, of the cycles whose least vertex is below `starts`."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, starts: int) -> None:
         self._graph = graph
+        self._starts = starts
         n = graph.n
-        self._walk = _Walk(np.zeros(n, np.int32), np.empty(n, np.int64), *np.zeros((2, n), np.bool_))
-        self._walk.next_arc[0] = graph.out.offsets[1] - 1
-        self._walk.on_path[0] = True
-        self._walk.door[graph.into.targets[: graph.into.offsets[1]]] = True
-        self._depth = 0
+        self._walk = _Walk(np.full(n, -1, np.int32), np.empty(n, np.int64), *np.zeros((2, n), np.bool_))
+        self._depth = -1
+        # One bound in a large graph can cost many turns' steps, so they are saved up first.
+        self._credit = -_STEPS_PER_ITEM * len(graph.out.targets)
 
     @property
     def finished(self) -> bool:
-        return self._depth < 0
+        return self._depth < 0 and self._walk.path[0] + 1 >= self._starts
 
     def advance(self, to_beat: int, steps: int) -> Vertices:
         """The longest cycle of more than `to_beat` vertices met on the way, or an empty array."""
-        graph = self._graph
-        self._depth, cycle = _branch(
-            graph.out, graph.into, graph.directed, self._walk, self._depth, to_beat, steps
+        out, into, directed = self._graph.out, self._graph.into, self._graph.directed
+        self._depth, self._credit, cycle = _branch(
+            out, into, directed, self._starts, self._walk, self._depth, to_beat, self._credit + steps
         )
         return cycle
 
 
 @kernel
 def _branch(
-    out: Adjacency, into: Adjacency, directed: bool, walk: _Walk, depth: int, to_beat: int, steps: int
-) -> tuple[int, Vertices]:
+    out: Adjacency,
+    into: Adjacency,
+    directed: bool,
+    starts: int,
+    walk: _Walk,
+    depth: int,
+    to_beat: int,
+    steps: int,
+) -> tuple[int, int, Vertices]:
+    """The depth at the pause, the steps left or owed, and the best cycle met."""
     offsets, targets, _ = out
-    path, next_arc, on_path, door = walk
+    path, next_arc, taken, door = walk
     best = path[:0].copy()
-    while depth >= 0 and steps > 0:
+    while steps > 0 and (depth >= 0 or path[0] + 1 < starts):
         steps -= 1
+        if depth < 0:
+            depth, start = 0, path[0] + 1
+            path[0], next_arc[0], taken[start] = start, offsets[start + 1] - 1, True
+            door[:] = False
+            for arc in range(into.offsets[start], into.offsets[start + 1]):
+                door[into.targets[arc]] = True
+            steps -= len(door) // 32
         v, arc = path[depth], next_arc[depth]
         if arc < offsets[v]:
-            on_path[v] = False
+            taken[v] = depth == 0
             depth -= 1
             continue
         next_arc[depth] = arc - 1
         head = targets[arc]
-        if on_path[head]:
+        if taken[head]:
             continue
         if depth == 0 and not directed:
             # This branch meets every cycle with this edge, so none need come back along it.
             door[head] = False
         depth += 1
-        path[depth], next_arc[depth], on_path[head] = head, offsets[head + 1] - 1, True
+        path[depth], next_arc[depth], taken[head] = head, offsets[head + 1] - 1, True
         if door[head] and depth + 1 > to_beat:
             best, to_beat = path[: depth + 1].copy(), depth + 1
             steps -= depth
 
         choices = 0
         for onward in range(offsets[head], offsets[head + 1]):
-            choices += not on_path[targets[onward]]
+            choices += not taken[targets[onward]]
         if choices > 1:
             n, tails, tips = _remainder(out, into, directed, walk, head)
             steps -= _STEPS_PER_BOUND + len(path) + _STEPS_PER_ITEM * (n + len(tails))
             if not _has_room(n, tails, tips, directed, to_beat - depth + 2):
                 next_arc[depth] = -1
-    return depth, best
+    return depth, steps, best
 
 
 @kernel
@@ -97,16 +115,17 @@ def _remainder(
     """The size and edges of the graph left to the cycle, in which the start is 0 and the head 1."""
     offsets, targets, _ = out
     in_offsets, sources, _ = into
-    on_path, door = walk.on_path, walk.door
+    taken, door = walk.taken, walk.door
     number = np.full(len(door), _UNSEEN, np.int32)
-    queue = np.zeros(len(door), np.int32)
+    queue = np.empty(len(door), np.int32)
+    start = queue[0] = walk.path[0]
     done, queued = 0, 1
     while done < queued:
         v = queue[done]
         done += 1
         for arc in range(in_offsets[v], in_offsets[v + 1]):
             u = sources[arc]
-            if number[u] == _UNSEEN and not on_path[u] and (v != 0 or door[u]):
+            if number[u] == _UNSEEN and not taken[u] and (v != start or door[u]):
                 number[u], queue[queued] = _LEADS_HOME, u
                 queued += 1
 
@@ -120,7 +139,7 @@ def _remainder(
             if number[w] == _LEADS_HOME:
                 number[w], queue[queued] = queued, w
                 queued += 1
-            if number[w] > (0 if directed else done) or (w == 0 and door[v] and v != head):
+            if number[w] > (0 if directed else done) or (w == start and door[v] and v != head):
                 tails[edges], tips[edges] = done, max(number[w], 0)
                 edges += 1
         done += 1
@@ -142,7 +161,9 @@ def _has_room(n: int, tails: Vertices, tips: Vertices, directed: bool, length: i
             edges += 1
     offsets, targets, _ = _group_rows(n, tails[:edges], tips[:edges], no_weights, not directed)
     matched, spare = empty_matching(n, directed)
-    while cover_bound(matched, spare) < length:
+    for _ in range(_MOST_MATCHING_ARCS // (edges + 1) + 1):
+        if cover_bound(matched, spare) >= length:
+            break
         if not augment(offsets, targets, matched, spare):
             return False
     return True

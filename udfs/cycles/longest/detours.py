@@ -1,8 +1,8 @@
 """Lengthens a cycle by simulated annealing over detours.
 
-A sweep goes once round the cycle. From each vertex a short depth-first search through unused vertices looks for
-a way back further on that is longer than what it skips. While the temperature is up, slightly shorter ones are
-taken too. This suits roads and meshes, and costs no more on a long cycle than on a short one.
+A sweep goes once round the cycle. From each vertex a short depth-first search through unused vertices looks
+for a way back further on that is longer than what it skips. While the temperature is up, slightly shorter
+ones are taken too. This suits roads and meshes, and a move costs no more on a long cycle than on a short one.
 """
 
 from typing import NamedTuple
