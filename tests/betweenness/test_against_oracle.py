@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kq.udfs.betweenness import rings
+from kq.udfs.betweenness import rings, sides
 from kq.udfs.betweenness.scores import PLAIN, TUNED, betweenness, edge_betweenness
 from kq.udfs.sampling import sample_vertices
 from kq.udfs.threads import ThreadRunner
 from tests.betweenness.graphs import graph_of
 from tests.oracles import betweenness as oracle
 
-SAVINGS = ["blocks", "rings", "twins", "layout", "lanes"]
+SAVINGS = ["blocks", "rings", "twins", "sides", "layout", "lanes"]
 METHODS = [
     TUNED,
     PLAIN,
@@ -25,9 +25,10 @@ seeded = settings(max_examples=150, derandomize=True, deadline=None, database=No
 
 
 @pytest.fixture(autouse=True, scope="module")
-def every_cycle_is_a_ring():
+def reductions_take_the_smallest_chance():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rings, "SHORTEST_RING", 3)
+        patch.setattr(sides, "LEAST_SIDE_SHARE", 0)
         yield
 
 

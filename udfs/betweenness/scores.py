@@ -1,7 +1,7 @@
 """Betweenness of vertices and edges.
 
 Each step below hands the next a smaller `Traffic` problem, and carries its answer back:
-blocks, then rings and bridges, then twins, then a new layout, and last the searches.
+blocks, then rings and bridges, then twins, then side vertices, then a new layout, and last the searches.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from kq.udfs.betweenness.blocks import split_into_blocks
 from kq.udfs.betweenness.job import SearchJob
 from kq.udfs.betweenness.layout import Layout, keep_layout, plan_layout
 from kq.udfs.betweenness.rings import add_ring_flows, find_rings
+from kq.udfs.betweenness.sides import set_sides_apart
 from kq.udfs.betweenness.traffic import Loads, Pieces, Traffic
 from kq.udfs.betweenness.twins import merge_twins
 from kq.udfs.graph import Graph
@@ -36,13 +37,14 @@ class Method:
     blocks: bool = True
     rings: bool = True
     twins: bool = True
+    sides: bool = True
     layout: bool = True
     lanes: bool = True
     make_job: JobMaker = on_cpu
 
 
 TUNED = Method()
-PLAIN = Method(blocks=False, rings=False, twins=False, layout=False, lanes=False)
+PLAIN = Method(blocks=False, rings=False, twins=False, sides=False, layout=False, lanes=False)
 
 
 def betweenness(
@@ -126,13 +128,22 @@ class _Solver:
 
     def _merge_twins(self, traffic: Traffic, wanted: Flags) -> Floats:
         self._check_stop()
-        graph = traffic.graph
-        if not self.method.twins or graph.directed or graph.weighted or traffic.by_arc:
+        if traffic.graph.directed or traffic.graph.weighted or traffic.by_arc:
             return self._search(traffic, wanted)
+        if not self.method.twins:
+            return self._set_sides_apart(traffic, wanted)
         twins = merge_twins(traffic, wanted)
         copies = twins.traffic.loads.copies
-        flows = self._search(twins.traffic, wanted & (copies > 0))
+        flows = self._set_sides_apart(twins.traffic, wanted & (copies > 0))
         return flows[twins.leader] / copies[twins.leader] + twins.flows
+
+    def _set_sides_apart(self, traffic: Traffic, wanted: Flags) -> Floats:
+        self._check_stop()
+        doubled = set_sides_apart(traffic, wanted) if self.method.sides else None
+        if doubled is None:
+            return self._search(traffic, wanted)
+        flows = self._search(*doubled)
+        return flows[: traffic.graph.n] + flows[traffic.graph.n :]
 
     def _search(self, traffic: Traffic, wanted: Flags) -> Floats:
         self._check_stop()

@@ -3,7 +3,8 @@
 Result: the traffic from those sources, added to `flows`. Weights, if any, must be positive.
 
 The trick: a path count is a double times a power of 2^512, so it cannot overflow. Distances are final before
-any path is counted, so ties do not depend on the order in which paths were found.
+any path is counted, so ties do not depend on the order in which paths were found. Only a vertex that met
+a tie has its arcs read again: the others know their one parent.
 
 Brandes, "A faster algorithm for betweenness centrality" (2001).
 """
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.udfs.arrays import Array, Flags, Floats, Vertices
+from kq.udfs.arrays import Array, Flags, Floats, Ints, Vertices
 from kq.udfs.betweenness.traffic import TIE, Loads
 from kq.udfs.graph import Adjacency
 from kq.udfs.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
@@ -22,6 +23,7 @@ from kq.udfs.jit import inline, kernel
 _SCALE_BITS = 512
 _SCALE = 2.0**_SCALE_BITS
 _NEXT_UP = 1 + 2.0**-52
+_SEVERAL = -1
 
 
 class SingleScratch(NamedTuple):
@@ -30,7 +32,8 @@ class SingleScratch(NamedTuple):
     distance: Floats
     paths: Floats
     exponent: Array  # The true count is paths * 2^exponent.
-    per_path: Floats  # The traffic that each path brings to a vertex.
+    passing: Floats  # The traffic that goes on from each vertex.
+    parent: Vertices  # The vertex before it on every shortest path, or _SEVERAL.
     order: Array  # The vertices reached, nearest first.
     heap_keys: Floats
     heap_vertices: Vertices
@@ -38,12 +41,12 @@ class SingleScratch(NamedTuple):
 
     @classmethod
     def allocate(cls, n: int) -> "SingleScratch":
-        distance, exponent, order = np.full(n, np.inf), np.empty(n, np.int32), np.empty(n, np.uint32)
-        return cls(distance, np.empty(n), exponent, np.empty(n), order, *new_heap(n))
+        exponent, parent, order = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.uint32)
+        return cls(np.full(n, np.inf), np.empty(n), exponent, np.empty(n), parent, order, *new_heap(n))
 
     @staticmethod
     def bytes_for(n: int) -> int:
-        return (32 + HEAP_BYTES_PER_VERTEX) * n
+        return (36 + HEAP_BYTES_PER_VERTEX) * n
 
 
 @kernel
@@ -64,7 +67,7 @@ def search_singly(
         else:
             reached = _order_by_hops(out, source, scratch, stop)
         _count_paths(into, loads.copies, reached, scratch, stop)
-        _send_back(out, loads, reached, scratch, by_arc, flows, first_flow, stop)
+        _send_back(out, into, loads, reached, scratch, by_arc, flows, first_flow, stop)
         if stop[0]:
             return
         for v in scratch.order[:reached]:
@@ -79,7 +82,7 @@ def _arcs(offsets: Array, v: int) -> range:
 @inline
 def _order_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> int:
     offsets, targets, _ = out
-    distance, order = scratch.distance, scratch.order
+    distance, parent, order = scratch.distance, scratch.parent, scratch.order
     distance[source], order[0] = 0.0, source
     done, reached = 0, 1
     while done < reached and not stop[0]:
@@ -88,15 +91,17 @@ def _order_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Fl
         for arc in _arcs(offsets, v):
             w = np.uint32(targets[arc])
             if distance[w] == np.inf:
-                distance[w], order[reached] = distance[v] + 1, w
+                distance[w], parent[w], order[reached] = distance[v] + 1, v, w
                 reached += 1
+            elif distance[w] > distance[v]:
+                parent[w] = _SEVERAL
     return reached
 
 
 @inline
 def _order_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> int:
     offsets, targets, weights = out
-    distance, _, _, _, order, keys, waiting, slots = scratch
+    distance, _, _, _, parent, order, keys, waiting, slots = scratch
     distance[source] = 0.0
     size, reached = heap_push(keys, waiting, slots, 0, source, 0.0), 0
     while size and not stop[0]:
@@ -108,8 +113,11 @@ def _order_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: 
             # However small a weight is, it must lead strictly farther.
             length = max(distance[v] + weights[arc], distance[v] * _NEXT_UP)
             if length < distance[w]:
+                parent[w] = v if length * (1 + TIE) < distance[w] else _SEVERAL
                 distance[w] = length
                 size = heap_push(keys, waiting, slots, size, w, length)
+            elif length <= distance[w] * (1 + TIE):
+                parent[w] = _SEVERAL
     return reached
 
 
@@ -121,34 +129,38 @@ def _is_shortest(near: float, weights: Floats, arc: int, far: float) -> bool:
 
 
 @inline
-def _count_paths(into: Adjacency, copies: Floats, reached: int, scratch: SingleScratch, stop: Flags) -> None:
-    offsets, targets, weights = into
-    distance, paths, exponent, _, order, _, _, _ = scratch
-    paths[order[0]], exponent[order[0]] = 1.0, 0
-    for w in order[1:reached]:
-        if stop[0]:
-            return
-        count, power = 0.0, 0
-        for arc in _arcs(offsets, w):
-            v = np.uint32(targets[arc])
-            if _is_shortest(distance[v], weights, arc, distance[w]):
-                if exponent[v] > power:
-                    count, power = math.ldexp(count, power - exponent[v]), exponent[v]
-                count += _scaled(paths[v], exponent[v] - power)
-        count *= copies[w]
-        if count > _SCALE:
-            count, power = count / _SCALE, power + _SCALE_BITS
-        paths[w], exponent[w] = count, power
-
-
-@inline
 def _scaled(value: float, power: int) -> float:
     return math.ldexp(value, power) if power else value
 
 
 @inline
+def _count_paths(into: Adjacency, copies: Floats, reached: int, scratch: SingleScratch, stop: Flags) -> None:
+    offsets, targets, weights = into
+    distance, paths, exponent, passing, parent, order, _, _, _ = scratch
+    paths[order[0]], exponent[order[0]], passing[order[0]] = 1.0, 0, 0.0
+    for w in order[1:reached]:
+        if stop[0]:
+            return
+        if parent[w] == _SEVERAL:
+            count, power = 0.0, 0
+            for arc in _arcs(offsets, w):
+                v = np.uint32(targets[arc])
+                if _is_shortest(distance[v], weights, arc, distance[w]):
+                    if exponent[v] > power:
+                        count, power = math.ldexp(count, power - exponent[v]), exponent[v]
+                    count += _scaled(paths[v], exponent[v] - power)
+        else:
+            count, power = paths[parent[w]], exponent[parent[w]]
+        count *= copies[w]
+        if count > _SCALE:
+            count, power = count / _SCALE, power + _SCALE_BITS
+        paths[w], exponent[w], passing[w] = count, power, 0.0
+
+
+@inline
 def _send_back(
     out: Adjacency,
+    into: Adjacency,
     loads: Loads,
     reached: int,
     scratch: SingleScratch,
@@ -157,21 +169,36 @@ def _send_back(
     first_flow: int,
     stop: Flags,
 ) -> None:
-    offsets, targets, weights = out
+    offsets, targets, weights = into
+    out_offsets, out_targets, _ = out
     supply, demand, copies = loads
-    distance, paths, exponent, per_path, order, _, _, _ = scratch
-    for rank in range(reached - 1, -1 if by_arc else 0, -1):
+    distance, paths, exponent, passing, parent, order, _, _, _ = scratch
+    for rank in range(reached - 1, 0, -1):
         if stop[0]:
             return
-        v = order[rank]
-        passing = 0.0
-        for arc in _arcs(offsets, v):
-            w = np.uint32(targets[arc])
-            if _is_shortest(distance[v], weights, arc, distance[w]):
-                flow = _scaled(paths[v] * per_path[w], exponent[v] - exponent[w])
-                passing += flow
-                if by_arc:
-                    flows[np.int64(arc) - first_flow] += flow
+        w = order[rank]
+        arriving = supply[order[0]] * demand[w] + passing[w]
         if not by_arc:
-            flows[v - first_flow] += passing
-        per_path[v] = (supply[order[0]] * demand[v] + passing) * copies[v] / paths[v]
+            flows[w - first_flow] += passing[w]
+        if parent[w] != _SEVERAL:
+            passing[parent[w]] += arriving
+            if by_arc:
+                flows[_find_arc(out_offsets, out_targets, parent[w], w) - first_flow] += arriving
+            continue
+        per_path = arriving * copies[w] / paths[w]
+        for arc in _arcs(offsets, w):
+            v = np.uint32(targets[arc])
+            if _is_shortest(distance[v], weights, arc, distance[w]):
+                flow = _scaled(paths[v] * per_path, exponent[v] - exponent[w])
+                passing[v] += flow
+                if by_arc:
+                    flows[_find_arc(out_offsets, out_targets, v, w) - first_flow] += flow
+
+
+@inline
+def _find_arc(offsets: Ints, targets: Vertices, v: int, w: int) -> int:
+    low, high = offsets[v], offsets[v + 1]
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if targets[middle] > w else (middle, high)
+    return int(low)
