@@ -54,11 +54,13 @@ class Findings:
     bad: Tally = field(default_factory=Tally)
     marked: Tally = field(default_factory=Tally)  # Read as data, although they start with # or %.
     recoded: Tally = field(default_factory=Tally)  # Read as Windows-1252.
+    headers: Tally = field(default_factory=Tally)  # Read as data, although they repeat the header.
 
     def absorb(self, other: "Findings") -> None:
         self.bad.absorb(other.bad)
         self.marked.absorb(other.marked)
         self.recoded.absorb(other.recoded)
+        self.headers.absorb(other.headers)
 
     def refuse_bad_rows(self, path: str) -> None:
         """Raise the error for the first bad row, if there is one."""
@@ -80,5 +82,10 @@ class Findings:
             notices.append(
                 f"Read {counted(self.recoded.count, 'line')} of {path} as Windows-1252, first line "
                 f"{self.recoded.first[0].line}. If the file has another encoding, name it with ENCODING."
+            )
+        if self.headers.count:
+            notices.append(
+                f"Read {counted(self.headers.count, 'line')} of {path} that repeat its header as data, first "
+                f"line {self.headers.first[0].line}. If it joins several files, load those by a glob."
             )
         return notices

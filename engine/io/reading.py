@@ -44,7 +44,7 @@ def read_graph(pattern: str, options: ReadOptions) -> GraphRows:
         graph: GraphRows = _format_module(name).read(source, options)
         return graph
 
-    graphs, notices = _read_each(pattern, read)
+    graphs, notices = read_each(pattern, read)
     graph = graphs[0] if len(graphs) == 1 else _union(graphs, options, pattern)
     return replace(graph, notices=_abridged(notices + graph.notices))
 
@@ -75,7 +75,7 @@ def _read_rows(pattern: str, options: ReadOptions, purpose: Purpose) -> tuple[pa
         table, notices = _format_module(name).read_table(source, options)
         return vertices_from_table(table, source.path) if purpose == "vertices" else table, notices
 
-    parts, notices = _read_each(pattern, read)
+    parts, notices = read_each(pattern, read)
     notices += [notice for _, found in parts for notice in found]
     return stack([table for table, _ in parts], pattern), _abridged(notices)
 
@@ -98,7 +98,8 @@ def _format_module(name: str) -> ModuleType:
     return import_module(f"kq.engine.io.formats.{name}")
 
 
-def _read_each(pattern: str, read: Callable[[Source], Part]) -> tuple[list[Part], list[str]]:
+def read_each(pattern: str, read: Callable[[Source], Part]) -> tuple[list[Part], list[str]]:
+    """What `read` gives for each file that is not empty, and a notice of those that are."""
     paths = expand(pattern)
     parts, empty = [], []
     for path in paths:

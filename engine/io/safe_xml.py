@@ -6,9 +6,9 @@ from typing import NamedTuple, NoReturn
 from xml.etree.ElementTree import Element, SubElement
 from xml.parsers import expat
 
-from kq.engine.io.findings import EmptyFileError, at_line, shown
+from kq.engine.io.findings import EmptyFileError, at_line
 from kq.engine.io.sources import Source
-from kq.engine.io.text import MAX_LINE_BYTES, find_encoding, utf8_chunks
+from kq.engine.io.text import MAX_LINE_BYTES, count_lines, find_encoding, utf8_chunks
 from kq.errors import Error
 
 MAX_XML_DEPTH = 256
@@ -41,9 +41,21 @@ def parts(
     if not source.head.strip():
         raise EmptyFileError(source.path)
     stream = _Stream(source.path, tags, containers)
-    for chunk in utf8_chunks(source, find_encoding(source, encoding) or _declared_encoding(source)):
+    chunks = utf8_chunks(source, find_encoding(source, encoding) or _declared_encoding(source))
+    yield from stream.feed(_standing_alone(next(chunks)))
+    for chunk in chunks:
         yield from stream.feed(chunk)
     yield from stream.feed(b"", final=True)
+
+
+def _standing_alone(start: bytes) -> bytes:
+    """Otherwise Expat assumes that a DTD it has not read defines an entity, and drops that in silence."""
+    if b"<!DOCTYPE" not in start:
+        return start
+    declaration = re.match(rb"<\?xml\s[^>]*>|", start)
+    assert declaration
+    lines = b"\n" * count_lines(declaration[0])
+    return b'<?xml version="1.0" standalone="yes"?>' + lines + start[declaration.end() :]
 
 
 def _declared_encoding(source: Source) -> str | None:
@@ -74,6 +86,8 @@ class _Stream:
             place = at_line(self._path, error.lineno)
             if final and error.code in _CUT_SHORT:
                 raise Error("The file is truncated: it ends inside an XML element", place) from None
+            if expat.ErrorString(error.code) == expat.errors.XML_ERROR_UNDEFINED_ENTITY:
+                self._refuse_entity()
             cause = f"{expat.ErrorString(error.code)}, at column {error.offset + 1}"
             hint = "Write & as &amp; and < as &lt;. If the file is not UTF-8, name its ENCODING."
             raise Error(f"This is not valid XML: {cause}", place, hint if "token" in cause else "") from None
@@ -120,10 +134,10 @@ class _Stream:
         else:
             element.text = text
 
-    def _refuse_entity(self, name: str, *_details: object) -> NoReturn:
+    def _refuse_entity(self, *_details: object) -> NoReturn:
         self._refuse(
-            f"The file uses the XML entity {shown(name)}, and kq never expands or fetches entities",
-            "Write the text in its place.",
+            "The file has an XML entity of its own, and kq never expands or fetches entities",
+            "Write the text in its place, or a character's number, as in &#233;.",
         )
 
     def _refuse(self, message: str, hint: str = "") -> NoReturn:

@@ -83,7 +83,9 @@ def _without_faults(
 
 def _plain(column: Column) -> Column:
     if pa.types.is_dictionary(column.type):
-        column = column.cast(pa.string() if _is_text(column.type.value_type) else column.type.value_type)
+        values = pa.string() if _is_text(column.type.value_type) else column.type.value_type
+        chunks = [chunk.dictionary.cast(values).take(chunk.indices) for chunk in column.chunks]
+        return pa.chunked_array(chunks, values)
     return column.cast(pa.string()) if _is_text(column.type) else column
 
 

@@ -30,22 +30,31 @@ class Block(NamedTuple):
 
 def find_encoding(source: Source, stated: str | None) -> str | None:
     """The encoding of the whole file. None means UTF-8, or Windows-1252 for a line that is not UTF-8."""
-    marked = next((name for mark, name in _MARKS.items() if source.head.startswith(mark)), None)
     sample = source.head[:4096]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if not marked and max(even, odd) > max(len(sample) // 16, 8 * min(even, odd), 1):
-        marked = "utf-16-be" if even > odd else "utf-16-le"
+    marked = next((name for mark, name in _MARKS.items() if sample.startswith(mark)), _unmarked_utf16(sample))
     if stated is not None:
         encoding = _known_encoding(stated)
         return marked or f"{encoding}-le" if encoding in ("utf-16", "utf-32") else encoding
     controls = len(sample) - len(sample.translate(None, _CONTROL_BYTES))
-    if not marked and even + odd and controls > max(8, len(sample) // 20):
+    tolerated = len(sample) // (2 if _is_utf8(sample[: _after_last_line(sample)]) else 20)
+    if not marked and b"\0" in sample and controls > max(8, tolerated):
         raise Error(
             "This is not a text file, nor any other kind that kq reads",
             source.path,
             "If it is a spreadsheet, save it as CSV. If it is text, name its ENCODING.",
         )
     return marked
+
+
+def _unmarked_utf16(sample: bytes) -> str | None:
+    """In UTF-16, every other byte is zero in Latin text, and a line end has a zero beside it in any text."""
+    for encoding, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
+        zeros = high_bytes.count(0)
+        if zeros > 1 and zeros >= max(0.1 * len(high_bytes), 0.8 * sample.count(0)):
+            text = sample.decode(encoding, "ignore").encode()
+            if zeros > 0.9 * len(high_bytes) or 2 * text.count(b"\n") > sample.count(b"\n"):
+                return encoding
+    return None
 
 
 def _known_encoding(name: str) -> str:

@@ -16,6 +16,7 @@ from kq.engine.io.text import Block, as_utf8, line_blocks, single_spaced
 
 # A block with an odd line is tried again in pieces, so that only the piece around it is read in Python.
 _PIECE_BYTES = 1 << 16
+_DOS_END_OF_FILE = b"\x1a"
 
 
 def parse_block(layout: Layout, block: Block) -> tuple[pa.Table, Findings]:
@@ -27,7 +28,7 @@ def parse_block(layout: Layout, block: Block) -> tuple[pa.Table, Findings]:
     """
     findings = Findings()
     block = _without_preamble(block, layout.first_line)
-    block = Block(as_utf8(block, findings), block.first_line)
+    block = Block(as_utf8(block, findings).removesuffix(_DOS_END_OF_FILE), block.first_line)
     table = _parse_clean(layout, block.data)
     if table is None:
         parts = [_parse_piece(layout, piece, findings) for piece in _pieces(block, layout.delimiter)]
@@ -58,6 +59,8 @@ def _parse_clean(layout: Layout, data: bytes) -> pa.Table | None:
     if not delimiter.isascii() or (b"\xef" in data and codecs.BOM_UTF8 in data):
         return None
     if (b"#" in data or b"%" in data) and contains_match(data, r"(?:\A|[\r\n])[ \t]*[#%]|[ \t]#(?:\s|\z)"):
+        return None
+    if len(layout.names) > 1 and layout.header and layout.header.encode() in data:
         return None
     if quoted and (PADDING[-1].encode() in data or not is_strictly_quoted(data, delimiter)):
         return None
@@ -125,6 +128,8 @@ def parse_by_rows(layout: Layout, block: Block, findings: Findings) -> pa.Table:
             if not has_shape(record.cells, layout.fewest_fields, width, layout.numeric):
                 continue
             findings.marked.add(record.line)
+        if record.text == layout.header and width > 1:
+            findings.headers.add(record.line)
         if fault := _fault(record, layout, required):
             findings.bad.add(record.line, *fault)
         else:
@@ -152,14 +157,15 @@ def _fault(record: Record, layout: Layout, required: list[tuple[int, str]]) -> t
         return f"A quote is never closed in {shown(record.text)}", "The file may be truncated."
     if len(cells) < layout.fewest_fields or any(cells[width:]):
         message = f"The row {shown(record.text)} has {counted(len(cells), 'field')} instead of {width}"
+        hint = "Quote a value that holds the delimiter, or name another DELIMITER."
         if lacking := [name for at, name in layout.output if at >= len(cells)]:
-            return (
+            message, hint = (
                 f"{message}: it has no {lacking[0]}",
-                "If this is the last line, the file may be truncated.",
+                "If it is the last, the file may be truncated.",
             )
-        if layout.delimiter == " ":
-            return message, "Quote an id that holds a space. For lists of neighbours, say FORMAT adjlist."
-        return message, "Quote a value that holds the delimiter, or name another DELIMITER."
+        if layout.purpose == "edges" and not layout.header and len(cells) > 1:
+            hint += " For lists of neighbours, say FORMAT adjlist."
+        return message, hint
     for at, name in required:
         if at >= len(cells) or not cells[at]:
             return f"The row {shown(record.text)} has no {name}", ""

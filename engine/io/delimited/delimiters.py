@@ -12,7 +12,7 @@ from kq.errors import Error
 
 NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 
-_SAMPLE_ROWS = 100
+_SAMPLE_ROWS = _SAMPLE_COLUMNS = 100
 
 
 def stated_delimiter(text: str) -> str:
@@ -67,7 +67,7 @@ def _unmarked(rows: list[Record]) -> list[Record]:
 
 def _has_named_header(rows: list[Record]) -> bool:
     for index, row in enumerate(rows[:20]):
-        names = [row.cells[0].lstrip("#%"), *row.cells[1:]]
+        names = [row.cells[0].lstrip("#%"), *row.cells[1:_SAMPLE_COLUMNS]]
         if count_usual_names(names, for_edges=False) > 1 and (
             index + 1 == len(rows) or _fit(rows[index + 1 :])
         ):

@@ -124,7 +124,7 @@ class HeaderSearch:
     def _is_title(self, index: int) -> bool:
         """Whether the row is a lone cell, is wider than the data, or lies above a fuller row of names."""
         row, below = self.rows[index], self._below(index)
-        if not below or self._heads_an_index(index):
+        if not below or (not row.cells[0] and all(row.cells[1:]) and len(row.cells) == self._width):
             return False
         if _filled(row) < min(2, self._width):
             return True
@@ -138,7 +138,7 @@ class HeaderSearch:
         cells = self.rows[index].cells
         numeric = numeric_fields(self._below(index), len(cells), share=0.9)
         above = [cells[at] for at in numeric if not is_missing(cells[at])]
-        if self.purpose == "table":  # Its columns may be called 2025 and 2026.
+        if self.purpose == "table":  # Later columns may be called 2025 and 2026.
             return bool(above) and not is_number(above[0])
         return bool(above) and not any(map(is_number, above))
 

@@ -15,7 +15,7 @@ class Layout:
     encoding: str | None  # None if the bytes go to `parse_block` as they are, so the file can be split.
     delimiter: str  # " " stands for any run of spaces and tabs.
     decimal: str | None
-    has_header: bool
+    header: str  # Its line, or "" if there is none.
     first_line: int  # Titles, comments and the header lie before it.
     names: tuple[str, ...]  # One for each field of a row, as in the header. "" if it has none.
     fewest_fields: int  # A row may leave out the unnamed, empty columns at its end.

@@ -43,7 +43,7 @@ def sniff(source: Source, options: ReadOptions, purpose: Purpose, earlier: Layou
         delimiter = find_delimiter(text, purpose, suffix, source.path)
     start = HeaderSearch(_sample(text, delimiter, source), options, purpose).start()
     layout = _shape(start, purpose, encoding, delimiter, source.path)
-    if earlier and earlier.has_header and len(earlier.names) == len(layout.names):
+    if earlier and earlier.header and len(earlier.names) == len(layout.names):
         if start.assumed and start.header and layout.names != earlier.names:
             start = Start(start.titles, None, [start.header, *start.rows])
         if not start.header:
@@ -67,6 +67,9 @@ def _for_vertices(options: ReadOptions, text: str) -> ReadOptions:
 
 def _sample(text: str, delimiter: str, source: Source) -> list[Record]:
     rows = list(islice(split_records(text, delimiter), _SAMPLE_ROWS))
+    if rows and len(rows[0].cells) > columns.MAX_COLUMNS:
+        message = f"The row has {len(rows[0].cells):,} fields, and the limit is {columns.MAX_COLUMNS:,}"
+        raise Error(message, at_line(source.path, rows[0].line))
     if len(source.head) < HEAD_BYTES:
         if not rows:
             raise EmptyFileError(source.path, ", but for comments" if re.search("[#%]", text) else "")
@@ -90,8 +93,6 @@ def _shape(start: Start, purpose: Purpose, encoding: str | None, delimiter: str,
         first_line = start.header.line + len(re.findall("\r\n?|\n", "".join(start.header.cells))) + 1
     else:
         names, first_line = [""] * width, start.rows[0].line
-    if len(names) > columns.MAX_COLUMNS:
-        raise Error(f"A row has {len(names):,} fields, and the limit is {columns.MAX_COLUMNS:,}", path)
     if purpose == "edges" and len(names) < 2:
         first = start.header or (rows or start.rows)[0]
         raise Error(
@@ -112,7 +113,7 @@ def _shape(start: Start, purpose: Purpose, encoding: str | None, delimiter: str,
         encoding,
         delimiter,
         None,
-        bool(start.header),
+        start.header.text if start.header else "",
         first_line,
         tuple(names),
         fewest,
@@ -141,6 +142,8 @@ def _with_columns(layout: Layout, rows: list[Record], options: ReadOptions, path
     else:
         output = columns.named_columns(names, range(len(index), len(names)))
     notices = [f"Left out the unnamed first column of {path}, which only numbers the rows."] if index else []
+    if not any(names) and options.header is None and rows and not is_number(rows[0].cells[0]):
+        notices.append(f"Read the first row of {path} as data. If it is a header, say HEADER TRUE.")
     return replace(layout, output=tuple(output), notices=tuple(notices))
 
 
@@ -149,10 +152,10 @@ def _with_edge_columns(
 ) -> Layout:
     names = layout.names
     wordy = [at for at in range(len(names)) if any(_field(rows, at)) and not _has_digits(_field(rows, at))]
-    chosen = columns.choose_edge_columns(names, options, path, wordy)
-    third_is_free = not any(names) and chosen.weight is None and 2 in chosen.attributes
-    if third_is_free and 2 in numeric_fields(rows, 3, share=0.5):
-        chosen = replace(chosen, weight=2, attributes=tuple(at for at in chosen.attributes if at != 2))
+    if any(names):
+        chosen = columns.choose_edge_columns(names, options, path, wordy)
+    else:
+        chosen = _choose_by_position(len(names), rows, options, path)
     description = layout.description
     if has_index and 0 in chosen.attributes and all(map(str.isdigit, _field(rows, 0))):
         chosen = replace(chosen, attributes=chosen.attributes[1:])
@@ -170,6 +173,20 @@ def _with_edge_columns(
     return replace(
         layout, output=output, description=description, doubtful_ids=doubtful, notices=tuple(notices)
     )
+
+
+def _choose_by_position(
+    width: int, rows: list[Record], options: ReadOptions, path: str
+) -> columns.EdgeColumns:
+    """The ends come first, after any empty margin, and a third column of numbers is the weight."""
+    margin = next((at for at in range(width - 1) if any(_field(rows, at))), 0)
+    if options.source is None and options.target is None and options.weight not in (margin + 1, margin + 2):
+        options = replace(options, source=margin + 1, target=margin + 2)
+    chosen = columns.choose_edge_columns([""] * width, options, path)
+    third = margin + 2
+    if chosen.weight is None and third in chosen.attributes and third in numeric_fields(rows, third + 1, 0.5):
+        return columns.choose_edge_columns([""] * width, replace(options, weight=third + 1), path)
+    return chosen
 
 
 def _has_digits(cells: list[str]) -> bool:

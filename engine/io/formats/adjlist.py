@@ -19,7 +19,7 @@ from kq.engine.io.text import find_encoding, head_text
 from kq.planner.read_options import ReadOptions
 
 # NetworkX starts its files with the command line, with no space after the #.
-_NETWORKX_OPENING = re.compile(r"#[^\r\n]*\r?\n# GMT ")
+_NETWORKX_OPENING = re.compile(r"#[^\r\n]*[\r\n]+# GMT ")
 
 
 def read(source: Source, options: ReadOptions) -> GraphRows:

@@ -35,10 +35,12 @@ _OPENINGS = {
     "pajek": _COMMENTS + r"\*(?i:vertices[ \t]+\d|network\b)",
     "dimacs": _DIMACS_COMMENTS + r"p[ \t]+(?:sp|edges?|col|max|min|asn|tw)[ \t]+\d+[ \t]+\d",
     "gml": _COMMENTS + r'(?:\w+[ \t]+(?:"[^"]*"|[\d.]+)\s+){0,20}graph\s*\[',
+    "adjlist": r"#[^\r\n]*[\r\n]+# GMT [^{]*\Z",  # As NetworkX writes it.
     "networkx_edges": _COMMENTS + r"[^\r\n{]+[ \t,;|]\{(?:'[^\r\n]*)?\}[ \t]*(?:[\r\n]|\Z)",
 }
 _METIS_HEADER = re.compile(
-    _COMMENTS + r"([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+[0-9]+)?)?[ \t]*\r?\n"
+    _COMMENTS
+    + r"([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+([0-9]{1,3}))?)?[ \t]*(?:\r\n?|\n)"
 )
 _NOT_READ = {
     _XML_PROLOG + r"<(?i:html)[\s>]": ("This is a web page", "Download the raw file instead."),
@@ -58,15 +60,14 @@ _NOT_READ = {
 def find_format(source: Source, options: ReadOptions) -> str:
     """DELIMITED, or the name of the module here that reads the file."""
     stated = _stated_format(options.format)
-    if not source.head:
-        raise EmptyFileError(source.path)
-    if stated not in (None, DELIMITED):
-        return str(stated)
-    if re.match(rb"PAR1[\x00-\x1f]", source.head) or (source.suffix == ".parquet" and not stated):
+    looks_like_parquet = re.match(rb"PAR1[\x00-\x1f]", source.head) or source.suffix == ".parquet"
+    if source.head.strip() and (stated == "parquet" or (looks_like_parquet and not stated)):
         return "parquet"
     text = head_text(source, find_encoding(source, options.encoding))
     if not text.strip() and len(source.head) < HEAD_BYTES:
         raise EmptyFileError(source.path)
+    if stated and stated != DELIMITED:
+        return stated
     if stated and str(options.format).lower() != "edgelist":
         return DELIMITED
     if found := next((name for name, opening in _OPENINGS.items() if re.match(opening, text)), None):
@@ -110,19 +111,20 @@ def _is_metis(source: Source, text: str) -> bool:
         return False
     body, whole = text[header.end() :], len(source.head) < HEAD_BYTES
     widths = {len(row) for row in _rows(body[:20_000].rpartition("\n")[0] or body[:20_000])} - {0}
-    step = 2 if (header[3] or "").endswith("1") else 1
     if source.suffix == ".graph":
-        return widths != {len(header[0].splitlines()[-1].split())} or _is_symmetric(_rows(body), header, step)
+        return widths != {len(header[0].splitlines()[-1].split())} or _is_symmetric(_rows(body), header)
     if len(widths) < 2:
         return False
-    return _is_symmetric(_rows(body), header, step) if whole else len(widths) > 4
+    return _is_symmetric(_rows(body), header) if whole else len(widths) > 4
 
 
 def _rows(text: str) -> list[list[str]]:
     return [line.split() for line in text.splitlines() if not line.startswith("%")]
 
 
-def _is_symmetric(rows: list[list[str]], header: re.Match[str], step: int) -> bool:
+def _is_symmetric(rows: list[list[str]], header: re.Match[str]) -> bool:
     """Whether the rows list as many edges as the header says, each at both its ends."""
-    arcs = {(str(vertex), other) for vertex, row in enumerate(rows, 1) for other in row[::step]}
+    has_size, has_weights, weighted = map(int, (header[3] or "").zfill(3))
+    neighbours = slice(has_size + has_weights * int(header[4] or 1), None, 1 + weighted)
+    arcs = {(str(vertex), other) for vertex, row in enumerate(rows, 1) for other in row[neighbours]}
     return len(arcs) == 2 * int(header[2]) and all((other, vertex) in arcs for vertex, other in arcs)

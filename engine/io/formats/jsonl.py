@@ -109,12 +109,12 @@ def _column(name: str, values: list[Any], reading: Reading) -> Column:
     if types <= {str}:
         return text_array(values)
     if (
-        float in types
+        types & {int, float}
         and str in types
         and all(value in _NON_FINITE for value in values if type(value) is str)
     ):
         values = [float(value) if type(value) is str else value for value in values]
-        types.remove(str)
+        types = types - {str} | {float}
     if len(types) == 1 or types == {int, float}:
         try:
             column = pa.array(values)

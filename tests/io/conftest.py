@@ -1,0 +1,34 @@
+import pytest
+
+from kq.engine.io import sources
+from kq.engine.io.reading import read_graph
+from kq.planner.read_options import ReadOptions
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    """Write a file in a scratch working folder, and give its name."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(content, name="e.txt"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return name
+
+    return write
+
+
+@pytest.fixture
+def load(write):
+    return lambda content, name="e.txt", **options: read_graph(write(content, name), ReadOptions(**options))
+
+
+@pytest.fixture
+def tiny_chunks(monkeypatch):
+    """Make blocks end everywhere, as they would somewhere in a large file."""
+
+    def chunks(source):
+        data = source.head + source.rest.read()
+        return (data[at : at + 7] for at in range(0, len(data), 7))
+
+    monkeypatch.setattr(sources.Source, "chunks", chunks)

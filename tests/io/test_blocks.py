@@ -1,0 +1,99 @@
+"""The fast path, the row-by-row path and Python's csv module agree, wherever blocks end."""
+
+import csv
+import io
+import pickle
+import random
+from dataclasses import replace
+
+import pyarrow as pa
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from kq.engine.io.column_types import common_type, survey
+from kq.engine.io.delimited.blocks import parse_block, parse_by_rows
+from kq.engine.io.delimited.records import record_blocks
+from kq.engine.io.delimited.sniff import sniff
+from kq.engine.io.findings import Findings
+from kq.engine.io.sources import Source
+from kq.engine.io.text import Block, line_blocks
+from kq.planner.read_options import ReadOptions
+from tests.io.rows import rows
+
+CELLS = [
+    "a",
+    "1",
+    "2.5",
+    "1,5",
+    "",
+    " ",
+    "é",
+    '"q"',
+    '"x,y"',
+    '"l\nm"',
+    '""',
+    '"',
+    'a"b',
+    "#",
+    "#a",
+    "NA",
+    "\t",
+    "\xa0",
+]
+
+
+def layout_of(text, purpose="edges"):
+    return sniff(Source("e", "e", text.encode(), io.BytesIO()), ReadOptions(), purpose)
+
+
+def in_blocks(layout, data, size):
+    chunks = (data[at : at + size] for at in range(0, len(data), size))
+    found, findings = [], Findings()
+    for block in record_blocks(line_blocks(chunks, "e"), layout.delimiter):
+        table, more = parse_block(layout, block)
+        found += rows(table)
+        findings.absorb(more)
+    return found, findings
+
+
+def test_every_path_gives_the_same_rows_and_findings():
+    draw = random.Random(1)
+    layouts = [
+        replace(layout_of(f"from{mark}to{mark}weight\na{mark}b{mark}1\n", purpose), first_line=1)
+        for mark in ",\t "
+        for purpose in ("edges", "table")
+    ]
+    for _ in range(800):
+        layout = draw.choice(layouts)
+        odd = draw.sample(CELLS, 2)
+        cells = ["1"] * 6 + odd + ["".join(odd)]
+        lines = [
+            layout.delimiter.join(draw.choices(cells, k=draw.choice([3] * 9 + [2, 4]))) for _ in range(3)
+        ]
+        data = draw.choice(["\n", "\r\n", "\r"]).join(lines).encode()
+        findings = Findings()
+        expected = rows(parse_by_rows(layout, Block(data, 1), findings))
+        for size in (3, 1000):
+            assert in_blocks(layout, data, size) == (expected, findings), data
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    st.lists(st.tuples(*[st.text("ab \t,;\"'\\#%\r\né\x01\u2028", min_size=1)] * 2), min_size=1),
+    st.sampled_from(",;\t|"),
+)
+def test_what_the_csv_module_quotes_is_read_exactly(pairs, delimiter):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL).writerows([("source", "target"), *pairs])
+    layout = pickle.loads(pickle.dumps(layout_of(text.getvalue())))
+    for size in (5, 10_000):
+        assert in_blocks(layout, text.getvalue().encode(), size) == (pairs, Findings())
+
+
+def test_the_surveys_of_blocks_give_the_type_of_the_whole():
+    draw = random.Random(2)
+    values = ["1", "2.5", "007", "9" * 18, "true", "NA", None, "2026-01-02", "2026-01-02 03:04", "x", "1,5"]
+    for _ in range(200):
+        parts = [pa.array(draw.sample(values, draw.randint(1, 2)), pa.string()) for _ in range(2)]
+        joined = survey(parts[0], None) | survey(parts[1], None)
+        assert common_type(joined) == common_type(survey(pa.chunked_array(parts), None)), parts
