@@ -14,7 +14,7 @@ SPECS = (
         score="closeness",
         weights=Weights.POSITIVE,
         rules=("prune_to_top", "search_selected_sources"),
-        bytes_per_vertex=200,
+        bytes_per_vertex=220,
         shortcut="TOP k or WHERE id … searches from far fewer vertices.",
     ),
     Algorithm(
@@ -27,7 +27,7 @@ SPECS = (
         score="harmonic",
         weights=Weights.POSITIVE,
         rules=("prune_to_top", "search_selected_sources"),
-        bytes_per_vertex=200,
+        bytes_per_vertex=220,
         shortcut="TOP k or WHERE id … searches from far fewer vertices.",
     ),
     Algorithm(
@@ -40,7 +40,7 @@ SPECS = (
         order=("source", "target"),
         streamed=True,
         rules=("search_selected_sources", "stop_at_distance", "stop_at_limit"),
-        bytes_per_vertex=200,
+        bytes_per_vertex=220,
     ),
     Algorithm(
         "SEPARATION",
@@ -50,11 +50,17 @@ SPECS = (
         columns={"distance": Holds.INTEGER, "pairs": Holds.INTEGER, "cumulative": Holds.NUMBER},
         options=(
             Option("FROM", Takes.VERTEX, "Count only the pairs that start here."),
-            Option("SAMPLE", Takes.INTEGER, "Estimate from this many sources.", above=0, excludes="FROM"),
+            Option(
+                "SAMPLE",
+                Takes.INTEGER,
+                "Estimate the whole graph's counts from this many sources.",
+                above=0,
+                excludes="FROM",
+            ),
             replace(SEED, needs="SAMPLE"),
             DIRECTION,
         ),
-        bytes_per_vertex=200,
+        bytes_per_vertex=220,
         shortcut="SAMPLE k gives an estimate much sooner.",
     ),
     Algorithm(
@@ -69,7 +75,7 @@ SPECS = (
             "connected": Holds.BOOLEAN,
         },
         options=(*WEIGHTED, DIRECTION),
-        bytes_per_vertex=200,
+        bytes_per_vertex=220,
     ),
     Algorithm(
         "ECCENTRICITY",
@@ -79,6 +85,7 @@ SPECS = (
         columns={"id": Holds.VERTEX, "eccentricity": Holds.DISTANCE},
         options=(*WEIGHTED, DIRECTION),
         score="eccentricity",
-        bytes_per_vertex=200,
+        rules=("search_selected_sources",),
+        bytes_per_vertex=220,
     ),
 )

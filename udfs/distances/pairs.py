@@ -8,6 +8,7 @@ import numpy as np
 
 from kq.udfs.arrays import Array, Flags, Vertices
 from kq.udfs.bits import trailing_zeros
+from kq.udfs.components import weak_components
 from kq.udfs.dijkstra import Dijkstra, enqueue, forget, new_dijkstra, settle
 from kq.udfs.distances.batches import SearchJob, in_neighbourhoods, search_arcs
 from kq.udfs.distances.lanes import LANES, WORDS
@@ -19,7 +20,8 @@ from kq.udfs.sampling import sample_vertices
 from kq.udfs.traversal import search
 
 BATCH_ROWS = 1 << 18
-_SAMPLED_SOURCES = 32
+_SAMPLED_ARCS = 10_000_000
+_LEAST_SAMPLE, _GREATEST_SAMPLE = 4, 128
 
 
 class _Batch(NamedTuple):
@@ -68,9 +70,14 @@ def all_pairs(graph: Graph, sources: Vertices, limit: float = np.inf) -> PairsJo
 
 
 def likely_pairs(graph: Graph, sources: Vertices, limit: float, stop: Flags) -> int:
-    """About how many rows `all_pairs` yields, judged from a few of its sources."""
-    sample = sources[sample_vertices(len(sources), _SAMPLED_SOURCES, seed=0)]
-    depth = None if graph.weighted or limit >= graph.n else int(limit)
+    """About how many rows `all_pairs` yields, judged from its components or a few of its sources."""
+    if limit == np.inf and not graph.directed:
+        component = weak_components(graph)
+        return int(np.bincount(component)[component[sources]].sum()) - len(sources)
+    affordable = _SAMPLED_ARCS // (len(graph.out.targets) + graph.n + 1)
+    count = min(max(affordable, _LEAST_SAMPLE), _GREATEST_SAMPLE)
+    sample = sources[sample_vertices(len(sources), count, seed=0)]
+    depth = None if limit >= graph.n else int(limit)
     trees = (search(graph, source, stop, depth=depth) for source in sample.reshape(-1, 1))
     pairs = sum(int(np.count_nonzero(tree.distance[tree.reached[1:]] <= limit)) for tree in trees)
     return pairs * len(sources) // max(len(sample), 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.udfs.arrays import Flags, Floats, Ints, Vertices
+from kq.udfs.arrays import Array, Flags, Floats, Ints, Vertices
 from kq.udfs.dijkstra import Dijkstra, enqueue, forget, new_dijkstra, settle
 from kq.udfs.distances.batches import SearchJob, in_neighbourhoods, renumbered, search_arcs
 from kq.udfs.distances.lanes import LANES
@@ -114,6 +114,15 @@ def separation(graph: Graph, sources: Vertices, runner: Runner) -> Ints:
     """How many pairs that start at one of the sources are 1, 2, 3 and so on steps apart."""
     pairs: Ints = runner.total(SeparationJob(*renumbered(graph, in_neighbourhoods(graph, sources))))
     return pairs[: np.count_nonzero(pairs)]
+
+
+def separation_rows(pairs: Ints, scale: float) -> dict[str, Array]:
+    """The rows for those counts. A sample's are scaled up to estimate the whole graph's, and rounded."""
+    return {
+        "distance": np.arange(1, len(pairs) + 1),
+        "pairs": pairs if scale == 1 else np.rint(pairs * scale).astype(np.int64),
+        "cumulative": np.cumsum(pairs) / pairs.sum(),
+    }
 
 
 @kernel

@@ -15,7 +15,7 @@ from kq.udfs.jobs import Runner
 from kq.udfs.traversal import search
 
 # Scores that agree to 10 significant digits tie, and differ by less than half this share.
-_TIE = 2e-9
+TIE = 2e-9
 _WALK_LENGTH = 5
 _FIRST_ROUND = 64
 _ROUND_GROWTH = 16
@@ -43,7 +43,7 @@ def top_scores(graph: Graph, count: int, harmonic: bool, runner: Runner) -> tupl
         finished = rows[:, REACHED] != ABANDONED
         vertices = np.concatenate([vertices, sources[finished]])
         found = np.concatenate([found, scores(rows[finished], graph.n, harmonic)])
-        floor = float(np.sort(found)[-min(count, len(found))]) * (1 - _TIE)
+        floor = float(np.sort(found)[-min(count, len(found))]) * (1 - TIE)
         waiting = waiting[size:]
         waiting = waiting[ceiling[waiting] >= floor]
         if not harmonic and deep:

@@ -1,0 +1,135 @@
+"""CLOSENESS, HARMONIC, ALL PAIRS, SEPARATION, DIAMETER and ECCENTRICITY under `messages`."""
+
+import math
+
+from pyspark.sql import DataFrame
+
+from kq.engine.spark.closeness import score, score_top
+from kq.engine.spark.eccentricity import eccentricities, find_diameter
+from kq.engine.spark.graph import SparkGraph
+from kq.engine.spark.many_sources import LABEL, batch_size, first_batch, search_from
+from kq.engine.spark.run import SparkRun
+from kq.engine.spark.sources import Batch, accumulate, choose_sources
+from kq.engine.spark.supersteps import Table
+from kq.planner.units import counted
+
+_SOURCES_FOR_A_FORECAST = 16
+
+
+def closeness(run: SparkRun) -> DataFrame:
+    return _centrality(run, "closeness")
+
+
+def harmonic(run: SparkRun) -> DataFrame:
+    return _centrality(run, "harmonic")
+
+
+def all_pairs(run: SparkRun) -> DataFrame:
+    """The executors keep each batch's search, and its rows are unpacked only as they are read."""
+    graph, steps, sources = run.graph, run.steps, run.sources()
+    limit = math.inf if run.hints.max_distance is None else run.hints.max_distance
+    if run.is_trial:
+        _explain_size(run, sources, limit)
+    parts = [
+        f"""SELECT id AS source, id AS target, CAST(0 AS {_distance_type(graph)}) AS distance
+        FROM {sources} LIMIT 0"""
+    ]
+    most, rows = batch_size(graph, sources.count), 0
+    for done in range(0, sources.count, most):
+        size = min(most, sources.count - done)
+        batch = Batch(
+            f"(SELECT id, rank - {done} AS lane FROM {sources} WHERE rank - {done} BETWEEN 0 AND {size - 1})",
+            size,
+        )
+        with steps.batch(LABEL, done, size, sources.count):
+            found = search_from(graph, graph.out, batch, limit)
+        parts.append(
+            f"""SELECT /*+ BROADCAST(b) */ b.id, p.id, distance
+            FROM {found.pairs} p JOIN {batch.rows} b USING (lane)"""
+        )
+        if run.hints.limit is not None:
+            rows += _count_pairs(graph, found.counts)
+            if rows >= run.hints.limit:
+                break
+    return steps.sql(" UNION ALL ".join(f"({part})" for part in parts))
+
+
+def separation(run: SparkRun) -> DataFrame:
+    graph, steps = run.graph, run.steps
+    if run.options["FROM"] is not None:
+        source = steps.sql(
+            f"SELECT id, 0L AS rank FROM {graph.vertices} WHERE id = :id", id=run.vertex("FROM")
+        )
+        sources, scale = steps.keep(source), 1.0
+    else:
+        sources = choose_sources(graph, run.options["SAMPLE"], run.options["SEED"])
+        scale = graph.n / max(sources.count, 1)
+    if scale > 1:
+        run.approximate(f"sampled from {counted(sources.count, 'source')}")
+
+    def add(total: Table, batch: Batch) -> str:
+        counts = search_from(graph, graph.out, batch).counts
+        return f"""
+            SELECT distance, sum(pairs) AS pairs
+            FROM (SELECT * FROM {total} UNION ALL SELECT distance, sources FROM {counts}) GROUP BY distance"""
+
+    total = accumulate(
+        graph,
+        sources,
+        batch_size=batch_size(graph, sources.count),
+        label=LABEL,
+        start="SELECT id AS distance, id AS pairs FROM range(0)",
+        add=add,
+        saving=run.saving,
+    )
+    pairs = f"CAST(rint(pairs * {scale!r}D) AS BIGINT)" if scale > 1 else "pairs"
+    # There is a row for each superstep, so one task may hold them all.
+    return steps.sql(f"""
+        SELECT distance, {pairs} AS pairs, sum(pairs) OVER so_far / sum(pairs) OVER whole AS cumulative
+        FROM (SELECT *, distance > 0 AS everything FROM {total})
+        WINDOW so_far AS (PARTITION BY everything ORDER BY distance), whole AS (PARTITION BY everything)""")
+
+
+def diameter(run: SparkRun) -> DataFrame:
+    graph = run.graph
+    return run.steps.sql(
+        f"""SELECT CAST(:length AS {_distance_type(graph)}) AS diameter,
+            CAST(:source AS {graph.id_type}) AS source, CAST(:target AS {graph.id_type}) AS target,
+            :connected AS connected""",
+        **find_diameter(graph, run.saving)._asdict(),
+    )
+
+
+def eccentricity(run: SparkRun) -> DataFrame:
+    graph = run.graph
+    found = eccentricities(graph, graph.vertices if run.hints.sources is None else run.sources(), run.saving)
+    return run.steps.sql(
+        f"SELECT id, CAST(eccentricity AS {_distance_type(graph)}) AS eccentricity FROM {found}"
+    )
+
+
+def _centrality(run: SparkRun, name: str) -> DataFrame:
+    if run.hints.top:
+        scores = score_top(run.graph, run.hints.top, name == "harmonic", run.saving)
+    else:
+        scores = score(run.graph, run.sources(), name == "harmonic", run.saving)
+    return run.steps.sql(f"SELECT id, score AS {name} FROM {scores}")
+
+
+def _explain_size(run: SparkRun, sources: Table, limit: float) -> None:
+    """The trial may end before the sample does, so a plain bound comes first."""
+    graph = run.graph
+    origin = f"from {counted(sources.count, 'source')}"
+    run.explain("likely size", f"at most {counted(sources.count * max(graph.n - 1, 0), 'row')} {origin}")
+    sample = first_batch(graph, str(sources), "xxhash64(id)", _SOURCES_FOR_A_FORECAST)
+    if sample.size:
+        rows = _count_pairs(graph, search_from(graph, graph.out, sample, limit).counts)
+        run.explain("likely size", f"about {counted(rows * sources.count // sample.size, 'row')} {origin}")
+
+
+def _count_pairs(graph: SparkGraph, counts: str) -> int:
+    return int(graph.steps.row(f"SELECT sum(sources) FROM {counts}")[0] or 0)
+
+
+def _distance_type(graph: SparkGraph) -> str:
+    return "DOUBLE" if graph.weighted else "BIGINT"
