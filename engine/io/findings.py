@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kq.errors import Error
+from kq.planner.units import counted
 
 EXAMPLES = 3
 
@@ -22,10 +23,6 @@ def at_line(path: str, line: int) -> str:
 def shown(text: str, longest: int = 60) -> str:
     """A user's text for a message: quoted, short, and with control characters spelt out."""
     return repr(text if len(text) <= longest else text[: longest - 1] + "…")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class Finding(NamedTuple):
@@ -53,14 +50,13 @@ class Tally:
 class Findings:
     bad: Tally = field(default_factory=Tally)
     marked: Tally = field(default_factory=Tally)  # Read as data, although they start with # or %.
+    commented: Tally = field(default_factory=Tally)  # Left out for starting so, although as wide as a row.
     recoded: Tally = field(default_factory=Tally)  # Read as Windows-1252.
     headers: Tally = field(default_factory=Tally)  # Read as data, although they repeat the header.
 
     def absorb(self, other: "Findings") -> None:
-        self.bad.absorb(other.bad)
-        self.marked.absorb(other.marked)
-        self.recoded.absorb(other.recoded)
-        self.headers.absorb(other.headers)
+        for name, tally in vars(self).items():
+            tally.absorb(getattr(other, name))
 
     def refuse_bad_rows(self, path: str) -> None:
         """Raise the error for the first bad row, if there is one."""
@@ -73,19 +69,17 @@ class Findings:
         if self.bad.count:
             examples = " ".join(f"At line {line}: {message}." for line, message, _ in self.bad.first)
             notices.append(f"Skipped {counted(self.bad.count, 'bad row')} of {path}. {examples}")
-        if self.marked.count:
-            notices.append(
-                f"Read {counted(self.marked.count, 'line')} of {path} starting with # or % as data, first "
-                f"line {self.marked.first[0].line}. A comment has a space after its marker."
-            )
-        if self.recoded.count:
-            notices.append(
-                f"Read {counted(self.recoded.count, 'line')} of {path} as Windows-1252, first line "
-                f"{self.recoded.first[0].line}. If the file has another encoding, name it with ENCODING."
-            )
-        if self.headers.count:
-            notices.append(
-                f"Read {counted(self.headers.count, 'line')} of {path} that repeat its header as data, first "
-                f"line {self.headers.first[0].line}. If it joins several files, load those by a glob."
-            )
+        for tally, how, hint in (
+            (self.marked, "starting with # or % as data", "A comment has a space after its marker."),
+            (self.commented, "starting with # or % as comments", "Quote an id that starts so."),
+            (self.recoded, "as Windows-1252", "If the file has another encoding, name it with ENCODING."),
+            (
+                self.headers,
+                "that repeat its header as data",
+                "If it joins several files, load those by a glob.",
+            ),
+        ):
+            if tally.count:
+                lines = counted(tally.count, "line")
+                notices.append(f"Read {lines} of {path} {how}, first line {tally.first[0].line}. {hint}")
         return notices

@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 from kq.engine.io.delimited import reader
 from kq.engine.io.delimited.layout import Layout, Purpose
 from kq.engine.io.delimited.sniff import sniff
-from kq.engine.io.findings import EmptyFileError, counted
+from kq.engine.io.findings import EmptyFileError
 from kq.engine.io.formats.detect import DELIMITED, find_format
 from kq.engine.io.rows import GraphRows
 from kq.engine.io.sources import Source, expand, open_source
 from kq.engine.io.tables import both_ways, graph_from_table, stack, vertices_from_table
 from kq.errors import Error
 from kq.planner.read_options import ReadOptions
+from kq.planner.units import counted
 
 __all__ = ["graph_from_table", "read_graph", "read_table", "read_vertices", "vertices_from_table"]
 

@@ -7,12 +7,13 @@ import pyarrow.compute as pc
 
 from kq.engine.io.arrays import Column, any_true, true_positions
 from kq.engine.io.columns import EdgeColumns, choose_edge_columns, named_ends, vertex_output
-from kq.engine.io.findings import EXAMPLES, counted, shown
+from kq.engine.io.findings import EXAMPLES, shown
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.numbers import decimal_hint, read_numbers, unreadable
 from kq.engine.io.rows import GraphRows
 from kq.errors import Error
 from kq.planner.read_options import ReadOptions
+from kq.planner.units import counted
 
 
 def graph_from_table(

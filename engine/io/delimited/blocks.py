@@ -10,9 +10,10 @@ from pyarrow import csv
 from kq.engine.io.arrays import contains_match, number_array, text_array, trimmed, true_positions
 from kq.engine.io.delimited.layout import Layout, has_shape
 from kq.engine.io.delimited.records import PADDING, Record, is_strictly_quoted, record_blocks, split_records
-from kq.engine.io.findings import Findings, counted, shown
+from kq.engine.io.findings import Findings, shown
 from kq.engine.io.numbers import decimal_hint, read_numbers, unreadable
 from kq.engine.io.text import Block, as_utf8, line_blocks, single_spaced
+from kq.planner.units import counted
 
 # A block with an odd line is tried again in pieces, so that only the piece around it is read in Python.
 _PIECE_BYTES = 1 << 16
@@ -126,6 +127,8 @@ def parse_by_rows(layout: Layout, block: Block, findings: Findings) -> pa.Table:
     for record in split_records(block.data.decode(), layout.delimiter, block.first_line):
         if record.marked:
             if not has_shape(record.cells, layout.fewest_fields, width, layout.numeric):
+                if has_shape(record.cells, layout.fewest_fields, width, numeric=()):
+                    findings.commented.add(record.line)
                 continue
             findings.marked.add(record.line)
         if record.text == layout.header and width > 1:

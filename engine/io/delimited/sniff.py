@@ -10,13 +10,14 @@ from kq.engine.io.delimited.delimiters import NAMES, find_delimiter, stated_deli
 from kq.engine.io.delimited.headers import HeaderSearch, Start, counts_rows, header_names, numeric_fields
 from kq.engine.io.delimited.layout import Layout, Purpose, has_shape
 from kq.engine.io.delimited.records import Record, split_records
-from kq.engine.io.findings import EmptyFileError, at_line, counted, shown
+from kq.engine.io.findings import EmptyFileError, at_line, shown
 from kq.engine.io.numbers import decimal_marks, is_missing, is_number
 from kq.engine.io.sources import HEAD_BYTES, Source
 from kq.engine.io.tables import guessed_ends
 from kq.engine.io.text import find_encoding, head_text
 from kq.errors import Error
 from kq.planner.read_options import ReadOptions
+from kq.planner.units import counted
 
 _SAMPLE_ROWS = 500
 _EXCEL_SEPARATOR = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
@@ -169,6 +170,13 @@ def _with_edge_columns(
         for at in wordy
         if at in chosen.attributes and columns.name_key(names[at]) == "weight"
     ]
+    ends = (chosen.source, chosen.target)
+    ids = {cell for at in ends for cell in _field(rows, at)}
+    if options.header is None and (repeated := [names[at] for at in ends if names[at] and names[at] in ids]):
+        notices.append(
+            f"Took the first row of {path} as its header, but {shown(repeated[0])} is also an id. "
+            "If that row is data, say HEADER FALSE."
+        )
     output = tuple(chosen.output(names))
     return replace(
         layout, output=output, description=description, doubtful_ids=doubtful, notices=tuple(notices)

@@ -5,8 +5,9 @@ import pyarrow.compute as pc
 
 from kq.engine.io.arrays import text_array
 from kq.engine.io.delimited.layout import Layout
-from kq.engine.io.findings import counted, shown
+from kq.engine.io.findings import shown
 from kq.engine.io.ids import integer_ids
+from kq.planner.units import counted
 
 
 def count_doubtful_ids(layout: Layout, edges: pa.Table) -> int:

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from kq.engine.io.arrays import any_true, matches, number_array
-from kq.engine.io.findings import counted, shown
+from kq.engine.io.findings import shown
 from kq.engine.io.formats.collect import Reading
 from kq.engine.io.text import Block, numbered_lines, single_spaced
+from kq.planner.units import counted
 
 
 def whole_number(word: str) -> int | None:
