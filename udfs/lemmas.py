@@ -14,11 +14,10 @@ _IRREGULAR = dict(
     bacilli>bacillus bronchi>bronchus calculi>calculus calves>calf cervices>cervix children>child
     cilia>cilium corpora>corpus cortices>cortex crises>crisis criteria>criterion curricula>curriculum
     emboli>embolus emphases>emphasis epithelia>epithelium feet>foot flagella>flagellum foci>focus
-    fungi>fungus
-    ganglia>ganglion geese>goose genera>genus glomeruli>glomerulus halves>half helices>helix hooves>hoof
-    indices>index knives>knife leaves>leaf lice>louse lives>life loci>locus matrices>matrix maxima>maximum
-    men>man menus>menu mice>mouse minima>minimum mitochondria>mitochondrion nevi>nevus nucleoli>nucleolus
-    ova>ovum phenomena>phenomenon phyla>phylum radii>radius septa>septum sera>serum
+    fungi>fungus ganglia>ganglion geese>goose genera>genus glomeruli>glomerulus halves>half helices>helix
+    hooves>hoof indices>index knives>knife leaves>leaf lice>louse lives>life loci>locus matrices>matrix
+    maxima>maximum men>man menus>menu mice>mouse minima>minimum mitochondria>mitochondrion nevi>nevus
+    nucleoli>nucleolus ova>ovum phenomena>phenomenon phyla>phylum radii>radius septa>septum sera>serum
     shelves>shelf spectra>spectrum spermatozoa>spermatozoon stimuli>stimulus strata>stratum taxa>taxon
     teeth>tooth termini>terminus testes>testis thrombi>thrombus varices>varix vertices>vertex villi>villus
     wives>wife wolves>wolf women>woman
@@ -27,10 +26,12 @@ _IRREGULAR = dict(
 
 _ONLY_LOOKS_PLURAL = re.compile(
     r"""
-    .*(ss|is|us|diabetes|species|myces|monas|oides|ceps|omics|genetics|kinetics|dynamics|physics|mechanics
-       |ethics|statistics|matics|iatrics|cybernetics|iae|eae)
-    | .{0,3} | aids|alias|ascites|asbestos|atlas|bias|caries|elegans|albicans|facies|faeces|feces|herpes|lens
-    | measles|menses|mumps|news|odds|obstetrics|pancreas|pons|rabies|rickets|sars|scabies|series|shingles|trans
+    .*(ss|is|us|diabetes|species|myces|monas|oides|ceps|omics|genetics|kinetics|dynamics|physics
+       |mechanics|ethics|statistics|matics|iatrics|cybernetics|iae|eae)
+    | .{0,3}
+    | aids | albicans | alias | asbestos | ascites | atlas | bias | caries | elegans | facies | faeces
+    | feces | herpes | lens | measles | menses | mumps | news | obstetrics | odds | pancreas | pons | rabies
+    | rickets | sars | scabies | series | shingles | trans
     """,
     re.VERBOSE,
 )

@@ -9,7 +9,7 @@ import pyarrow as pa
 from kq.udfs.lemmas import singular
 from kq.udfs.tagging import is_noun, lexicon, sentences, tag_sentence
 
-MENTIONS = pa.schema({"paper": pa.string(), "first": pa.string(), "second": pa.string()})
+MENTIONS = pa.schema({"paper": pa.string(), "modifier": pa.string(), "head": pa.string()})
 
 
 def find_mentions(papers: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -19,9 +19,11 @@ def find_mentions(papers: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """
     for batch in papers:
         rows = [
-            {"paper": paper["id"], "first": first, "second": second}
+            {"paper": paper["id"], "modifier": first, "head": second}
             for paper in batch.select(["id", "title", "abstract"]).to_pylist()
-            for first, second in sorted({*compounds(paper["title"] or ""), *compounds(paper["abstract"] or "")})
+            for first, second in sorted(
+                {*compounds(paper["title"] or ""), *compounds(paper["abstract"] or "")}
+            )
         ]
         yield pa.RecordBatch.from_pylist(rows, MENTIONS)
 

@@ -8,6 +8,7 @@ capitals, hyphenated terms, Latinate adjectives, and words that are both noun an
 import re
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from importlib.util import find_spec
 from itertools import pairwise
 from typing import Any
 
@@ -24,12 +25,16 @@ _USUAL_IN_SCIENCE = {"novel": "JJ", "situ": "FW", "vitro": "FW", "vivo": "FW", "
 _NOUN_MARKERS = {"a", "an", "the", "of", "its", "their", "our"}
 
 
+def require_tagger() -> None:
+    if find_spec("textblob") is None:
+        raise missing_extra("LOAD NOUN GRAPH", "text")
+
+
 @cache
 def _pattern() -> Any:
-    try:
-        from textblob.en import parser
-    except ImportError as error:
-        raise missing_extra("LOAD NOUN GRAPH", "text") from error
+    require_tagger()
+    from textblob.en import parser
+
     return parser
 
 
@@ -47,7 +52,10 @@ def sentences(text: str) -> list[list[str]]:
 def tag_sentence(tokens: list[str]) -> list[tuple[str, str]]:
     """Each token, without any capitals that are only for show, and its Penn Treebank tag."""
     words = _without_display_capitals(tokens)
-    tags = [_usual_tag(word) for word in words]
+    tags = [
+        "NNP" if _is_eponym(word, following) else _usual_tag(word)
+        for word, following in pairwise([*words, "."])
+    ]
     for index in range(1, len(words)):
         following = tags[index + 1] if index + 1 < len(tags) else "."
         tags[index] = _tag_in_context(words[index - 1].lower(), tags[index - 1], tags[index], following)
@@ -67,8 +75,7 @@ def _without_display_capitals(tokens: list[str]) -> list[str]:
         return [token.lower() if len(token) > 3 or token.lower() in lexicon() else token for token in tokens]
     words = list(tokens)
     for index, (token, following) in enumerate(pairwise([*tokens, "."])):
-        is_capitalised = token.istitle() and len(token) > 1
-        if is_capitalised and not _is_eponym(token, following.lower()):
+        if token.istitle() and len(token) > 1 and not _is_eponym(token, following.lower()):
             lowered = token.lower()
             if index == 0 or is_headline or _is_never_a_name(lowered):
                 words[index] = lowered
@@ -77,9 +84,11 @@ def _without_display_capitals(tokens: list[str]) -> list[str]:
 
 def _is_eponym(token: str, following: str) -> bool:
     """Whether this is a name like those of "Graves disease", "Down syndrome" and "Wilms tumor"."""
+    if not token.istitle():
+        return False
     tag = _usual_tag(token.lower())
     if following in ("disease", "syndrome"):
-        return tag in ("NNS", "RB")
+        return tag == "NNS" or token == "Down"
     return tag == "NNS" and token.lower() not in lexicon() and is_noun(_usual_tag(following))
 
 
@@ -102,7 +111,7 @@ def _usual_tag(word: str) -> str:
 
 
 def _hyphenated_tag(first: str, last: str) -> str:
-    """The last part decides (T-cell, dose-dependent), unless the first makes a modifier (high-risk, 5-year)."""
+    """The last part decides (T-cell, dose-dependent), unless the first makes a modifier (high-risk)."""
     if not last.isalpha() or len(last) == 1:  # A numbered name, such as IL-2.
         return "NN"
     last_tag = _usual_tag(last)

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from kq.engine.io.atomic import replacing
 from kq.engine.io.cells import as_csv, as_text, joined, json_objects, literal, text_column, utf8_bytes
+from kq.engine.io.columns import distinct_names
 from kq.errors import Error, suggest
 
 TABLE_EXTENSIONS = (".csv", ".tsv", ".jsonl", ".ndjson", ".parquet")
@@ -119,18 +120,6 @@ def slices(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             yield batch.slice(start, _SLICE_ROWS)
 
 
-def distinct_names(names: Iterable[str]) -> list[str]:
-    """The names, with `_1`, `_2` and so on after any that repeats an earlier one, as DuckDB does."""
-    chosen: dict[str, str] = {}
-    for name in names:
-        candidate, repeats = name, 0
-        while candidate.lower() in chosen:
-            repeats += 1
-            candidate = f"{name}_{repeats}"
-        chosen[candidate.lower()] = candidate
-    return list(chosen.values())
-
-
 def _objects(rows: pa.RecordBatchReader) -> Iterator[pa.Array]:
     names = distinct_names(rows.schema.names)
     for batch in slices(rows):
@@ -141,7 +130,7 @@ def _write_parquet(rows: pa.RecordBatchReader, file: BinaryIO) -> int:
     import pyarrow.parquet as pq
 
     kinds = [kind if _fits_parquet(kind) else pa.large_string() for kind in rows.schema.types]
-    schema = pa.schema(zip(distinct_names(rows.schema.names), kinds, strict=True))
+    schema = pa.schema(zip(distinct_names(rows.schema.names), kinds, strict=True), rows.schema.metadata)
     count = waiting_bytes = 0
     waiting: list[pa.RecordBatch] = []
     with pq.ParquetWriter(file, schema, compression="zstd") as writer:

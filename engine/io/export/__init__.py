@@ -1,0 +1,1 @@
+"""Graph writers, one module a format."""

@@ -1,0 +1,152 @@
+"""Where each vertex goes, by igraph's Fruchterman-Reingold layout.
+
+One force layout turns a large graph into a hairball, and takes long. So each community of a large
+component is laid out in a disc of its own, and the discs by the edges between them. No single call into
+igraph then runs for long, which keeps Ctrl-C working.
+"""
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kq.errors import missing_extra
+
+Points = NDArray[np.float64]
+
+MAX_VERTICES = 20_000
+MAX_EDGES = 200_000
+_MAX_IN_ONE_PIECE = 400
+_MESH_DEGREE = 20
+_PAIR_BUDGET = 1e8  # Repulsions that one call into igraph may compute.
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+def lay_out(vertex_count: int, edges: NDArray[np.int64], check: Callable[[], None]) -> Points:
+    """The same positions on every run, about 2 apart and wider than tall. `check` may raise to stop it."""
+    try:
+        import igraph
+    except ImportError as error:
+        raise missing_extra("DRAW", "plot") from error
+    graph = igraph.Graph(vertex_count, edges.tolist()).simplify()
+    components = sorted(graph.connected_components(), key=len, reverse=True)
+    igraph.set_random_number_generator(random.Random(0))
+    try:
+        pieces = [_component(graph.induced_subgraph(members), check) for members in components]
+    finally:
+        igraph.set_random_number_generator(random)
+    positions = np.zeros((vertex_count, 2))
+    for members, piece in zip(components, _packed(pieces), strict=True):
+        positions[members] = piece
+    return positions
+
+
+def pushed_apart(centres: Points, radii: NDArray[np.float64]) -> Points:
+    """Move discs until they barely overlap, the small ones furthest. Takes memory for every pair."""
+    centres = centres.copy()
+    yields = radii[None, :] ** 2 / (radii[:, None] ** 2 + radii[None, :] ** 2)
+    np.fill_diagonal(yields, 0)
+    for _ in range(150):
+        offsets = centres[:, None] - centres[None, :]
+        distances = np.hypot(offsets[..., 0], offsets[..., 1]) + 1e-9
+        pushes = yields * np.maximum(radii[:, None] + radii[None, :] - distances, 0)
+        if pushes.max(initial=0) < 0.01 * radii.min(initial=1):
+            break
+        centres += 0.5 * np.einsum("ij,ijk->ik", pushes / distances, offsets)
+    return centres
+
+
+def _component(graph: Any, check: Callable[[], None]) -> Points:
+    """A connected graph, centred on the origin."""
+    if graph.vcount() > _MAX_IN_ONE_PIECE:
+        communities = graph.community_leiden("modularity")
+        if 1 < len(communities) <= _MAX_IN_ONE_PIECE:
+            points = _by_community(graph, communities, check)
+            return _lying_flat(_healed(graph, points) if graph.maxdegree() <= _MESH_DEGREE else points)
+    check()
+    return _lying_flat(_disc(graph, evenness=0.25))
+
+
+def _by_community(graph: Any, communities: Any, check: Callable[[], None]) -> Points:
+    graph.es["weight"] = 1
+    between = communities.cluster_graph(combine_edges="sum")
+    centres = np.array(between.layout_fruchterman_reingold(weights=np.sqrt(between.es["weight"]).tolist()))
+    centres -= centres.mean(axis=0)
+    centres *= 0.4 * np.sqrt(graph.vcount()) / centres.std()
+    centres = pushed_apart(centres, 1.1 * np.sqrt(communities.sizes()) + 1)
+
+    homes = centres[communities.membership]
+    sources, targets = np.array(graph.get_edgelist()).T
+    pulls = np.zeros_like(homes)
+    np.add.at(pulls, sources, homes[targets] - homes[sources])
+    np.add.at(pulls, targets, homes[sources] - homes[targets])
+
+    for members in communities:
+        check()
+        disc = _disc(graph.induced_subgraph(members), evenness=0.6)
+        # Turn the disc so that its vertices face their neighbours outside (orthogonal Procrustes).
+        left, _, right = np.linalg.svd(disc.T @ pulls[members])
+        homes[members] += disc @ left @ right
+    return homes
+
+
+def _healed(graph: Any, points: Points) -> Points:
+    """Close the gaps between discs. In a mesh or a road network they would show groups that are not there."""
+    points = np.array(
+        graph.layout_fruchterman_reingold(seed=points.tolist(), niter=150, start_temp=2, grid=True)
+    )
+    return np.asarray(points * np.sqrt(graph.vcount()) / 2 / points.std(axis=0).mean())
+
+
+def _disc(graph: Any, evenness: float) -> Points:
+    """A force layout in a disc of radius √n, with its dense middle opened up by `evenness`, from 0 to 1."""
+    count = graph.vcount()
+    ranks = np.argsort(np.argsort(-np.array(graph.degree()), kind="stable"))
+    if count <= 2:
+        return np.array([[0.0, 0.0]] if count == 1 else [[-1.0, 0.0], [1.0, 0.0]])
+    points = _sunflower(ranks + 0.5)
+    rounds = min(int(_PAIR_BUDGET / count**2), 20 * count, 1000 if count < 100 else 300)
+    if rounds >= 10:
+        start = (
+            graph.layout_kamada_kawai(maxiter=20 * count) if count <= _MAX_IN_ONE_PIECE else points.tolist()
+        )
+        points = np.array(graph.layout_fruchterman_reingold(seed=list(start), niter=rounds, grid=False))
+    points -= points.mean(axis=0)
+    distances = np.hypot(*points.T) + 1e-9
+    even = np.sqrt(np.argsort(np.argsort(distances)) + 0.5)
+    wanted = evenness * even + (1 - evenness) * distances * np.sqrt(count) / distances.max()
+    return np.asarray(points * (wanted / distances)[:, None])
+
+
+def _sunflower(ranks: NDArray[np.float64]) -> Points:
+    angles = ranks * _GOLDEN_ANGLE
+    return np.column_stack([np.cos(angles), np.sin(angles)]) * np.sqrt(ranks)[:, None]
+
+
+def _lying_flat(points: Points) -> Points:
+    """Turn the longest axis level, as screens are, and centre the bounding box."""
+    points = points - points.mean(axis=0)
+    points = points @ np.linalg.eigh(points.T @ points).eigenvectors[:, ::-1]
+    return np.asarray(points - (points.min(axis=0) + points.max(axis=0)) / 2)
+
+
+def _packed(pieces: list[Points]) -> list[Points]:
+    """Set the components in columns, each filled in rows. Small ones shrink, to leave the large more room."""
+    pieces = [piece * max((len(piece) / len(pieces[0])) ** 0.15, 0.5) for piece in pieces]
+    boxes = [np.ptp(piece, axis=0) + 1.6 for piece in pieces]
+    column_height = max(np.sqrt(sum(box.prod() for box in boxes) / 1.2), *(height for _, height in boxes))
+    placed = []
+    column_left, column_width = 0.0, boxes[0][0]
+    x = y = row_height = 0.0
+    for piece, (width, height) in zip(pieces, boxes, strict=True):
+        if x > 0 and x + width > column_width:
+            x, y, row_height = 0.0, y + row_height, 0.0
+        if y + height > column_height:
+            column_left += column_width
+            column_width = x = y = row_height = 0.0
+        placed.append(piece + np.array([column_left + x + width / 2, -y - height / 2]))
+        x += width
+        column_width, row_height = max(column_width, x), max(row_height, height)
+    return placed

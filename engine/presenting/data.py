@@ -1,0 +1,82 @@
+"""What EXPORT, DRAW and PLOT may ask of a session."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from kq.engine.io.table_writers import check_path
+from kq.engine.rows import Rows
+from kq.engine.task import Task
+from kq.engine.workspace import Workspace
+from kq.errors import Error
+from kq.grammar.source import Span
+from kq.planner.facts import GraphFacts, TableFacts
+from kq.planner.logical import File, Name
+from kq.planner.sql import Sql
+
+_INTEGER_TYPE = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
+_FRACTIONAL_TYPE = re.compile(r"FLOAT|DOUBLE|DECIMAL\([\d, ]+\)")
+
+
+@dataclass(frozen=True)
+class Data:
+    """Runs DuckDB's SQL on whichever back end holds the tables. Any error is placed at `span`."""
+
+    workspace: Workspace
+    task: Task
+    span: Span
+
+    def fetch(self, query: str) -> pa.Table:
+        return self._select(query).table(self.task).combine_chunks()
+
+    def value(self, query: str) -> object:
+        """The first cell of the result, or None if it has no rows."""
+        rows = self.fetch(query)
+        return rows[0][0].as_py() if rows.num_rows else None
+
+    def stream(self, query: str) -> pa.RecordBatchReader:
+        """Rows whose schema is known now, but whose query runs only when they are first read."""
+        schema = self.fetch(f"SELECT * FROM ({query}) AS described LIMIT 0").schema
+
+        def batches() -> Iterator[pa.RecordBatch]:
+            for batch in self._select(query).batches(self.task):
+                self.task.check()
+                yield batch.cast(schema)
+
+        return pa.RecordBatchReader.from_batches(schema, batches())
+
+    def graph(self, name: Name) -> GraphFacts:
+        return self.workspace.catalog.graph(name).facts
+
+    def table(self, name: Name) -> TableFacts:
+        return self.workspace.catalog.table(name).facts
+
+    def has_table(self, name: Name) -> bool:
+        return name.key in self.workspace.catalog.tables
+
+    def _select(self, query: str) -> Rows:
+        _, rows = self.workspace.select(Sql(query, self.span), self.task)
+        return rows
+
+
+def extension_of(file: File, extensions: Collection[str]) -> str:
+    """The format to write. Refuses a file that could not be written, before any work is done."""
+    try:
+        return check_path(file.path, extensions)
+    except Error as error:
+        raise file.span.error(error.message, error.hint) from None
+
+
+def find_column(name: str, columns: Iterable[str]) -> str | None:
+    """The column of that name in any letter case."""
+    return next((column for column in columns if column.lower() == name.lower()), None)
+
+
+def is_integer_type(duckdb_type: str) -> bool:
+    return bool(_INTEGER_TYPE.fullmatch(duckdb_type))
+
+
+def is_numeric_type(duckdb_type: str) -> bool:
+    return is_integer_type(duckdb_type) or bool(_FRACTIONAL_TYPE.fullmatch(duckdb_type))
