@@ -24,6 +24,10 @@ _WATCHES_PER_REPORT = 5
 _FAILURE_LOGGERS = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")
 
 
+class TooManyJobs(Exception):
+    """See `Query.limiting_jobs`."""
+
+
 class Query:
     """Made by `Cluster.query`. The jobs that its thread starts are cancelled once `runner.stop[0]` is set."""
 
@@ -36,6 +40,8 @@ class Query:
         self._context: Any = self.spark.sparkContext._jsc
         self._followed: str | None = description
         self._ended = threading.Event()
+        self._last_job: int | None = None
+        self._limit_lock = threading.Lock()
 
     def check(self) -> None:
         if self.runner.stop[0]:
@@ -68,6 +74,21 @@ class Query:
                     conf.unset(name)
                 else:
                     conf.set(name, old)
+
+    @contextmanager
+    def limiting_jobs(self, jobs: int) -> Iterator[None]:
+        """Break off a library's loop with `TooManyJobs`, once Spark has started about that many more."""
+        self._last_job = last_job = self._jobs_started() + jobs
+        try:
+            yield
+        except Py4JError:
+            self.check()
+            if self._jobs_started() > last_job:
+                raise TooManyJobs from None
+            raise
+        finally:
+            with self._limit_lock:
+                self._last_job = None
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -117,12 +138,15 @@ class Query:
         watches = 0
         while not self._ended.wait(_WATCH_SECONDS):
             watches += 1
-            with suppress(Cancelled, Py4JError, OSError):
+            with suppress(Cancelled, Py4JError, OSError), self._limit_lock:
                 # Again and again, because a library may start one job after another.
-                if self.runner.stop[0]:
+                if self.runner.stop[0] or (self._last_job and self._jobs_started() > self._last_job):
                     self._context.cancelJobGroup(self.group)
                 elif self._followed and watches % _WATCHES_PER_REPORT == 0:
                     self._report_tasks(self._followed)
+
+    def _jobs_started(self) -> int:
+        return int(self._context.sc().dagScheduler().numTotalJobs())
 
     def _report_tasks(self, label: str) -> None:
         tracker = self.spark.sparkContext.statusTracker()

@@ -48,6 +48,13 @@ def choose_sources(graph: SparkGraph, sample: int | None = None, seed: int = 0) 
     return graph.steps.keep(graph.steps.sql(chosen, drawn=drawn))
 
 
+def batch_at(sources: Table, done: int, most: int) -> Batch:
+    """The batch that follows the first `done` sources."""
+    size = min(most, sources.count - done)
+    ranks = f"rank >= {done} AND rank < {done + size}"
+    return Batch(f"(SELECT id, rank - {done} AS lane FROM {sources} WHERE {ranks})", size)
+
+
 def accumulate(
     graph: SparkGraph,
     sources: Table,
@@ -68,13 +75,10 @@ def accumulate(
     progress = saving and _SavedProgress(graph, sources, saving)
     done, total = (progress and progress.load(by)) or (0, steps.keep(start, by=by))
     while done < sources.count:
-        size = min(batch_size, sources.count - done)
-        rows = (
-            f"(SELECT id, rank - {done} AS lane FROM {sources} WHERE rank >= {done} AND rank < {done + size})"
-        )
-        with steps.batch(label, done, size, sources.count):
-            total = steps.advance(total, add(total, Batch(rows, size)))
-        done += size
+        batch = batch_at(sources, done, batch_size)
+        with steps.batch(label, done, batch.size, sources.count):
+            total = steps.advance(total, add(total, batch))
+        done += batch.size
         if progress and done < sources.count:
             progress.save_if_due(done, total)
     if progress:

@@ -1,6 +1,7 @@
 """The `messages` plans of traversals, components and betweenness, against independent oracles."""
 
 import random
+from itertools import pairwise
 
 import networkx as nx
 import pytest
@@ -86,14 +87,25 @@ def test_components_are_labelled_by_the_least_id(spark_graph, cluster, monkeypat
     assert by_key(components.label_components(on_spark, strong=strong)) == expected
 
 
-def test_components_of_a_longer_graph_leave_nothing_cached(spark_graph, cluster, monkeypatch):
-    monkeypatch.setattr(components, "_MOST_GRAPHX_VERTICES", 0)
-    on_spark = spark_graph([(5, -(2**63)), (2**63 - 1, 5), (7, 8)])
-    assert on_spark.n and on_spark.out
-    before = set(cluster.context._jsc.getPersistentRDDs())
-    labels = by_key(components.label_components(on_spark))
-    assert labels == {5: -(2**63), -(2**63): -(2**63), 2**63 - 1: -(2**63), 7: 7, 8: 7}
-    assert len(set(cluster.context._jsc.getPersistentRDDs()) - before) == 1  # The answer.
+def test_a_long_graph_is_contracted_where_graphframes_leaves_off(spark_graph, monkeypatch):
+    monkeypatch.setattr(components, "WEAK_ROUNDS", 2)
+    ids = [-(2**63), 2**63 - 1, *range(298)]
+    random.Random(5).shuffle(ids)
+    paths = ids[:250], ids[250:]
+    on_spark = spark_graph([edge for path in paths for edge in pairwise(path)])
+    assert by_key(components.label_components(on_spark)) == {v: min(path) for path in paths for v in path}
+    assert on_spark.steps.steps_taken < 40
+
+
+def test_graphframes_is_broken_off_on_a_long_cycle_and_leaves_nothing_cached(
+    spark_graph, cluster, monkeypatch
+):
+    monkeypatch.setattr(components, "STRONG_JOBS", 3)
+    on_spark = spark_graph([(v, (v + 1) % 6) for v in range(6)], directed=True)
+    assert by_key(components.label_components(on_spark, strong=True)) == dict.fromkeys(range(6), 0)
+    assert on_spark.steps.steps_taken
+    cached = cluster.context._jsc.getPersistentRDDs().values()
+    assert not [rdd for rdd in cached if "GraphFrames" in rdd.rdd().getCreationSite()]
 
 
 @pytest.mark.parametrize("weights", [None, [0.1, 0.2, 0.3]], ids=["levels", "weights"])
