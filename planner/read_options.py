@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from kq.errors import Error
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -17,3 +19,7 @@ class ReadOptions:
     target: str | int | None = None
     weight: str | int | None = None
     skip_errors: bool = False
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise Error(f"DECIMAL must be '.' or ',', not {self.decimal!r}")

@@ -6,8 +6,9 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -17,7 +18,7 @@ import pyarrow as pa
 from kq.errors import Error, suggest
 
 HEAD_BYTES = 1 << 20
-CHUNK_BYTES = 1 << 21
+CHUNK_BYTES = 1 << 20
 
 _ARROW_CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd"} | {
     b"BZh%d%s" % (level, first_block): "bz2" for level in range(1, 10) for first_block in (b"1AY", b"\x17rE")
@@ -26,6 +27,18 @@ _XZ = b"\xfd7zXZ\x00"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPRESSED_SUFFIXES = {".gz", ".gzip", ".bz2", ".zst", ".zstd", ".xz", ".zip"}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+
+_between_chunks: ContextVar[Callable[[], None]] = ContextVar("between_chunks", default=lambda: None)
+
+
+@contextmanager
+def interruptible(check: Callable[[], None]) -> Iterator[None]:
+    """Have every reader on this thread call `check` now and then, which raises to stop it."""
+    token = _between_chunks.set(check)
+    try:
+        yield
+    finally:
+        _between_chunks.reset(token)
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,7 @@ class Source:
         """All the bytes, from the start."""
         chunk = self.head
         while chunk:
+            _between_chunks.get()()
             yield chunk
             with _reporting_damage(self.path):
                 chunk = self.rest.read(CHUNK_BYTES)

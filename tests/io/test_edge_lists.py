@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+from unittest.mock import Mock
 
 import pyarrow as pa
 import pytest
@@ -13,6 +14,7 @@ import kq
 from kq.engine.io.arrays import text_array
 from kq.engine.io.ids import integer_ids
 from kq.engine.io.reading import read_graph
+from kq.engine.io.sources import interruptible
 from kq.planner.read_options import ReadOptions
 from tests.io.rows import rows, told
 from tests.io.test_resaved_tables import zipped
@@ -127,6 +129,7 @@ def test_columns(load, text, options, names):
         ("1 2\n3 4\n", {"header": False}, "HEADER TRUE", False),
         ("a b ?\na c 1\n", {}, "HEADER FALSE", True),
         ("1 2\n#REF! 3\n", {}, "as comments, first line 2", True),
+        ("a;b;1.234\n", {}, "DECIMAL ','", True),
         ("a b\n#a b\n", {}, "as data, first line 2", True),
         ("# Directed graph: x\n1 2\n", {}, "say DIRECTED", True),
         ("# Directed graph: x\n1 2\n", {"directed": False}, "say DIRECTED", False),
@@ -184,6 +187,7 @@ def test_declared_direction(load, text, options, directed, pairs):
         ("a,b\n", {"target": 3}, "TARGET 3 is not a column"),
         ("a,b\n", {"source": 1, "target": 1}, "same column"),
         ("a,b\n", {"delimiter": ",,"}, "one character"),
+        ("a,b\n", {"decimal": "x"}, "DECIMAL must be"),
         ("a,b\n", {"encoding": "zip"}, "Unknown encoding"),
         ("a,b\n", {"format": "gefx"}, "Did you mean gexf?"),
         (b"a,b\nb,\xe9\n", {"encoding": "utf-8"}, "line 2"),
@@ -223,6 +227,12 @@ def test_oddities_far_into_a_file(load):
     )
     with pytest.raises(kq.Error, match="line 300001:"):
         load(MANY + "4\n")
+
+
+def test_a_long_read_can_be_stopped(load):
+    check = Mock(side_effect=[None, None, InterruptedError])
+    with pytest.raises(InterruptedError), interruptible(check):
+        load(MANY)
 
 
 def test_a_stated_encoding(load):

@@ -11,7 +11,7 @@ from kq.engine.io.delimited.headers import HeaderSearch, Start, counts_rows, hea
 from kq.engine.io.delimited.layout import Layout, Purpose, has_shape
 from kq.engine.io.delimited.records import Record, split_records
 from kq.engine.io.findings import EmptyFileError, at_line, shown
-from kq.engine.io.numbers import decimal_marks, is_missing, is_number
+from kq.engine.io.numbers import decimal_marks, is_ambiguous, is_missing, is_number
 from kq.engine.io.sources import HEAD_BYTES, Source
 from kq.engine.io.tables import guessed_ends
 from kq.engine.io.text import find_encoding, head_text
@@ -54,7 +54,9 @@ def sniff(source: Source, options: ReadOptions, purpose: Purpose, earlier: Layou
     layout = replace(layout, decimal=_decimal_mark(layout, rows, options.decimal))
     if purpose == "edges":
         layout = dialects.recognise(layout, text, rows, options)
-    return replace(layout, notices=(*_start_notices(start, source.path), *layout.notices))
+    return replace(
+        layout, notices=(*_start_notices(start, source.path), *layout.notices, *_point_notices(layout, rows))
+    )
 
 
 def _for_vertices(options: ReadOptions, text: str) -> ReadOptions:
@@ -208,6 +210,17 @@ def _decimal_mark(layout: Layout, rows: list[Record], stated: str | None) -> str
     marks = decimal_marks(_field(rows, values["weight"])) if layout.weighted else set()
     marks = marks or decimal_marks(cell for at in values.values() for cell in _field(rows, at))
     return marks.pop() if len(marks) == 1 else None
+
+
+def _point_notices(layout: Layout, rows: list[Record]) -> list[str]:
+    """Where semicolons separate the fields, a point often groups thousands."""
+    if layout.delimiter != ";" or layout.decimal:
+        return []
+    cells = (cell for at, name in layout.output if not layout.holds_ids(name) for cell in _field(rows, at))
+    example = next((cell for cell in cells if "." in cell and is_ambiguous(cell.replace(".", ","))), None)
+    return (
+        [f"Read {example} with a decimal point. If it groups thousands, say DECIMAL ','."] if example else []
+    )
 
 
 def _start_notices(start: Start, path: str) -> list[str]:
