@@ -6,14 +6,13 @@ from kq.engine.local.run import LocalRun
 from kq.planner.algorithms.cycles import lengths
 from kq.udfs.cycles import counting, listing
 from kq.udfs.cycles.longest import solve
-from kq.udfs.cycles.wedges import longest_by_wedges
 from kq.udfs.jobs import Columns, StreamJob, VertexLists
 
 
 def count_cycles(run: LocalRun) -> Columns:
     graph = run.graph()
     shortest, longest = lengths(run.options)
-    by_wedges = longest <= longest_by_wedges(graph.directed)
+    by_wedges = longest <= counting.longest_by_wedges(graph.directed)
     run.explain("method", "count wedges, without finding any cycle" if by_wedges else "pruned search")
     counts = counting.count_cycles(graph, shortest, longest, run.runner)
     return {"length": shortest + np.arange(len(counts)), "cycles": counts}

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import kq
-from kq.udfs.cycles import search, shares, wedges
-from kq.udfs.cycles.counting import count_cycles, count_per_vertex
+from kq.udfs.cycles import pentagons, search, shares, wedges
+from kq.udfs.cycles.counting import count_cycles, count_per_vertex, longest_by_wedges
 from kq.udfs.cycles.search import SearchJob
 from kq.udfs.cycles.trim import trim
 from kq.udfs.jobs import Cancelled
@@ -62,10 +62,10 @@ def test_dealing_out_branches_changes_no_count(depth, directed, runner, monkeypa
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_wedges_agree_with_the_search_across_slices(directed, runner, monkeypatch):
-    monkeypatch.setattr(wedges, "_WEDGES_PER_SLICE", 1)
+    monkeypatch.setattr(wedges, "_LEAST_STEPS_PER_SLICE", 1)
     skewed = (np.random.default_rng(5).random((4000, 2)) ** 2 * 300).astype(int)
     graph = graph_of(skewed, directed)
-    longest = wedges.longest_by_wedges(directed)
+    longest = longest_by_wedges(directed)
     searched = runner.total(SearchJob.plan(graph, 3, longest, runner, per_vertex=False))
     assert count_cycles(graph, 3, longest, runner).tolist() == searched[3:].tolist()
 
@@ -134,9 +134,9 @@ def nearly_full(counts):
 
 
 def test_overflow_of_pentagons_is_an_error(runner, monkeypatch):
-    monkeypatch.setattr(wedges, "_pentagons", lambda *_: (2**31 - 1, 2**32 - 1))
+    monkeypatch.setattr(pentagons, "_pentagons", lambda *_: (2**31 - 1, 2**32 - 1))
     assert count_cycles(clique(6), 5, 5, runner).tolist() == [2**63 - 1]
-    monkeypatch.setattr(wedges, "_pentagons", lambda *_: (2**31, 0))
+    monkeypatch.setattr(pentagons, "_pentagons", lambda *_: (2**31, 0))
     with pytest.raises(kq.Error, match="overflows"):
         count_cycles(clique(6), 5, 5, runner)
 

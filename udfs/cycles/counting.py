@@ -4,12 +4,18 @@ import numpy as np
 
 from kq.udfs.arrays import Flags, Ints
 from kq.udfs.cycles.overflow import MOST_CYCLES, overflow_error
+from kq.udfs.cycles.pentagons import count_pentagons
 from kq.udfs.cycles.rows import mutual_arcs
 from kq.udfs.cycles.search import SearchJob
 from kq.udfs.cycles.trim import trim
-from kq.udfs.cycles.wedges import count_by_wedges, longest_by_wedges
+from kq.udfs.cycles.wedges import count_triangles_and_squares
 from kq.udfs.graph import Graph
 from kq.udfs.jobs import Runner
+
+
+def longest_by_wedges(directed: bool) -> int:
+    """Counts up to this length need no search."""
+    return 4 if directed else 5
 
 
 def count_cycles(graph: Graph, shortest: int, longest: int, runner: Runner) -> Ints:
@@ -26,9 +32,7 @@ def count_cycles(graph: Graph, shortest: int, longest: int, runner: Runner) -> I
     if first > last:
         return counts
     if last <= longest_by_wedges(graph.directed):
-        found = count_by_wedges(core.graph, last, runner)[first - 3 :]
-        if max(found) > MOST_CYCLES:
-            raise overflow_error()
+        found = _count_by_wedges(core.graph, first, last, runner)
     else:
         job = SearchJob.plan(core.fit_for(first, last).graph, first, last, runner, per_vertex=False)
         found = runner.total(job)[first:].tolist()
@@ -56,6 +60,17 @@ def count_per_vertex(graph: Graph, shortest: int, longest: int, runner: Runner) 
         if counts.max() > MOST_CYCLES or rough.max() > 1.5 * MOST_CYCLES:
             raise overflow_error()
     return counts.astype(np.int64)
+
+
+def _count_by_wedges(graph: Graph, shortest: int, longest: int, runner: Runner) -> list[int]:
+    counts = []
+    if shortest < 5:
+        counts = count_triangles_and_squares(graph, runner, squares=longest > 3)[shortest - 3 :]
+    if longest == 5:
+        counts.append(count_pentagons(graph, runner))
+    if counts[-1] > MOST_CYCLES:
+        raise overflow_error()
+    return counts
 
 
 def _mutual(graph: Graph) -> Flags:

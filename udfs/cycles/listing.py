@@ -17,8 +17,9 @@ from kq.udfs.cycles.rows import first_above
 from kq.udfs.cycles.shares import Share, Shares, share_out
 from kq.udfs.cycles.trim import trim
 from kq.udfs.graph import Adjacency, Graph
-from kq.udfs.jit import inline, kernel
+from kq.udfs.jit import inline
 from kq.udfs.jobs import Columns, StreamJob, VertexLists
+from kq.udfs.lean import lean_kernel
 
 _VERTICES_PER_BATCH = 1 << 18
 _STEPS_PER_BATCH = 1 << 18
@@ -125,7 +126,7 @@ class ListJob(StreamJob):
         }
 
 
-@kernel
+@lean_kernel
 def _resume(
     arcs: _Arcs,
     shortest: int,
@@ -204,7 +205,7 @@ def _write(
         i += stride if i + stride < length else stride - length
 
 
-@kernel
+@lean_kernel
 def _back_out(arcs: _Arcs, homeward: Vertices, around_path: Region, walk: _Walk) -> None:
     """Skip every branch, and leave every vertex of the path, from which no way home is left."""
     offsets, targets, _ = arcs.out

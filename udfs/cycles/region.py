@@ -13,7 +13,8 @@ import numpy as np
 
 from kq.udfs.arrays import Flags, Ints, Vertices
 from kq.udfs.graph import Adjacency
-from kq.udfs.jit import inline, kernel
+from kq.udfs.jit import inline
+from kq.udfs.lean import lean_kernel
 
 FAR = np.iinfo(np.int32).max
 
@@ -57,7 +58,7 @@ def _horizon(longest: int) -> int:
     return min(longest // 2, max(longest - 3, 0))
 
 
-@kernel
+@lean_kernel
 def enter(region: Region, out: Adjacency, start: int, longest: int) -> int:
     """Move the region to a start, with every door shut. Returns the arcs read."""
     forget(region.outward)
@@ -81,7 +82,7 @@ def enter(region: Region, out: Adjacency, start: int, longest: int) -> int:
     return arcs
 
 
-@kernel
+@lean_kernel
 def open_ways(region: Region, into: Adjacency, start: int, longest: int, ways: Vertices, hops: int) -> int:
     """Note that each of `ways` is `hops` from the start, and pass that on. Returns the arcs read.
 

@@ -7,12 +7,18 @@ from kq.udfs.jit import inline, kernel
 
 
 @inline
+def target_of(targets: Vertices, arc: int) -> np.uint32:
+    """For innermost loops: Numba tests a signed index for a negative value, but not an unsigned one."""
+    return np.uint32(targets[np.uint64(arc)])
+
+
+@inline
 def first_above(offsets: Ints, targets: Vertices, v: int, floor: int) -> int:
     """The first arc of v that leads to a vertex greater than `floor`, or the end of its row."""
     low, high = offsets[v], offsets[v + 1]
     while low < high:
         middle = (low + high) >> 1
-        if targets[middle] > floor:
+        if target_of(targets, middle) > floor:
             high = middle
         else:
             low = middle + 1

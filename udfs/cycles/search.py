@@ -14,11 +14,12 @@ import numpy as np
 from kq.udfs.arrays import Flags, Ints, Vertices
 from kq.udfs.cycles.overflow import MOST_CYCLES, overflow_error
 from kq.udfs.cycles.region import REGION_BYTES_PER_VERTEX, Region, enter, open_ways
-from kq.udfs.cycles.rows import first_above
+from kq.udfs.cycles.rows import first_above, target_of
 from kq.udfs.cycles.shares import Share, Shares, share_out
 from kq.udfs.graph import Adjacency, Graph
-from kq.udfs.jit import inline, kernel
+from kq.udfs.jit import inline
 from kq.udfs.jobs import Part, Runner, SumJob
+from kq.udfs.lean import lean_kernel
 
 # Added to a vertex's count of doors while it is on the path, which makes that negative.
 _ON_PATH = np.iinfo(np.int32).min
@@ -76,12 +77,13 @@ class SearchJob(SumJob):
     def worker(self, stop: Flags) -> Callable[[int], Part]:
         region = Region.empty(self.n)
         doors_near = np.zeros(self.n, np.int32)
+        stack = np.empty((3, self.longest), np.int64)
 
         def count(index: int) -> Part:
             by_vertex, last_but_one = (np.zeros(self.n if self.per_vertex else 0, np.int64) for _ in range(2))
             tally = Tally(np.zeros(self.longest + 1, np.int64), by_vertex, doors_near, last_but_one)
             for share in self.shares.of_slice(index):
-                _search(self.out, self.into, self.directed, self.shortest, share, region, tally, stop)
+                _search(self.out, self.into, self.directed, self.shortest, share, region, tally, stack, stop)
             if tally.by_length[_OVERFLOWED]:
                 raise overflow_error()
             return Part(0, by_vertex if self.per_vertex else tally.by_length)
@@ -89,7 +91,7 @@ class SearchJob(SumJob):
         return count
 
 
-@kernel
+@lean_kernel
 def _search(
     out: Adjacency,
     into: Adjacency,
@@ -98,17 +100,17 @@ def _search(
     share: Share,
     region: Region,
     tally: Tally,
+    stack: Ints,
     stop: Flags,
 ) -> None:
+    """Add a share's cycles to the tally. `stack` has three rows, indexed by depth."""
     offsets, targets, _ = out
     in_offsets, sources, _ = into
     by_length, by_vertex, doors_near, last_but_one = tally
     homeward = region.homeward.distance
     longest = len(by_length) - 1
     per_vertex = len(by_vertex) > 0
-    path = np.empty(longest, np.int32)
-    next_arc = np.empty(longest, np.int64)
-    found_before = np.empty(longest, np.int64)
+    path, next_arc, found_before = stack[0], stack[1], stack[2]
 
     for start in range(share.first, share.last):
         above = first_above(offsets, targets, start, start)
@@ -134,11 +136,8 @@ def _search(
                 turn += depth + 1 == share.depth
                 if depth + 1 != share.depth or turn % share.hands == share.hand:
                     depth += 1
-                    path[depth], next_arc[depth], found_before[depth] = (
-                        v,
-                        offsets[v + 1] - 1,
-                        by_length[_ALL_LENGTHS],
-                    )
+                    path[depth], next_arc[depth] = v, offsets[v + 1] - 1
+                    found_before[depth] = by_length[_ALL_LENGTHS]
                     if depth + 2 >= shortest and (depth >= share.depth or share.hand == 0):
                         _add(by_length, depth + 2, doors_near[v])
                         if per_vertex:
@@ -199,8 +198,8 @@ def _swing(
     It closed one cycle each time a vertex next to it was last but one, between its opening and its shutting.
     """
     arc = in_offsets[door + 1] - 1
-    while arc >= in_offsets[door] and sources[np.uint64(arc)] > start:
-        v = np.uint32(sources[np.uint64(arc)])
+    while arc >= in_offsets[door] and target_of(sources, arc) > start:
+        v = target_of(sources, arc)
         doors_near[v] += change
         if len(by_vertex):
             by_vertex[door] -= change * last_but_one[v]
@@ -220,8 +219,8 @@ def _endings(
     """The ways to finish a path at v with one more vertex and a door."""
     endings = 0
     arc = offsets[v + 1] - 1
-    while arc >= offsets[v] and targets[np.uint64(arc)] > start:
-        w = np.uint32(targets[np.uint64(arc)])
+    while arc >= offsets[v] and target_of(targets, arc) > start:
+        w = target_of(targets, arc)
         doors = max(doors_near[w], 0)
         endings += doors
         if len(by_vertex):

@@ -21,7 +21,7 @@ from kq.udfs.jit import kernel
 from kq.udfs.jobs import Runner
 
 # Work is reckoned in steps: one is an arc read in the innermost loop.
-_SECONDS_PER_STEP = 1.5e-9
+_SECONDS_PER_STEP = 1e-9
 _STEPS_PER_VISIT = 12
 _STEPS_PER_DISTANCE_ARC = 3
 _STEPS_PER_SLICE = 2e7

@@ -10,6 +10,7 @@ import numpy as np
 from kq.udfs.arrays import Ints, Vertices
 from kq.udfs.graph import Adjacency
 from kq.udfs.jit import inline, kernel
+from kq.udfs.lean import lean_kernel
 
 _FREE = -1
 _USUAL_ROTATIONS = 8
@@ -53,7 +54,7 @@ def rotate(out: Adjacency, directed: bool, cycle: Vertices, steps: int, seed: in
     return cycle
 
 
-@kernel
+@lean_kernel
 def _extend(
     offsets: Ints, targets: Vertices, path: Vertices, position: Vertices, length: int
 ) -> tuple[int, int, int]:
@@ -75,7 +76,7 @@ def _extend(
         length += 1
 
 
-@kernel
+@lean_kernel
 def _choose_rotation(
     offsets: Ints, targets: Vertices, directed: bool, path: Vertices, position: Vertices, length: int
 ) -> tuple[int, int]:
@@ -108,7 +109,7 @@ def _is_promising(offsets: Ints, targets: Vertices, position: Vertices, v: int) 
     return bool(arc < offsets[v + 1])
 
 
-@kernel
+@lean_kernel
 def _reverse(path: Vertices, position: Vertices, first: int, last: int) -> int:
     """Reverse path[first:last], and return the steps that took."""
     for i in range((last - first) // 2):

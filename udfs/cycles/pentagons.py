@@ -1,0 +1,110 @@
+"""Counts the cycles of 5 vertices in an undirected graph without finding any.
+
+Needs a trimmed graph, hubs first. Two wedges from a pentagon's least vertex end at the two ends of its far edge,
+so each edge adds the product of its ends' wedges, less the closed walks that repeat a vertex (after Pinar,
+Seshadhri and Vishal's ESCAPE, 2017).
+
+Sums travel as a high and a low word: they can pass 64 bits, and one slice may subtract what another adds.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kq.udfs.arrays import Flags, Ints, Vertices
+from kq.udfs.cycles.rows import first_above, target_of
+from kq.udfs.cycles.wedges import WedgeJob, cut_evenly
+from kq.udfs.graph import Graph
+from kq.udfs.jit import inline, kernel
+from kq.udfs.jobs import Part, Runner
+
+_WORD_BITS = 32
+_WORD_MASK = (1 << _WORD_BITS) - 1
+
+
+def count_pentagons(graph: Graph, runner: Runner) -> int:
+    """Exact, whatever its size."""
+    cuts = cut_evenly(_running_wedges(graph.out.offsets, graph.out.targets))
+    high, low = runner.total(_PentagonJob(graph.out, cuts)).tolist()
+    return int((high << _WORD_BITS) + low)
+
+
+@dataclass(frozen=True, eq=False)
+class _PentagonJob(WedgeJob):
+    def worker(self, stop: Flags) -> Callable[[int], Part]:
+        offsets, targets, _ = self.out
+        return lambda index: Part(
+            0, np.array(_pentagons(offsets, targets, *self.cuts[index : index + 2], stop), np.int64)
+        )
+
+
+@kernel
+def _running_wedges(offsets: Ints, targets: Vertices) -> Ints:
+    """For each vertex, a bound on the wedges from all lesser ones."""
+    n = len(offsets) - 1
+    wedges = np.zeros(n + 1, np.int64)
+    for start in range(n):
+        wedges[start + 1] = wedges[start]
+        for arc in range(first_above(offsets, targets, start, start), offsets[start + 1]):
+            wedges[start + 1] += offsets[targets[arc] + 1] - offsets[targets[arc]]
+    return wedges
+
+
+@kernel
+def _pentagons(offsets: Ints, targets: Vertices, first: int, last: int, stop: Flags) -> tuple[int, int]:
+    """These starts' share of the pentagons, as a high and a low word.
+
+    A walk start-a-x-y-b-start fails to be a pentagon if a = y, b = x or a = b. In the last case it is a
+    triangle with a tail, and is subtracted in the turn of the triangle's least vertex.
+    """
+    n = len(offsets) - 1
+    ends = np.zeros(n, np.int32)
+    reached = np.empty(n + 1, np.int32)
+    adjacent = np.zeros(n, np.bool_)
+    high = low = 0
+    for start in range(first, last):
+        if stop[0]:
+            break
+        above = first_above(offsets, targets, start, start)
+        count = 0
+        for arc in range(above, offsets[start + 1]):
+            a = targets[arc]
+            adjacent[a] = True
+            for onward in range(first_above(offsets, targets, a, start), offsets[a + 1]):
+                x = target_of(targets, onward)
+                reached[count] = x
+                count += ends[x] == 0
+                ends[x] += 1
+
+        for i in range(count):
+            end = reached[i]
+            ways = repeats = 0
+            # Each far edge is met from its greater end, whose list of lesser neighbours is short.
+            for arc in range(offsets[end], offsets[end + 1]):
+                y = target_of(targets, arc)
+                if y > end:
+                    break
+                others = max(ends[y] - np.int64(adjacent[end]), 0)
+                ways += others
+                repeats += others * adjacent[y]
+            walks = ends[end] * ways - repeats
+            high, low = _add_wide(high, low, walks)
+
+        corners = 0
+        for arc in range(above, offsets[start + 1]):
+            a = targets[arc]
+            lesser = first_above(offsets, targets, a, start - 1) - offsets[a]
+            high, low = _add_wide(high, low, -ends[a] * lesser)
+            corners += ends[a]
+            adjacent[a] = False
+        high, low = _add_wide(high, low, -(corners // 2) * (above - offsets[start]))
+        for i in range(count):
+            ends[reached[i]] = 0
+    return high, low
+
+
+@inline
+def _add_wide(high: int, low: int, term: int) -> tuple[int, int]:
+    low += term & _WORD_MASK
+    return high + (term >> _WORD_BITS) + (low >> _WORD_BITS), low & _WORD_MASK
