@@ -8,7 +8,7 @@ from kq.errors import Error
 from kq.udfs.arrays import Floats, Vertices
 from kq.udfs.graph import Adjacency
 from kq.udfs.heap import HEAP_BYTES_PER_VERTEX, heap_clear, heap_pop, heap_push, new_heap
-from kq.udfs.jit import kernel
+from kq.udfs.lean import lean_kernel
 
 DIJKSTRA_BYTES_PER_VERTEX = HEAP_BYTES_PER_VERTEX + 16
 
@@ -38,7 +38,7 @@ def require_finite_lengths(arcs: Adjacency) -> None:
             )
 
 
-@kernel
+@lean_kernel
 def enqueue(search: Dijkstra, sources: Vertices) -> int:
     """Start a search from distinct sources. Returns the length of the queue."""
     for slot in range(len(sources)):
@@ -49,7 +49,7 @@ def enqueue(search: Dijkstra, sources: Vertices) -> int:
     return len(sources)
 
 
-@kernel
+@lean_kernel
 def settle(
     arcs: Adjacency, search: Dijkstra, waiting: int, settled: int, quota: int, limit: float
 ) -> tuple[int, int]:
@@ -70,7 +70,7 @@ def settle(
     return waiting, settled
 
 
-@kernel
+@lean_kernel
 def forget(search: Dijkstra, waiting: int, settled: int) -> None:
     """Make the scratch ready for another search, in time proportional to this one."""
     for position in range(settled):

@@ -9,7 +9,7 @@ from kq.engine.spark.eccentricity import eccentricities, find_diameter
 from kq.engine.spark.graph import SparkGraph
 from kq.engine.spark.many_sources import LABEL, batch_size, first_batch, search_from
 from kq.engine.spark.run import SparkRun
-from kq.engine.spark.sources import Batch, accumulate, choose_sources
+from kq.engine.spark.sources import Batch, accumulate, batch_at, choose_sources
 from kq.engine.spark.supersteps import Table
 from kq.planner.units import counted
 
@@ -36,12 +36,8 @@ def all_pairs(run: SparkRun) -> DataFrame:
     ]
     most, rows = batch_size(graph, sources.count), 0
     for done in range(0, sources.count, most):
-        size = min(most, sources.count - done)
-        batch = Batch(
-            f"(SELECT id, rank - {done} AS lane FROM {sources} WHERE rank - {done} BETWEEN 0 AND {size - 1})",
-            size,
-        )
-        with steps.batch(LABEL, done, size, sources.count):
+        batch = batch_at(sources, done, most)
+        with steps.batch(LABEL, done, batch.size, sources.count):
             found = search_from(graph, graph.out, batch, limit)
         parts.append(
             f"""SELECT /*+ BROADCAST(b) */ b.id, p.id, distance

@@ -56,7 +56,7 @@ def test_profiles(weighted, runner):
 
 def test_separation(runner):
     for graph, distances in cases(False):
-        for sources in (everyone(graph), everyone(graph)[1::3].copy()):
+        for sources in (everyone(graph), everyone(graph)[1::3].copy(), everyone(graph)[:1]):
             chosen = distances[sources]
             expected = np.bincount(chosen[np.isfinite(chosen)].astype(int))[1:]
             assert separation(graph, sources, runner).tolist() == expected.tolist()
@@ -127,8 +127,9 @@ def test_a_long_path_needs_no_outright_search(directed, runner, monkeypatch):
 def test_scores_do_not_depend_on_threads_or_batches():
     graph = oracle.random_case(1, most=3000).graph()
     sources, rows = profiles(graph, everyone(graph), ThreadRunner(1))
-    few, few_rows = profiles(graph, sources[::7].copy(), ThreadRunner(3))
-    assert (few_rows == rows[np.argsort(sources)[few]]).all()
+    for chosen in (sources[::2].copy(), sources[:5]):
+        few, few_rows = profiles(graph, chosen, ThreadRunner(3))
+        assert (few_rows == rows[np.argsort(sources)[few]]).all()
 
 
 def test_lengths_that_overflow_are_refused(runner):

@@ -14,8 +14,8 @@ from kq.udfs.distances.batches import SearchJob, in_neighbourhoods, search_arcs
 from kq.udfs.distances.lanes import LANES, WORDS
 from kq.udfs.distances.wave import Wave, advance, launch, level_start, new_wave
 from kq.udfs.graph import Adjacency, Graph
-from kq.udfs.jit import kernel
 from kq.udfs.jobs import Columns, StreamJob
+from kq.udfs.lean import lean_kernel
 from kq.udfs.sampling import sample_vertices
 from kq.udfs.traversal import search
 
@@ -92,7 +92,7 @@ def _filled(batch: _Batch, count: int) -> Iterator[Columns]:
         yield {name: column[:count] for name, column in batch._asdict().items()}
 
 
-@kernel
+@lean_kernel
 def _list_hops(
     out: Adjacency,
     into: Adjacency,
@@ -125,7 +125,7 @@ def _list_hops(
     return count, depth, size, listed
 
 
-@kernel
+@lean_kernel
 def _list_weighted(
     out: Adjacency,
     state: Dijkstra,

@@ -9,7 +9,6 @@ import numpy as np
 from kq.udfs.arrays import Array, Flags, Floats, Ints, Vertices
 from kq.udfs.dijkstra import Dijkstra, enqueue, forget, new_dijkstra, settle
 from kq.udfs.distances.batches import SearchJob, in_neighbourhoods, renumbered, search_arcs
-from kq.udfs.distances.lanes import LANES
 from kq.udfs.distances.wave import (
     Wave,
     add_to_lanes,
@@ -21,14 +20,18 @@ from kq.udfs.distances.wave import (
     new_wave,
 )
 from kq.udfs.graph import Adjacency, Graph
-from kq.udfs.jit import inline, kernel
+from kq.udfs.jit import inline
 from kq.udfs.jobs import Part, Runner, SumJob
+from kq.udfs.lean import lean_kernel
+from kq.udfs.traversal import search
 
 # A profile is a row of these, over the other vertices that a source reaches.
 REACHED, FARNESS, HARMONIC, ECCENTRICITY = range(4)
 _FIELDS = 4
 ABANDONED = -1.0  # In REACHED: the search was cut short.
 
+# Up to this many plain searches take less time than one bit-parallel batch, and a tenth of the memory.
+_FEW_SOURCES = 8
 _SETTLED_PER_STEP = 128
 # Beyond this, counting each lane's onward arcs costs more than searching the next level.
 _MOST_PAIRS_PER_VERTEX = 8
@@ -95,6 +98,8 @@ def profiles(
     graph: Graph, sources: Vertices, runner: Runner, cutoff: Cutoff = NO_CUTOFF
 ) -> tuple[Vertices, Floats]:
     """Some distinct sources in a new order, and their profiles."""
+    if 0 < len(sources) <= _FEW_SOURCES and not graph.weighted:
+        return sources, np.array([_profile_of(sizes) for sizes in _level_sizes(graph, sources, runner)])
     sources = in_neighbourhoods(graph, sources)
     # A cutoff is indexed by vertex, and ends most searches before their numbering could matter.
     searches = renumbered(graph, sources) if cutoff is NO_CUTOFF else (*search_arcs(graph), sources)
@@ -112,6 +117,8 @@ def scores(rows: Floats, n: int, harmonic: bool) -> Floats:
 
 def separation(graph: Graph, sources: Vertices, runner: Runner) -> Ints:
     """How many pairs that start at one of the sources are 1, 2, 3 and so on steps apart."""
+    if len(sources) == 1:
+        return _level_sizes(graph, sources, runner)[0]
     pairs: Ints = runner.total(SeparationJob(*renumbered(graph, in_neighbourhoods(graph, sources))))
     return pairs[: np.count_nonzero(pairs)]
 
@@ -125,7 +132,24 @@ def separation_rows(pairs: Ints, scale: float) -> dict[str, Array]:
     }
 
 
-@kernel
+def _level_sizes(graph: Graph, sources: Vertices, runner: Runner) -> list[Ints]:
+    """How many vertices are 1, 2, 3 and so on steps from each source, by a plain search from each."""
+
+    def count(source: Vertices) -> Ints:
+        tree = search(graph, source, runner.stop)
+        return np.bincount(tree.distance[tree.reached])[1:]
+
+    return runner.map(count, list(sources.reshape(-1, 1)))
+
+
+def _profile_of(sizes: Ints) -> list[float]:
+    depths = np.arange(1, len(sizes) + 1)
+    # Summed in order, as the kernel does, so that a score is the same to the bit either way.
+    harmonic = np.cumsum(np.append(0.0, sizes * (1.0 / depths)))[-1]
+    return [sizes.sum(), sizes @ depths, harmonic, len(sizes)]
+
+
+@lean_kernel
 def _is_hopeless(
     cutoff: Cutoff, source: int, profile: Floats, near_count: float, near: float, far: float
 ) -> bool:
@@ -150,7 +174,7 @@ def _is_hopeless(
     return bool(reached / farness * reached < floor)
 
 
-@kernel
+@lean_kernel
 def _profile_hops(
     out: Adjacency,
     into: Adjacency,
@@ -162,14 +186,14 @@ def _profile_hops(
     stop: Flags,
 ) -> None:
     """Fill the sources' profiles, and set pairs[d - 1] to the count of each distance d that occurs."""
-    counts = np.zeros(LANES, np.int64)
+    counts = wave.counts
     depth, size = 0, launch(wave, sources)
     while not stop[0]:
         size = advance(out, into, wave, depth, size)
         if size == 0:
             break
         depth += 1
-        count_lanes(wave, depth, size, counts)
+        count_lanes(wave, depth, size)
         total, inverse = 0, 1.0 / depth
         for lane in range(len(sources)):
             count = counts[lane]
@@ -182,7 +206,7 @@ def _profile_hops(
                 total += count
         pairs[depth - 1] = total
         if cutoff.floor > 0:
-            _cut_lanes(out.offsets, wave, depth, size, total, sources, cutoff, rows, counts)
+            _cut_lanes(out.offsets, wave, depth, size, total, sources, cutoff, rows)
 
 
 @inline
@@ -195,10 +219,9 @@ def _cut_lanes(
     sources: Vertices,
     cutoff: Cutoff,
     rows: Floats,
-    onward: Ints,
 ) -> None:
     """End the hopeless searches. The arcs that leave a lane's level bound the size of its next."""
-    start = level_start(wave, depth)
+    start, onward = level_start(wave, depth), wave.counts
     worth_counting = pairs < _MOST_PAIRS_PER_VERTEX * len(wave.seen)
     if worth_counting:
         for entry in range(start, start + size):
@@ -214,7 +237,7 @@ def _cut_lanes(
         onward[lane] = 0
 
 
-@kernel
+@lean_kernel
 def _profile_weighted(
     out: Adjacency, search: Dijkstra, sources: Vertices, cutoff: Cutoff, rows: Floats, stop: Flags
 ) -> None:

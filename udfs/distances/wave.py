@@ -12,6 +12,7 @@ import numpy as np
 from kq.udfs.arrays import Ints, Vertices
 from kq.udfs.bits import trailing_zeros
 from kq.udfs.distances.lanes import (
+    LANES,
     ROW_BYTES,
     WORDS,
     Rows,
@@ -27,7 +28,8 @@ from kq.udfs.distances.lanes import (
     without,
 )
 from kq.udfs.graph import Adjacency
-from kq.udfs.jit import inline, kernel
+from kq.udfs.jit import inline
+from kq.udfs.lean import lean_kernel
 
 WAVE_BYTES_PER_VERTEX = 3 * ROW_BYTES + 20
 
@@ -35,7 +37,7 @@ WAVE_BYTES_PER_VERTEX = 3 * ROW_BYTES + 20
 _PUSH_COST = 4
 # Looking at an unfinished vertex costs about as much as pulling along this many arcs.
 _VISIT_COST = 4
-# A pull waits on memory, so it asks early for the first rows of a vertex that is coming up.
+# A level waits on memory, so it asks early for the first neighbours of a vertex that is coming up.
 _VERTICES_AHEAD = 6
 _ARCS_AHEAD = 24
 _TALLY_LIMIT = 255
@@ -57,6 +59,7 @@ class Wave(NamedTuple):
     touched: Vertices
     unfinished: Vertices
     counters: Rows
+    counts: Ints  # One for each lane. Whoever adds to them sets them back to 0.
     sizes: Ints
 
 
@@ -71,6 +74,7 @@ def new_wave(n: int) -> Wave:
         touched=np.empty(n, np.int32),
         unfinished=np.empty(n, np.int32),
         counters=new_rows(8),
+        counts=np.zeros(LANES, np.int64),
         sizes=np.array([0, _NOT_LISTED, 0], np.int64),
     )
 
@@ -87,7 +91,7 @@ def lane_bit(lane: int) -> np.uint64:
     return np.uint64(1) << np.uint64(lane & 63)
 
 
-@kernel
+@lean_kernel
 def launch(wave: Wave, sources: Vertices) -> int:
     """Forget the last search, and make distinct sources the level of depth 0. Returns its size."""
     seen, sizes = wave.seen, wave.sizes
@@ -108,7 +112,7 @@ def launch(wave: Wave, sources: Vertices) -> int:
     return len(sources)
 
 
-@kernel
+@lean_kernel
 def advance(out: Adjacency, into: Adjacency, wave: Wave, depth: int, size: int) -> int:
     """Find the level after the one of that depth and size. Returns its size."""
     vertices, lanes, sizes = wave.vertices, wave.lanes, wave.sizes
@@ -129,6 +133,12 @@ def advance(out: Adjacency, into: Adjacency, wave: Wave, depth: int, size: int) 
 
 
 @inline
+def _prefetch_neighbours(offsets: Ints, neighbours: Vertices, seen: Rows, v: int) -> None:
+    for arc in range(offsets[v], min(offsets[v + 1], offsets[v] + _ARCS_AHEAD)):
+        prefetch(seen, neighbours[arc])
+
+
+@inline
 def _push(out: Adjacency, wave: Wave, start: int, end: int, first: int) -> int:
     offsets, targets, _ = out
     seen, vertices, lanes, slot = wave.seen, wave.vertices, wave.lanes, wave.slot
@@ -136,6 +146,8 @@ def _push(out: Adjacency, wave: Wave, start: int, end: int, first: int) -> int:
     touched = wave.sizes[_TOUCHED]
     size = 0
     for entry in range(start, end):
+        if entry + _VERTICES_AHEAD < end:
+            _prefetch_neighbours(offsets, targets, seen, vertices[entry + _VERTICES_AHEAD])
         arriving = both(load(lanes, entry), live)
         if not has_any(arriving):
             continue
@@ -179,9 +191,7 @@ def _pull(into: Adjacency, wave: Wave, first: int) -> int:
         missing = wanted
         arc, end = offsets[w], offsets[w + 1]
         if position + _VERTICES_AHEAD < listed:
-            coming = unfinished[position + _VERTICES_AHEAD]
-            for later in range(offsets[coming], min(offsets[coming + 1], offsets[coming] + _ARCS_AHEAD)):
-                prefetch(seen, sources[later])
+            _prefetch_neighbours(offsets, sources, seen, unfinished[position + _VERTICES_AHEAD])
         while arc + 4 <= end and has_any(missing):
             pair = either(load(seen, sources[arc]), load(seen, sources[arc + 1]))
             other_pair = either(load(seen, sources[arc + 2]), load(seen, sources[arc + 3]))
@@ -215,9 +225,9 @@ def add_to_lanes(lanes: Rows, entry: int, amount: int, totals: Ints) -> None:
 
 
 @inline
-def count_lanes(wave: Wave, depth: int, size: int, counts: Ints) -> None:
+def count_lanes(wave: Wave, depth: int, size: int) -> None:
     """Add to each lane's count the vertices that it has in a level."""
-    lanes, counters = wave.lanes, wave.counters
+    lanes, counters, counts = wave.lanes, wave.counters, wave.counts
     start = level_start(wave, depth)
     end = start + size
     while end - start > _FEW_ROWS:
