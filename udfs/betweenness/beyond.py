@@ -2,8 +2,8 @@
 
 Requires the blocks of `split_into_blocks`. One sweep goes up the tree of blocks and one comes down.
 
-The trick, for directed graphs: a vertex with a path to its block's head reaches all that the head does, so only
-the rest needs a search. Where even those searches would take more than linear time, there is no answer.
+The trick, for directed graphs: a vertex with a path to its block's head reaches all that the head does, so
+only the rest needs a search. Where even those would take more than linear time, there is no answer.
 """
 
 from typing import NamedTuple
@@ -65,7 +65,7 @@ def _sweep(
     inside: Floats,
     outside: Floats,
 ) -> bool:
-    """`total` starts as each vertex's weight, and gains what the vertex reaches through each of its blocks."""
+    """`total` starts as each vertex's weight, and gains what it reaches through each of its blocks."""
     offsets, targets, _ = out
     for block in range(len(starts) - 1):
         head = starts[block + 1] - 1

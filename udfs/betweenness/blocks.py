@@ -28,8 +28,10 @@ def split_into_blocks(traffic: Traffic) -> tuple[Pieces, Floats] | None:
     graph = traffic.graph
     # With the root in the strongly connected core, most cut vertices reach what it reaches.
     root = int(np.argmax(np.minimum(graph.out.degrees(), graph.into.degrees())))
-    starts, origin, *arcs = _copy_blocks(graph.out, *find_blocks(graph.undirected(), root))
-    blocks = replace(graph, out=Adjacency(*arcs))
+    starts, origin, offsets, targets, weights = _copy_blocks(
+        graph.out, *find_blocks(graph.undirected(), root)
+    )
+    blocks = replace(graph, out=Adjacency(offsets, targets, weights))
     demand = weigh_beyond(blocks, starts, origin, traffic.loads.demand)
     supply = weigh_beyond(blocks.reversed(), starts, origin, traffic.loads.supply)
     if demand is None or supply is None:

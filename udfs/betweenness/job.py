@@ -94,7 +94,7 @@ class SearchJob(SumJob):
         firsts = np.arange(0, len(sources), LANES)
         lasts = np.minimum(firsts + LANES, len(sources)) - 1
         after = np.searchsorted(self.piece_starts, sources[np.column_stack([firsts, lasts])], "right")
-        return self.piece_starts[after - [1, 0]]
+        return self.piece_starts.take(after - [1, 0])
 
     def _flow_index(self, vertex: int) -> int:
         return int(self.out.offsets[vertex] if self.by_arc else vertex)

@@ -17,10 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kq.udfs.arrays import Array, Flags, Floats, Ints, Vertices
+from kq.udfs.betweenness.indexing import span
 from kq.udfs.betweenness.rows import LANES, choose, lane_sum, load, positive_lanes, spread, store, zero_rows
 from kq.udfs.betweenness.traffic import Loads
 from kq.udfs.graph import Adjacency
-from kq.udfs.jit import inline, kernel
+from kq.udfs.jit import inline
+from kq.udfs.lean import lean_kernel
 
 # What pushing along an arc costs, and pushing from a vertex, as multiples of pulling along an arc.
 _PUSH_OUT_COST, _PUSH_BACK_COST, _PUSH_VERTEX_COST = 3, 2, 6
@@ -37,8 +39,9 @@ class LaneScratch(NamedTuple):
     candidates: Array  # The vertices that may join the next level.
     visits: Array  # The vertices of each level, one level after another,
     visit_lanes: Array  # and the lanes that reach them there.
-    level_ends: Ints
-    level_arcs: Ints  # Arcs out of and into each level, by turns.
+    level_starts: Ints
+    arcs_out: Ints  # How many arcs leave each level,
+    arcs_in: Ints  # and how many enter it.
 
     @classmethod
     def allocate(cls, n: int) -> "LaneScratch":
@@ -52,8 +55,7 @@ class LaneScratch(NamedTuple):
             np.empty(n + 1, np.uint32),
             np.empty(n * LANES + 1, np.uint32),
             np.empty(n * LANES + 1, np.uint32),
-            np.empty(n + 2, np.int64),
-            np.empty(2 * n + 4, np.int64),
+            *(np.empty(n + 2, np.int64) for _ in range(3)),
         )
 
     @staticmethod
@@ -61,7 +63,7 @@ class LaneScratch(NamedTuple):
         return n * (24 * LANES + 33)
 
 
-@kernel
+@lean_kernel
 def search_in_lanes(
     out: Adjacency,
     into: Adjacency,
@@ -79,7 +81,7 @@ def search_in_lanes(
         low, high = windows[batch, 0], windows[batch, 1]
         batch_sources = sources[batch * LANES : (batch + 1) * LANES]
         levels = _count_paths(out, into, loads, batch_sources, low, high, scratch, stop)
-        visited = scratch.level_ends[levels]
+        visited = scratch.level_starts[levels]
         # A push writes to vertices that no lane reached, so it needs the whole window wiped.
         wipe_window = 4 * visited > high - low
         _send_back(out, into, loads, levels, wipe_window, scratch, by_arc, flows, first_flow, stop)
@@ -101,12 +103,6 @@ def _wipe(paths: Floats, sums: Floats, seen: Array, v: int) -> None:
 
 
 @inline
-def _span(bounds: Ints, index: int) -> range:
-    # Unsigned indices spare Numba's test for negative ones.
-    return range(np.uint64(bounds[index]), np.uint64(bounds[index + 1]))
-
-
-@inline
 def _count_paths(
     out: Adjacency,
     into: Adjacency,
@@ -118,62 +114,94 @@ def _count_paths(
     stop: Flags,
 ) -> int:
     """Fill `paths` and the levels, and return how many levels there are."""
-    paths, sums, supply, seen, listed, candidates, visits, visit_lanes, level_ends, level_arcs = scratch
-    out_offsets, out_targets, in_offsets, in_targets = out.offsets, out.targets, into.offsets, into.targets
-    copies = loads.copies
-    zero = spread(0.0)
-    all_lanes = (1 << len(sources)) - 1
-    arcs_out = 0
+    starts, arcs_out = scratch.level_starts, scratch.arcs_out
+    starts[0], starts[1], arcs_out[0] = 0, len(sources), 0
     for lane, source in enumerate(sources):
-        paths[source * LANES + lane] = 1.0
-        supply[lane] = loads.supply[source]
-        seen[source] = visit_lanes[lane] = 1 << lane
-        visits[lane] = source
-        arcs_out += out_offsets[source + 1] - out_offsets[source]
-    level, end = 0, len(sources)
-    level_ends[0], level_ends[1], level_arcs[0] = 0, end, arcs_out
-    unfinished_arcs = in_offsets[high] - in_offsets[low]
-    while end > level_ends[level] and not stop[0]:
-        count = 0
-        push_cost = _PUSH_OUT_COST * arcs_out + _PUSH_VERTEX_COST * (end - level_ends[level])
-        if push_cost < unfinished_arcs + (high - low):
-            for visit in _span(level_ends, level):
-                v = visits[visit]
-                row = choose(visit_lanes[visit], load(paths, v), zero)
-                for arc in _span(out_offsets, v):
-                    w = np.uint32(out_targets[arc])
-                    store(sums, w, load(sums, w) + row)
-                    candidates[np.uint64(count)] = w
-                    count += 1 - listed[w]
-                    listed[w] = 1
+        scratch.paths[source * LANES + lane] = 1.0
+        scratch.supply[lane] = loads.supply[source]
+        scratch.seen[source] = scratch.visit_lanes[lane] = 1 << lane
+        scratch.visits[lane] = source
+        arcs_out[0] += out.offsets[source + 1] - out.offsets[source]
+    all_lanes = (1 << len(sources)) - 1
+    pull_cost = into.offsets[high] - into.offsets[low] + high - low
+    level = 0
+    while starts[level + 1] > starts[level] and not stop[0]:
+        push_cost = _PUSH_OUT_COST * arcs_out[level] + _PUSH_VERTEX_COST * (starts[level + 1] - starts[level])
+        if push_cost < pull_cost:
+            count = _push_out(out, level, scratch)
         else:
-            for v in range(np.uint32(low), np.uint32(high)):
-                candidates[np.uint64(count)] = v
-                count += seen[np.uint32(v)] != all_lanes
-            for w in candidates[:count]:
-                row = zero
-                for arc in _span(in_offsets, w):
-                    row += load(paths, in_targets[arc])
-                store(sums, w, row)
-        arcs_out = arcs_in = 0
-        for w in candidates[:count]:
-            row = load(sums, w)
-            store(sums, w, zero)
-            listed[w] = 0
-            lanes = positive_lanes(row) & ~seen[w]
-            store(paths, w, choose(lanes, row * spread(copies[w]), load(paths, w)))
-            seen[w] |= lanes
-            visits[np.uint64(end)], visit_lanes[np.uint64(end)] = w, lanes
-            joins = lanes != 0
-            end += joins
-            arcs_out += joins * (out_offsets[w + 1] - out_offsets[w])
-            in_degree = joins * (in_offsets[w + 1] - in_offsets[w])
-            arcs_in += in_degree
-            unfinished_arcs -= (seen[w] == all_lanes) * in_degree
+            count = _pull_in(into, low, high, all_lanes, scratch)
         level += 1
-        level_ends[level + 1] = end
-        level_arcs[2 * level], level_arcs[2 * level + 1] = arcs_out, arcs_in
+        pull_cost -= _admit(out.offsets, into.offsets, loads.copies, count, level, all_lanes, scratch)
     return level
+
+
+@inline
+def _push_out(out: Adjacency, level: int, scratch: LaneScratch) -> int:
+    """Add a level's paths to its neighbours' sums, and return how many candidates that makes."""
+    offsets, targets, _ = out
+    sums, listed, candidates = scratch.sums, scratch.listed, scratch.candidates
+    count = 0
+    for visit in span(scratch.level_starts, level):
+        v = scratch.visits[visit]
+        row = choose(scratch.visit_lanes[visit], load(scratch.paths, v), spread(0.0))
+        for arc in span(offsets, v):
+            w = np.uint32(targets[arc])
+            store(sums, w, load(sums, w) + row)
+            candidates[np.uint64(count)] = w
+            count += 1 - listed[w]
+            listed[w] = 1
+    return count
+
+
+@inline
+def _pull_in(into: Adjacency, low: int, high: int, all_lanes: int, scratch: LaneScratch) -> int:
+    """Fill the sum of each vertex that some lane has yet to reach, and return how many those are."""
+    offsets, targets, _ = into
+    paths, candidates = scratch.paths, scratch.candidates
+    count = 0
+    for v in range(low, high):
+        candidates[np.uint64(count)] = v
+        count += scratch.seen[np.uint32(v)] != all_lanes
+    for w in candidates[:count]:
+        row = spread(0.0)
+        for arc in span(offsets, w):
+            row += load(paths, targets[arc])
+        store(scratch.sums, w, row)
+    return count
+
+
+@inline
+def _admit(
+    out_offsets: Ints,
+    in_offsets: Ints,
+    copies: Floats,
+    count: int,
+    level: int,
+    all_lanes: int,
+    scratch: LaneScratch,
+) -> int:
+    """Make a level of the candidates that a new lane reaches. Returns the arcs that pulls no longer read."""
+    paths, sums, seen = scratch.paths, scratch.sums, scratch.seen
+    end = scratch.level_starts[level]
+    arcs_out = arcs_in = finished_arcs = 0
+    for w in scratch.candidates[:count]:
+        row = load(sums, w)
+        store(sums, w, spread(0.0))
+        scratch.listed[w] = 0
+        lanes = positive_lanes(row) & ~seen[w]
+        store(paths, w, choose(lanes, row * spread(copies[w]), load(paths, w)))
+        seen[w] |= lanes
+        scratch.visits[np.uint64(end)], scratch.visit_lanes[np.uint64(end)] = w, lanes
+        # Arithmetic, because a branch on this would often be mispredicted.
+        joins = lanes != 0
+        end += joins
+        arcs_out += joins * (out_offsets[w + 1] - out_offsets[w])
+        in_degree = joins * (in_offsets[w + 1] - in_offsets[w])
+        arcs_in += in_degree
+        finished_arcs += (seen[w] == all_lanes) * in_degree
+    scratch.level_starts[level + 1], scratch.arcs_out[level], scratch.arcs_in[level] = end, arcs_out, arcs_in
+    return finished_arcs
 
 
 @inline
@@ -190,37 +218,50 @@ def _send_back(
     stop: Flags,
 ) -> None:
     """Add up the traffic level by level, from the farthest."""
-    paths, sums, supply, _, _, _, visits, visit_lanes, level_ends, level_arcs = scratch
-    out_offsets, out_targets, in_offsets, in_targets = out.offsets, out.targets, into.offsets, into.targets
+    offsets, targets, _ = out
     _, demand, copies = loads
-    zero = spread(0.0)
+    paths, sums, zero = scratch.paths, scratch.sums, spread(0.0)
     for level in range(levels - 1, -1 if by_arc else 0, -1):
         if stop[0]:
             return
-        push = may_push and not by_arc and _PUSH_BACK_COST * level_arcs[2 * level + 3] < level_arcs[2 * level]
-        for visit in _span(level_ends, level + 1):
-            w = visits[visit]
-            if push:
-                row = choose(visit_lanes[visit], load(paths, w), zero)
-                for arc in _span(in_offsets, w):
-                    store(sums, in_targets[arc], load(sums, in_targets[arc]) + row)
-            else:
-                store(sums, w, choose(visit_lanes[visit], load(paths, w), zero))
-        for visit in _span(level_ends, level):
-            v, lanes = visits[visit], visit_lanes[visit]
-            counts = load(paths, v)
-            onward = zero
+        push = (
+            may_push and not by_arc and _PUSH_BACK_COST * scratch.arcs_in[level + 1] < scratch.arcs_out[level]
+        )
+        _offer(into, level + 1, push, scratch)
+        for visit in span(scratch.level_starts, level):
+            v, lanes = scratch.visits[visit], scratch.visit_lanes[visit]
+            counts, onward = load(paths, v), zero
             if push:
                 onward = load(sums, v)
             elif by_arc:
-                for arc in _span(out_offsets, v):
-                    row = load(sums, out_targets[arc])
+                for arc in span(offsets, v):
+                    row = load(sums, targets[arc])
                     onward += row
                     flows[np.int64(arc) - first_flow] += lane_sum(choose(lanes, counts * row, zero))
             else:
-                for arc in _span(out_offsets, v):
-                    onward += load(sums, out_targets[arc])
+                for arc in span(offsets, v):
+                    onward += load(sums, targets[arc])
+            passing = counts * onward
             if not by_arc:
-                flows[np.uint64(v - first_flow)] += lane_sum(choose(lanes, counts * onward, zero))
-            per_path = (load(supply, 0) * spread(demand[v]) / counts + onward) * spread(copies[v])
+                flows[np.uint64(v - first_flow)] += lane_sum(choose(lanes, passing, zero))
+            # An infinite count makes this NaN, which then spreads to `flows`.
+            per_path = (load(scratch.supply, 0) * spread(demand[v]) + passing) / counts * spread(copies[v])
             store(paths, v, choose(lanes, per_path, counts))
+
+
+@inline
+def _offer(into: Adjacency, level: int, push: bool, scratch: LaneScratch) -> None:
+    """Put a level's traffic per path in `sums`: added to its neighbours' rows, or in its own to be pulled.
+
+    What farther levels left there does no harm, since no arc leads more than one level on.
+    """
+    offsets, targets, _ = into
+    sums = scratch.sums
+    for visit in span(scratch.level_starts, level):
+        w = scratch.visits[visit]
+        row = choose(scratch.visit_lanes[visit], load(scratch.paths, w), spread(0.0))
+        if push:
+            for arc in span(offsets, w):
+                store(sums, targets[arc], load(sums, targets[arc]) + row)
+        else:
+            store(sums, w, row)

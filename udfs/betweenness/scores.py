@@ -88,7 +88,7 @@ def _traffic_from(graph: Graph, sources: Vertices, by_arc: bool) -> Traffic:
 
 
 def _with_tame_weights(graph: Graph) -> Graph:
-    """Equal weights are dropped, and huge ones scaled by a power of two so that no path's length overflows."""
+    """Equal weights are dropped, and huge ones scaled by a power of two so that no length overflows."""
     weights = graph.out.weights
     if len(weights) == 0 or weights.min() == weights.max():
         return (

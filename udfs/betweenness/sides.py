@@ -2,8 +2,8 @@
 
 Requires an undirected graph without weights, and traffic by vertex.
 
-The trick: no shortest path passes through a side vertex, and when every vertex is a source, traffic is the same
-in both directions. So the side vertices count their traffic with the rest twice, and the rest search a
+The trick: no shortest path passes through a side vertex, and when every vertex is a source, traffic is the
+same in both directions. So the side vertices count their traffic with the rest twice, and the rest search a
 smaller graph without them. The two searches become one problem, on two copies of the graph.
 
 Sarıyüce, Saule, Kaya and Çatalyürek, "Shattering and compressing networks for betweenness centrality" (2013).

@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kq.udfs.arrays import Array, Flags, Floats, Ints, Vertices
+from kq.udfs.betweenness.indexing import Index, span
 from kq.udfs.betweenness.traffic import TIE, Loads
 from kq.udfs.graph import Adjacency
 from kq.udfs.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
-from kq.udfs.jit import inline, kernel
+from kq.udfs.jit import inline
+from kq.udfs.lean import lean_kernel
 
 _SCALE_BITS = 512
 _SCALE = 2.0**_SCALE_BITS
@@ -49,7 +51,7 @@ class SingleScratch(NamedTuple):
         return (36 + HEAP_BYTES_PER_VERTEX) * n
 
 
-@kernel
+@lean_kernel
 def search_singly(
     out: Adjacency,
     into: Adjacency,
@@ -66,17 +68,12 @@ def search_singly(
             reached = _order_by_weight(out, source, scratch, stop)
         else:
             reached = _order_by_hops(out, source, scratch, stop)
-        _count_paths(into, loads.copies, reached, scratch, stop)
-        _send_back(out, into, loads, reached, scratch, by_arc, flows, first_flow, stop)
         if stop[0]:
             return
+        _count_paths(into, loads.copies, reached, scratch, stop)
+        _send_back(out, into, loads, reached, scratch, by_arc, flows, first_flow, stop)
         for v in scratch.order[:reached]:
             scratch.distance[v] = np.inf
-
-
-@inline
-def _arcs(offsets: Array, v: int) -> range:
-    return range(np.uint64(offsets[v]), np.uint64(offsets[v + 1]))
 
 
 @inline
@@ -88,7 +85,7 @@ def _order_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Fl
     while done < reached and not stop[0]:
         v = order[done]
         done += 1
-        for arc in _arcs(offsets, v):
+        for arc in span(offsets, v):
             w = np.uint32(targets[arc])
             if distance[w] == np.inf:
                 distance[w], parent[w], order[reached] = distance[v] + 1, v, w
@@ -108,14 +105,14 @@ def _order_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: 
         v = order[reached] = np.uint32(waiting[0])
         reached += 1
         size = heap_pop(keys, waiting, slots, size)
-        for arc in _arcs(offsets, v):
+        for arc in span(offsets, v):
             w = np.uint32(targets[arc])
             # However small a weight is, it must lead strictly farther.
             length = max(distance[v] + weights[arc], distance[v] * _NEXT_UP)
             if length < distance[w]:
                 parent[w] = v if length * (1 + TIE) < distance[w] else _SEVERAL
                 distance[w] = length
-                size = heap_push(keys, waiting, slots, size, w, length)
+                size = heap_push(keys, waiting, slots, size, targets[arc], length)
             elif length <= distance[w] * (1 + TIE):
                 parent[w] = _SEVERAL
     return reached
@@ -143,7 +140,7 @@ def _count_paths(into: Adjacency, copies: Floats, reached: int, scratch: SingleS
             return
         if parent[w] == _SEVERAL:
             count, power = 0.0, 0
-            for arc in _arcs(offsets, w):
+            for arc in span(offsets, w):
                 v = np.uint32(targets[arc])
                 if _is_shortest(distance[v], weights, arc, distance[w]):
                     if exponent[v] > power:
@@ -186,7 +183,7 @@ def _send_back(
                 flows[_find_arc(out_offsets, out_targets, parent[w], w) - first_flow] += arriving
             continue
         per_path = arriving * copies[w] / paths[w]
-        for arc in _arcs(offsets, w):
+        for arc in span(offsets, w):
             v = np.uint32(targets[arc])
             if _is_shortest(distance[v], weights, arc, distance[w]):
                 flow = _scaled(paths[v] * per_path, exponent[v] - exponent[w])
@@ -196,7 +193,7 @@ def _send_back(
 
 
 @inline
-def _find_arc(offsets: Ints, targets: Vertices, v: int, w: int) -> int:
+def _find_arc(offsets: Ints, targets: Vertices, v: Index, w: Index) -> int:
     low, high = offsets[v], offsets[v + 1]
     while high - low > 1:
         middle = (low + high) >> 1

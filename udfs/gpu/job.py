@@ -143,7 +143,7 @@ def checked_gpu(address: str | None, options: GpuOptions) -> Gpu:
 
 
 def _small_layout() -> Layout:
-    """A wheel with a tail, whose hub has several virtual vertices, beside a square. No two loads are alike."""
+    """A wheel with a tail, whose hub has several virtual vertices, beside a square. Loads are uneven."""
     spokes, rim = [(0, v) for v in range(1, 7)], [(v, v % 6 + 1) for v in range(1, 7)]
     edges = np.array([*spokes, *rim, (1, 7), (7, 8), (9, 10), (10, 11), (11, 12), (12, 9)])
     graph = build_graph(13, edges[:, 0], edges[:, 1], directed=False)

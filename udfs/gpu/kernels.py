@@ -1,11 +1,13 @@
 """Brandes' algorithm on the device, a level at a time, for a batch of rounds.
 
-Requires a `StrideGraph`. A batch has `lanes` rounds over the first `width` vertices, and the state of vertex v
-in a lane is in cell lane * width + v of each state array. Launches go to one stream, so each sees all that
-those before it wrote. Within a launch threads run in any order: each write that they share says why it is safe.
+Requires a `StrideGraph`. A batch has `lanes` rounds over the first `width` vertices, and the state of vertex
+v in a lane is in cell lane * width + v of each state array. Launches go to one stream, so each sees all that
+those before it wrote. Within one, threads run in any order: each write that they share says why it is safe.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from numba import cuda
 
@@ -15,8 +17,10 @@ UNREACHED = -1
 # The entries of `status`.
 DEEPEST, OVERFLOWED = 0, 1
 
+device_kernel: Callable[[Callable[..., None]], Any] = cuda.jit
 
-@cuda.jit
+
+@device_kernel
 def start(
     lanes: int,
     width: int,
@@ -41,7 +45,7 @@ def start(
         status[DEEPEST] = status[OVERFLOWED] = 0
 
 
-@cuda.jit
+@device_kernel
 def step_forward(
     lanes: int,
     width: int,
@@ -81,7 +85,7 @@ def step_forward(
             cuda.atomic.add(paths, cell, count)  # Safe: atomic, and no thread reads it until the next launch.
 
 
-@cuda.jit
+@device_kernel
 def set_up_dependencies(
     lanes: int,
     width: int,
@@ -110,7 +114,7 @@ def set_up_dependencies(
     onward[cell] = 0.0
 
 
-@cuda.jit
+@device_kernel
 def step_back(
     lanes: int,
     width: int,
@@ -144,7 +148,7 @@ def step_back(
         cuda.atomic.add(onward, lane_start + v, gathered * copies[v])
 
 
-@cuda.jit
+@device_kernel
 def update_scores(
     lanes: int, width: int, distance: Vertices, paths: Floats, onward: Floats, scores: Floats
 ) -> None:
@@ -159,7 +163,7 @@ def update_scores(
     scores[v] += passing
 
 
-@cuda.jit
+@device_kernel
 def clear_scores(scores: Floats) -> None:
     """A thread for each vertex, which writes its own score alone."""
     v = cuda.grid(1)

@@ -29,7 +29,7 @@ class Launcher:
         self._expected_depth = 2
 
     def add_rounds(self, rounds: range, stop: Flags) -> list[range]:
-        """Add their traffic to the scores on the device, except for the batches returned, which overflowed."""
+        """Add their traffic to the device's scores, except for the batches returned, which overflowed."""
         return [
             batch for batch, width in self._batches(rounds, stop) if not self._add_batch(batch, width, stop)
         ]

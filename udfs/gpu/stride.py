@@ -1,8 +1,8 @@
 """The graph as the GPU reads it: Stride-CSR with virtual vertices, and its sources dealt into rounds.
 
 A vertex of degree d has ceil(d / virtual_degree) virtual vertices, with a thread for each, so no thread is
-held up by a hub. The k-th reads arcs k, k + stride, k + 2 * stride and so on, where the stride is the number of
-virtual vertices. Neighbouring threads therefore read neighbouring arcs, and the reads coalesce.
+held up by a hub. The k-th reads arcs k, k + stride, k + 2 * stride and so on, where the stride is the number
+of virtual vertices. Neighbouring threads therefore read neighbouring arcs, and the reads coalesce.
 
 Round r searches from the r-th source of every piece at once, so small pieces share their launches. Pieces
 come in order of falling source count, which makes those that a round still needs a prefix of the vertices.
