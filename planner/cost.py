@@ -107,7 +107,9 @@ def choose_partitions(rows: int, settings: Settings, cores: int) -> Choice[int]:
     return Choice(count, f"for {counted(rows, 'row')} on {counted(cores, 'core')}")
 
 
-def choose_device(analysis: Analysis, strategy: str | None, settings: Settings) -> Choice[str]:
+def choose_device(
+    analysis: Analysis, strategy: str | None, settings: Settings, cluster: ClusterFacts | None = None
+) -> Choice[str]:
     """The value 'auto' leaves the choice to the worker, which alone can see its GPU."""
     if settings.device == "cpu":
         return Choice("cpu", "set by device")
@@ -124,4 +126,6 @@ def choose_device(analysis: Analysis, strategy: str | None, settings: Settings) 
         return Choice("cpu", "supersteps run in Spark's own engine")
     if settings.device == "gpu":
         return Choice("gpu", "set by device")
+    if cluster and not cluster.has_gpus:
+        return Choice("cpu", "Spark gives its tasks no GPU")
     return Choice("auto", "a GPU if one passes its check, else the CPU")

@@ -54,6 +54,7 @@ class Machine:
 class ClusterFacts:
     cores: int
     memory_per_task: int  # What one Python worker on an executor may use.
+    has_gpus: bool = False  # Whether Spark gives each task a GPU.
 
 
 @dataclass(frozen=True)

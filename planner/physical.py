@@ -46,7 +46,7 @@ def plan_analysis(
         return Plan(analysis, facts, rules, memory, backend, cost.choose_device(analysis, None, settings))
     workers = cluster()
     strategy = cost.choose_strategy(analysis, facts, memory, settings, workers)
-    device = cost.choose_device(analysis, strategy.value, settings)
+    device = cost.choose_device(analysis, strategy.value, settings, workers)
     partitions = cost.choose_partitions(cost.arcs(facts), settings, workers.cores)
     return Plan(analysis, facts, rules, memory, backend, device, strategy, partitions)
 

@@ -56,7 +56,11 @@ class Graph:
         return Adjacency(*_transpose(*self.out)) if self.directed else self.out
 
     def reversed(self) -> "Graph":
-        return replace(self, out=self.into) if self.directed else self
+        if not self.directed:
+            return self
+        turned = replace(self, out=self.into)
+        vars(turned)["into"] = self.out  # Fills the cached property, which saves transposing back.
+        return turned
 
     def undirected(self) -> "Graph":
         """The graph without direction. Opposite arcs merge to the lesser weight."""
@@ -79,7 +83,7 @@ def build_graph(
 
     Parallel edges keep their least weight, or their sum with `add_parallel`.
     """
-    by_target = _group_rows(
+    by_target = group_rows(
         n,
         np.require(targets, np.int32, "CW"),
         np.require(sources, np.int32, "CW"),
@@ -96,9 +100,10 @@ def build_graph(
 
 
 @kernel
-def _group_rows(
+def group_rows(
     n: int, keys: Vertices, values: Vertices, weights: Floats, both_ways: bool
 ) -> tuple[Ints, Vertices, Floats]:
+    """Compressed rows of the values of each key, in the order given and without self-loops."""
     # Counts sit two places up, so that filling the rows leaves the offsets behind.
     offsets = np.zeros(n + 2, np.int64)
     for row in range(len(keys)):

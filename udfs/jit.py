@@ -16,6 +16,7 @@ from kq.folders import cache_folder
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNEL_IMPORT = re.compile(r"^from (kq\.udfs[\w.]*) import", re.MULTILINE)
+_loaded: list[object] = []
 
 
 def kernel(function: Function) -> Function:
@@ -29,6 +30,11 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def kernels_loaded() -> int:
+    """How many kernels this process has compiled or read from disk. A timing that spans a change is no guide."""
+    return len(_loaded)
 
 
 @cache
@@ -77,6 +83,7 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _KernelCacheImpl
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        _loaded.append(self)
         compiled = super().load_overload(signature, context)
         if compiled is None:
             _announce_compiling()

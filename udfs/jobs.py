@@ -9,7 +9,7 @@ A slice should take from a millisecond to about a second, and a few spread evenl
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -51,6 +51,7 @@ class Part(NamedTuple):
 
 class Job(ABC):
     label: ClassVar[str]  # Shown beside the progress bar.
+    most_workers: ClassVar[int | None] = None
 
     @property
     @abstractmethod
@@ -61,6 +62,11 @@ class Job(ABC):
     @abstractmethod
     def worker_bytes(self) -> int:
         """The scratch memory of one worker."""
+
+    @property
+    def rough_seconds(self) -> float | None:
+        """One thread's time for the whole job, from a sample, where a single slice may be too long to try."""
+        return None
 
 
 class SumJob(Job):
@@ -76,6 +82,14 @@ class SumJob(Job):
 
         A kernel that can run long returns early, with anything, once `stop[0]` is set.
         """
+
+    def total_of(self, slices: Iterable[int], stop: Flags, gpu: str | None = None) -> Array:
+        """The sum of some slices, as one Spark task computes it. `gpu` is the address that Spark gave it."""
+        total = self.zeros()
+        work = self.worker(stop)
+        for index in slices:
+            work(index).add_to(total)
+        return total
 
 
 class StreamJob(Job):

@@ -48,7 +48,7 @@ class ThreadRunner:
             raise Cancelled
 
     def workers_for(self, job: Job) -> int:
-        return max(1, min(self.threads, job.slices))
+        return max(1, min(self.threads, job.slices, job.most_workers or self.threads))
 
     def parts(self, job: SumJob, slices: Iterable[int]) -> Generator[Part]:
         """The parts of some slices, in the order given."""

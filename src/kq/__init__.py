@@ -1,6 +1,45 @@
-"""kq: a declarative graph-query engine."""
+"""kq: a declarative graph-query engine.
+
+The engine is imported on first use, because Spark's executors import this package for its kernels alone.
+"""
+
+import logging
+from typing import TYPE_CHECKING, Any
 
 from kq.errors import Error
 
+if TYPE_CHECKING:
+    from kq.engine.result import Result
+    from kq.engine.session import Session
+
 __version__ = "0.1.0"
-__all__ = ["Error"]
+__all__ = ["Error", "Result", "Session", "connect", "query"]
+
+logging.getLogger("kq").addHandler(logging.NullHandler())
+
+
+def connect(**options: Any) -> "Session":
+    """Open a session. The options are any setting, `db="file"`, `spark=existing_session` and `progress=True`."""
+    from kq.engine.session import Session
+
+    return Session(**options)
+
+
+def query(text: str, /, **bindings: object) -> "Result":
+    """Run statements in a session of their own, with the bindings as `Session.query` takes them."""
+    return connect().query(text, **bindings)
+
+
+def load_ipython_extension(shell: object) -> None:
+    """`%load_ext kq` adds the `%%kq` magic."""
+    from kq.engine.notebook import add_magic
+
+    add_magic(shell)
+
+
+def __getattr__(name: str) -> object:
+    if name in ("Result", "Session"):
+        from kq.engine import session
+
+        return getattr(session, name)
+    raise AttributeError(f"module 'kq' has no attribute {name!r}")

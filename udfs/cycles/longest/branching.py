@@ -2,7 +2,7 @@
 
 Wherever the path has a choice, it is shrunk to one arc from its start to its head. The rest of the cycle lies
 in that arc's block, among vertices that the head reaches and that reach the start, and a matching there
-bounds it.
+bounds it. In a small graph, paths that leave the same block to the same head are searched only once.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from kq.udfs.arrays import Flags, Ints, Vertices
 from kq.udfs.blocks import search_blocks
 from kq.udfs.cycles.longest.cover import augment, cover_bound, empty_matching
-from kq.udfs.graph import Adjacency, Graph, _group_rows
+from kq.udfs.graph import Adjacency, Graph, group_rows
 from kq.udfs.jit import kernel
 
 # What a bound costs beside the heuristics' steps: for setting up, and for each vertex and arc.
@@ -20,6 +20,8 @@ _STEPS_PER_BOUND = 300
 _STEPS_PER_ITEM = 6
 # Past this, a bound gives up rather than hold up the search.
 _MOST_MATCHING_ARCS = 1 << 21
+_REMEMBERED_PATHS = 131_071  # A prime.
+_LARGEST_REMEMBERED_GRAPH = 256
 _UNSEEN, _LEADS_HOME = -1, -2
 
 
@@ -28,6 +30,7 @@ class _Walk(NamedTuple):
     next_arc: Ints
     taken: Flags  # On the path, or an earlier start.
     door: Flags  # The vertices from which the cycle may return to the start.
+    met: Ints  # A hash table. A row has the vertices that some path left as bits, then its head and depth.
 
 
 class Branching:
@@ -37,7 +40,9 @@ class Branching:
         self._graph = graph
         self._starts = starts
         n = graph.n
-        self._walk = _Walk(np.full(n, -1, np.int32), np.empty(n, np.int64), *np.zeros((2, n), np.bool_))
+        met = np.zeros((_REMEMBERED_PATHS if n <= _LARGEST_REMEMBERED_GRAPH else 0, n // 32 + 3), np.int64)
+        taken, door = np.zeros((2, n), np.bool_)
+        self._walk = _Walk(np.full(n, -1, np.int32), np.empty(n, np.int64), taken, door, met)
         self._depth = -1
         # One bound in a large graph can cost many turns' steps, so they are saved up first.
         self._credit = -_STEPS_PER_ITEM * len(graph.out.targets)
@@ -68,7 +73,7 @@ def _branch(
 ) -> tuple[int, int, Vertices]:
     """The depth at the pause, the steps left or owed, and the best cycle met."""
     offsets, targets, _ = out
-    path, next_arc, taken, door = walk
+    path, next_arc, taken, door, _ = walk
     best = path[:0].copy()
     while steps > 0 and (depth >= 0 or path[0] + 1 < starts):
         steps -= 1
@@ -101,9 +106,13 @@ def _branch(
         for onward in range(offsets[head], offsets[head + 1]):
             choices += not taken[targets[onward]]
         if choices > 1:
-            n, tails, tips = _remainder(out, into, directed, walk, head)
-            steps -= _STEPS_PER_BOUND + len(path) + _STEPS_PER_ITEM * (n + len(tails))
-            if not _has_room(n, tails, tips, directed, to_beat - depth + 2):
+            members, tails, tips = _remainder(out, into, directed, walk, head)
+            steps -= _STEPS_PER_BOUND + len(path) + _STEPS_PER_ITEM * (len(members) + len(tails))
+            edges = _keep_first_block(len(members), tails, tips)
+            tails, tips = tails[:edges], tips[:edges]
+            if _is_repeat(walk.met, members, tails, tips, depth) or not _has_room(
+                len(members), tails, tips, directed, to_beat - depth + 2
+            ):
                 next_arc[depth] = -1
     return depth, steps, best
 
@@ -111,8 +120,8 @@ def _branch(
 @kernel
 def _remainder(
     out: Adjacency, into: Adjacency, directed: bool, walk: _Walk, head: int
-) -> tuple[int, Vertices, Vertices]:
-    """The size and edges of the graph left to the cycle, in which the start is 0 and the head 1."""
+) -> tuple[Vertices, Vertices, Vertices]:
+    """The vertices left to the cycle, and the edges by their places there: 0 is the start, and 1 the head."""
     offsets, targets, _ = out
     in_offsets, sources, _ = into
     taken, door = walk.taken, walk.door
@@ -143,25 +152,51 @@ def _remainder(
                 tails[edges], tips[edges] = done, max(number[w], 0)
                 edges += 1
         done += 1
-    return queued, tails[:edges], tips[:edges]
+    return queue[:queued], tails[:edges], tips[:edges]
 
 
 @kernel
-def _has_room(n: int, tails: Vertices, tips: Vertices, directed: bool, length: int) -> bool:
-    """Whether a cycle of this length through the edge from 0 to 1 cannot be ruled out."""
-    if n < length:
-        return False
-    no_weights = np.empty(0, np.float64)
-    offsets, targets, _ = _group_rows(n, tails, tips, no_weights, np.bool_(True))
+def _keep_first_block(n: int, tails: Vertices, tips: Vertices) -> int:
+    """Move the edges in the block of the edge from 0 to 1 to the front, and return how many there are."""
+    offsets, targets, _ = group_rows(n, tails, tips, np.empty(0, np.float64), np.bool_(True))
     home, _ = search_blocks(offsets, targets, np.int64(0))
     edges = 0
     for edge in range(len(tails)):
         if min(home[tails[edge]], home[tips[edge]]) == home[1]:
             tails[edges], tips[edges] = tails[edge], tips[edge]
             edges += 1
-    offsets, targets, _ = _group_rows(n, tails[:edges], tips[:edges], no_weights, not directed)
+    return edges
+
+
+@kernel
+def _is_repeat(met: Ints, members: Vertices, tails: Vertices, tips: Vertices, depth: int) -> bool:
+    """Whether a path at least as long has left the same vertices to the same head. If not, remember this one."""
+    if len(met) == 0:
+        return False
+    state = np.zeros(met.shape[1] - 1, np.int64)
+    state[-1] = members[1]
+    for edge in range(len(tails)):
+        for v in (members[tails[edge]], members[tips[edge]]):
+            state[v >> 5] |= 1 << (v & 31)
+    row = 0
+    for word in state:
+        row = (row * 1_000_003 + word) % len(met)
+    same = True
+    for i in range(len(state)):
+        same &= met[row, i] == state[i]
+        met[row, i] = state[i]
+    if same and met[row, -1] >= depth:
+        return True
+    met[row, -1] = depth
+    return False
+
+
+@kernel
+def _has_room(n: int, tails: Vertices, tips: Vertices, directed: bool, length: int) -> bool:
+    """Whether a matching leaves a cycle of this length possible."""
+    offsets, targets, _ = group_rows(n, tails, tips, np.empty(0, np.float64), not directed)
     matched, spare = empty_matching(n, directed)
-    for _ in range(_MOST_MATCHING_ARCS // (edges + 1) + 1):
+    for _ in range(_MOST_MATCHING_ARCS // len(tails) + 1):
         if cover_bound(matched, spare) >= length:
             break
         if not augment(offsets, targets, matched, spare):

@@ -1,0 +1,1 @@
+"""Python objects as tables and graphs."""

@@ -1,0 +1,131 @@
+"""What an algorithm's local function is given."""
+
+import logging
+from collections.abc import Callable
+from importlib import import_module
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from kq.engine.catalog import Entry
+from kq.engine.local.database import Database, runnable
+from kq.engine.local.indexed import IndexedGraph
+from kq.engine.local.numbering import Numbering, to_numpy
+from kq.engine.local.store import graph_table, plain_table
+from kq.engine.task import Task
+from kq.planner.names import unknown_vertex
+from kq.planner.physical import Plan
+from kq.planner.spec import Weights
+from kq.planner.sql import quote_name
+from kq.planner.weights import least_weight, weight_expression, weight_fault
+from kq.udfs.arrays import Vertices
+from kq.udfs.graph import Graph, build_graph
+from kq.udfs.jobs import Columns, Runner, StreamJob
+
+# The spec's columns with vertices as numbers, a job that streams them, or finished Arrow rows.
+Output: TypeAlias = Columns | StreamJob | pa.Table
+
+
+class LocalRun:
+    """One analysis of one graph or table. Spark's `broadcast` makes one too, with a runner of its own."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        subject: Entry,
+        task: Task,
+        runner: Runner,
+        database: Database,
+        indexed: Callable[[], IndexedGraph],
+    ) -> None:
+        self.plan = plan
+        self.analysis = plan.analysis
+        self.options = plan.analysis.options
+        self.hints = plan.analysis.hints
+        self.settings = task.settings
+        self.runner = runner
+        self.subject = subject
+        self._task = task
+        self._database = database
+        self._indexed = indexed
+        # EXPLAIN's trial sets this: its numbers are not the answer, so it must say nothing of them.
+        self.is_trial = False
+
+    def compute(self) -> Output:
+        module, name = self.analysis.spec.function.split(".")
+        function: Callable[[LocalRun], Output] = getattr(import_module(f"kq.engine.local.{module}"), name)
+        return function(self)
+
+    @property
+    def numbering(self) -> Numbering:
+        return self._indexed().numbering
+
+    def graph(self) -> Graph:
+        """The simple graph, with the weights and the direction that the query asks for."""
+        graph = self._weighted_graph() if self.analysis.weighted else self._indexed().graph
+        if self.analysis.spec.ignores_direction or self.options.get("DIRECTION") == "BOTH":
+            return graph.undirected()
+        return graph.reversed() if self.options.get("DIRECTION") == "IN" else graph
+
+    def table(self) -> pa.Table:
+        """The rows of an analysis that takes a table."""
+        with self._database.cursor(self._task) as cursor:
+            return cursor.table(f"FROM {plain_table(self.subject.key)}")
+
+    def vertex(self, option: str) -> int:
+        """The vertex that an option such as FROM names."""
+        number = self.numbering.find(self.options[option])
+        if number is None:
+            raise unknown_vertex(self.analysis, option, self.subject.name)
+        return number
+
+    def sources(self) -> Vertices | None:
+        """The vertices that `hints.sources` keeps, ascending, or None for all."""
+        if self.hints.sources is None:
+            return None
+        column = quote_name(next(iter(self.analysis.spec.columns)))
+        ids = f"SELECT id AS {column} FROM {graph_table(self.subject.key, 'vertices')}"
+        with self._database.cursor(self._task, [self.hints.sources]) as cursor:
+            kept = cursor.table(f"FROM ({ids}) WHERE {runnable(self.hints.sources)}")
+        return np.sort(self.numbering.encode(kept.column(0)))
+
+    def decode(self, columns: Columns) -> pa.RecordBatch:
+        return self.numbering.decode(columns, self.analysis.spec.columns, self.analysis.weighted)
+
+    def notice(self, text: str) -> None:
+        if not self.is_trial:
+            logging.getLogger("kq").info("%s", text)
+
+    def explain(self, step: str, detail: str) -> None:
+        """Add a row to EXPLAIN, or replace the planner's row of that name."""
+        self._task.steps[step] = detail
+
+    def approximate(self, how: str) -> None:
+        """Say in the footer that the answer is not exact, as in "sampled from 100 sources"."""
+        self._task.accuracy = how
+        self._task.runner.shortcut = ""
+
+    def _weighted_graph(self) -> Graph:
+        weight = weight_expression(self.analysis)
+        edges = graph_table(self.subject.key, "edges")
+        with self._database.cursor(self._task, [weight]) as cursor:
+            rows = cursor.table(
+                f"SELECT source, target, CAST(({runnable(weight)}) AS DOUBLE) FROM {edges} WHERE source <> target"
+            )
+        weights = to_numpy(rows.column(2))
+        faulty = ~(np.isfinite(weights) & (weights >= least_weight(self.analysis)))
+        if rows.column(2).null_count:
+            faulty |= to_numpy(rows.column(2).is_null().cast(pa.int8())).astype(np.bool_)
+        if faulty.any():
+            raise weight_fault(
+                self.analysis, *(column[int(faulty.argmax())].as_py() for column in rows.columns)
+            )
+        return build_graph(
+            len(self.numbering),
+            self.numbering.encode(rows.column(0)),
+            self.numbering.encode(rows.column(1)),
+            weights,
+            directed=self._indexed().graph.directed,
+            add_parallel=self.analysis.spec.weights is Weights.STRENGTH,
+        )

@@ -1,0 +1,82 @@
+"""The runner of a session's queries: threads, with progress, a memory budget and checkpoints."""
+
+import logging
+import math
+import time
+from contextlib import closing
+from typing import NamedTuple
+
+from kq.engine.checkpoints import Checkpoints
+from kq.errors import Error
+from kq.planner.units import format_bytes, format_seconds
+from kq.udfs.arrays import Array
+from kq.udfs.jobs import Job, SumJob
+from kq.udfs.threads import ThreadRunner
+
+LONG_JOB_SECONDS = 60
+_PACE_SETTLES_SECONDS = 1.5
+
+log = logging.getLogger("kq")
+
+
+class Progress(NamedTuple):
+    label: str
+    done: float = 0
+    total: float | None = None
+    seconds_left: float | None = None
+
+
+class SessionRunner(ThreadRunner):
+    def __init__(self, threads: int, checkpoints: Checkpoints, label: str) -> None:
+        super().__init__(threads)
+        self.checkpoints = checkpoints
+        self.progress = Progress(label)
+        # The memory left for workers' scratch, and what to offer if the job turns out long.
+        self.spare_bytes = math.inf
+        self.shortcut = ""
+        self._pace_from = (time.monotonic(), 0.0)
+        self._warned = False
+
+    def total(self, job: SumJob) -> Array:
+        if job.rough_seconds is not None:
+            self.warn_if_long(job.label, job.rough_seconds / self.threads)
+        checkpoint = self.checkpoints.open(job)
+        start, total = (checkpoint and checkpoint.load()) or (0, job.zeros())
+        if start:
+            log.info("Resuming from a checkpoint, with %.0f%% done.", 100 * start / job.slices)
+        began = time.monotonic()
+        with closing(self.parts(job, range(start, job.slices))) as parts:
+            for done, part in enumerate(parts, start + 1):
+                part.add_to(total)
+                worth_keeping = done == job.slices and time.monotonic() - began > 1
+                if checkpoint and (checkpoint.due or worth_keeping):
+                    checkpoint.save(done, total)
+                self.advance(job.label, done, job.slices)
+        return total
+
+    def workers_for(self, job: Job) -> int:
+        """As many workers as fit. Fewer take longer, and give the same bits."""
+        if job.worker_bytes > self.spare_bytes:
+            raise Error(
+                f"One worker needs {format_bytes(job.worker_bytes)} of memory, and memory_limit leaves "
+                f"{format_bytes(max(0, self.spare_bytes))} beside the graph",
+                hint="Raise memory_limit, or SET backend = 'spark'.",
+            )
+        return int(min(super().workers_for(job), self.spare_bytes / max(1, job.worker_bytes)))
+
+    def advance(self, label: str, done: float, total: float | None) -> None:
+        self.check()
+        now = time.monotonic()
+        # The pace is taken from the first report on, which leaves out compiling.
+        if (label, total) != (self.progress.label, self.progress.total) or done < self.progress.done:
+            self._pace_from = (now, done)
+        elapsed, advanced = now - self._pace_from[0], done - self._pace_from[1]
+        left = (total - done) * elapsed / advanced if total and advanced > 0 else None
+        self.progress = Progress(label, done, total, left)
+        if left and elapsed > _PACE_SETTLES_SECONDS:
+            self.warn_if_long(label, left)
+
+    def warn_if_long(self, label: str, seconds: float) -> None:
+        if seconds > LONG_JOB_SECONDS and not self._warned:
+            self._warned = True
+            log.warning("%s", f"{label} will take about {format_seconds(seconds)}. {self.shortcut}".strip())

@@ -1,0 +1,3 @@
+from kq.engine.shell.cli import main
+
+main()

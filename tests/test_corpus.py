@@ -1,0 +1,48 @@
+"""One corpus of queries and answers, under every configuration."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import kq
+from kq.planner.algorithms import ALGORITHMS
+from tests.corpus import check, read_cases
+
+CASES = [case for path in sorted(Path(__file__).with_name("cases").glob("*.kq")) for case in read_cases(path)]
+ON_SPARK = [case for case in CASES if not case.local_only]
+_TWO_PLANS = re.compile(
+    "|".join({rf"\b{spec.name}\b" for spec in ALGORITHMS if len(spec.strategies) == 2}), re.I
+)
+_BROADCAST_ONLY = re.compile(r"\bEPSILON\b|\bLONGEST CYCLE\b", re.I)
+WITH_TWO_PLANS = [
+    case for case in ON_SPARK if _TWO_PLANS.search(case.query) and not _BROADCAST_ONLY.search(case.query)
+]
+
+
+def over(cases):
+    return pytest.mark.parametrize("case", cases, ids=[case.name for case in cases])
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@over(CASES)
+@pytest.mark.parametrize("optimizer", ["on", "off"])
+def test_local(case, optimizer):
+    with kq.connect(backend="local", optimizer=optimizer) as session:
+        check(case, session)
+
+
+@over(ON_SPARK)
+def test_spark(case, spark):
+    with kq.connect(backend="spark", spark=spark, strategy="broadcast") as session:
+        check(case, session)
+
+
+@over(WITH_TWO_PLANS)
+def test_spark_messages(case, spark):
+    with kq.connect(backend="spark", spark=spark, strategy="messages") as session:
+        check(case, session)
