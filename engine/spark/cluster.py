@@ -8,17 +8,19 @@ Importing this module imports pyspark: use `kq.engine.spark.connect` where that 
 import logging
 import threading
 import uuid
+import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import psutil
 from py4j.protocol import Py4JError
 from pyspark import SparkContext
 from pyspark.sql import DataFrame, SparkSession
 
+from kq.engine.machine import describe_machine
 from kq.engine.spark import launch
 from kq.engine.spark.query import Query
 from kq.engine.spark.shipping import ship_code
@@ -31,6 +33,7 @@ _SESSION_SETTINGS = {
     # With a class loader of its own, each session would compile all its generated code again.
     "spark.sql.artifact.isolation.enabled": "false",
     "spark.sql.ui.explainMode": "simple",
+    "spark.sql.variable.substitute": "false",  # Text such as ${env:HOME} stays text.
 }
 
 _lock = threading.Lock()
@@ -46,7 +49,10 @@ class Cluster:
     """
 
     def __init__(self, settings: Settings, spark: SparkSession | None = None) -> None:
-        self._memory = settings.memory_limit or psutil.virtual_memory().total
+        # memory_limit bounds local queries, and a low one is what sends a query here.
+        self._memory = describe_machine(replace(settings, memory_limit=None)).memory_limit
+        # Almost any first use raises it, and kq exchanges Arrow with Spark, never pandas.
+        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
         with _lock:
             if spark is None:
                 spark = _find_or_start(settings, self._memory)
@@ -87,7 +93,8 @@ class Cluster:
         room = conf.getSizeAsMb("spark.executor.pyspark.memory", f"{room}m")
         executors = max(1, self.context._jsc.sc().getExecutorMemoryStatus().size() - 1)
         tasks = max(1, self.cores // executors // conf.getInt("spark.task.cpus", 1))
-        return ClusterFacts(self.cores, min(self._memory, (room << 20) // tasks))
+        has_gpus = conf.getDouble("spark.task.resource.gpu.amount", 0.0) > 0
+        return ClusterFacts(self.cores, min(self._memory, (room << 20) // tasks), has_gpus)
 
     @contextmanager
     def query(self, runner: Runner, description: str = "Running on Spark") -> Iterator[Query]:

@@ -7,7 +7,6 @@ import re
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -77,7 +76,7 @@ def start_spark(master: str | None, memory_bytes: int, jars: str | None) -> Spar
         gateway = _launch_java(settings, graphframes, log)
         try:
             SparkContext._ensure_initialized(gateway=gateway)
-            spark = _session(SparkConf().setMaster(master))
+            spark = SparkSession(SparkContext(conf=SparkConf().setMaster(master)))
         except Exception as error:
             _end_java()
             raise _failure(master, str(error), log.name) from error
@@ -102,13 +101,7 @@ def _join_running_java(master: str | None) -> SparkSession:
     for name, value in {**_DEFAULTS, **local, "spark.log.level": "ERROR"}.items():
         conf.setIfMissing(name, value)
     with _environment(_variables(bool(local))):
-        return _session(conf)
-
-
-def _session(conf: SparkConf) -> SparkSession:
-    # It is raised on first use of almost anything, and kq exchanges Arrow with Spark, never pandas.
-    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
-    return SparkSession(SparkContext(conf=conf))
+        return SparkSession(SparkContext(conf=conf))
 
 
 def _launch_java(settings: Mapping[str, str], graphframes: Mapping[str, str], log: IO[bytes]) -> Any:

@@ -16,6 +16,7 @@ from kq.engine.spark.supersteps import Supersteps, Table
 from kq.engine.task import Task
 from kq.planner.facts import GraphFacts
 from kq.planner.id_literals import integer_id
+from kq.planner.names import unknown_vertex
 from kq.planner.physical import Plan
 from kq.planner.spec import Weights
 from kq.planner.sql import Sql
@@ -86,11 +87,7 @@ class SparkRun:
             id is None
             or self.steps.sql(f"SELECT 1 FROM {self.graph.vertices} WHERE id = :id", id=id).isEmpty()
         ):
-            raise self.analysis.span_of(option).error(
-                f"{self.subject.name} has no vertex {text!r}",
-                f"Ids match exactly, letter case included. "
-                f"SELECT id FROM {self.subject.name}.vertices lists them.",
-            )
+            raise unknown_vertex(self.analysis, option, self.subject.name)
         return id
 
     def sources(self) -> Table:
