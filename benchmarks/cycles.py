@@ -1,0 +1,40 @@
+"""Counting cycles, against igraph's `simple_cycles`.
+
+igraph lists the cycles in order to count them, on one thread, and kq uses every core. Both start from a loaded
+graph, kq's time is that of the whole query, and the counts of every length must agree.
+"""
+
+from collections import Counter
+from functools import partial
+
+import igraph
+
+from benchmarks.harness import Row, check_agreement, loaded, run_suite, simple_edges, timed, versus
+
+LIVEJOURNAL = "LiveJournal-10000", "soc-LiveJournal1-10000.tsv"
+ROME = "rome99", "rome99.gr"
+
+
+def against_igraph(name: str, file: str, shortest: int, longest: int, least_ratio: float) -> Row:
+    query = f"CYCLES LEN {shortest}" + (f" TO {longest}" if longest > shortest else "")
+    with loaded(file, "DIRECTED") as session:
+        session.query(query)  # Loads the kernels.
+        ours, counts = timed(lambda: session.query(query).to_arrow()["cycles"].to_pylist())
+        n, edges, _ = simple_edges(session, directed=True)
+    peer = igraph.Graph(n, edges.tolist(), directed=True)
+    theirs, cycles = timed(lambda: peer.simple_cycles(min=shortest, max=longest))
+    by_length = Counter(map(len, cycles))
+    check_agreement("igraph", counts, [by_length[k] for k in range(shortest, longest + 1)], tolerance=0)
+    return versus(
+        f"{query} on {name}", {"kq": ours, "igraph": theirs}, least_ratio, cycles=f"{sum(counts):,}"
+    )
+
+
+ROWS = {
+    "livejournal-4": partial(against_igraph, *LIVEJOURNAL, 4, 4, 30),
+    "livejournal-5": partial(against_igraph, *LIVEJOURNAL, 5, 5, 3),
+    "rome-3-to-14": partial(against_igraph, *ROME, 3, 14, 3),
+}
+
+if __name__ == "__main__":
+    run_suite("cycles", ROWS)
