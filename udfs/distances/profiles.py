@@ -32,7 +32,8 @@ ABANDONED = -1.0  # In REACHED: the search was cut short.
 
 # Up to this many plain searches take less time than one bit-parallel batch, and a tenth of the memory.
 _FEW_SOURCES = 8
-_SETTLED_PER_STEP = 128
+# How many vertices Dijkstra's search settles between looks at the cutoff.
+_LEAST_STEP, _GREATEST_STEP = 4, 1024
 # Beyond this, counting each lane's onward arcs costs more than searching the next level.
 _MOST_PAIRS_PER_VERTEX = 8
 
@@ -246,7 +247,8 @@ def _profile_weighted(
         waiting, settled = enqueue(search, sources[position : position + 1]), 0
         while waiting and not stop[0]:
             counted = max(settled, 1)
-            waiting, settled = settle(out, search, waiting, settled, _SETTLED_PER_STEP, np.inf)
+            quota = min(_LEAST_STEP + settled // 8, _GREATEST_STEP)
+            waiting, settled = settle(out, search, waiting, settled, quota, np.inf)
             for rank in range(counted, settled):
                 distance = search.distance[search.order[rank]]
                 profile[FARNESS] += distance
