@@ -29,7 +29,9 @@ def add_magic(shell: Any) -> None:
         for token in tokens(text):
             name = token.text.removeprefix("$")
             value = shell.user_ns.get(name)
-            if (token.kind == "PARAMETER" and name in shell.user_ns) or (token.kind == "WORD" and _is_graph_or_frame(value) and registered.get(name) is not value):
+            is_parameter = token.kind == "PARAMETER" and name in shell.user_ns
+            is_new_data = _is_graph_or_frame(value) and registered.get(name) is not value
+            if is_parameter or is_new_data:
                 bindings[name] = value
         try:
             result = session.query(text, **bindings)

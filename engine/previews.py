@@ -1,10 +1,12 @@
 """Rows as people read them: cells, the footer, and a result's text and HTML forms."""
 
 import html
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pyarrow as pa
 
+from kq.errors import printable
 from kq.planner.units import counted, format_seconds
 
 
@@ -16,7 +18,8 @@ class Summary(NamedTuple):
     accuracy: str
     rows: int | None  # None for a large result that has not been read to its end.
 
-    def footer(self, shown: int) -> str:
+    def footer(self, shown: int | None = None) -> str:
+        shown = self.rows or 0 if shown is None else shown
         if self.rows is None:
             size = f"first {counted(shown, 'row')} of many"
         else:
@@ -24,15 +27,6 @@ class Summary(NamedTuple):
         return " · ".join(
             [size, format_seconds(self.seconds), self.backend, self.accuracy] if self.backend else [size]
         )
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelt out, so that it cannot move the cursor or reorder a line."""
-    if text.isprintable():
-        return text
-    return "".join(
-        letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in text
-    )
 
 
 def cell_text(value: object) -> str:
@@ -48,17 +42,24 @@ def cell_text(value: object) -> str:
     return printable(str(value))
 
 
-def cell_rows(table: pa.Table) -> list[tuple[str, ...]]:
+def cell_rows(table: pa.Table | pa.RecordBatch) -> list[tuple[str, ...]]:
     return list(zip(*(map(cell_text, column.to_pylist()) for column in table.columns), strict=True))
+
+
+def aligned_lines(names: list[str], batches: Iterable[pa.Table | pa.RecordBatch]) -> Iterator[str]:
+    """A header and rows. A column widens whenever a batch needs it to."""
+    pending = [tuple(map(printable, names))]
+    widths = [0] * len(names)
+    for batch in batches:
+        rows, pending = [*pending, *cell_rows(batch)], []
+        widths = [max([width, *(len(row[at]) for row in rows)]) for at, width in enumerate(widths)]
+        yield from ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def as_plain_text(table: pa.Table, summary: Summary) -> str:
     if not table.num_columns:
         return "<kq.Result with no rows to show>"
-    rows = [tuple(map(printable, table.column_names)), *cell_rows(table)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join([*lines, summary.footer(len(table))])
+    return "\n".join([*aligned_lines(table.column_names, [table]), summary.footer(len(table))])
 
 
 def as_html(table: pa.Table, summary: Summary) -> str:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -15,6 +16,7 @@ from kq.engine.rows import ArrowRows, Rows
 from kq.engine.task import Task
 from kq.errors import Error
 from kq.planner.facts import ID_COLUMNS
+from kq.planner.logical import Analysis, Command, Select
 
 if TYPE_CHECKING:
     import networkx
@@ -36,13 +38,16 @@ class Result:
     A large result is computed as it is read, which needs its session to be open.
     """
 
-    def __init__(self, session: "Session", outcome: Outcome, task: Task, *, streamed: bool = False) -> None:
+    def __init__(
+        self, session: "Session", outcome: Outcome, task: Task, command: Command | None = None
+    ) -> None:
         self._session = session
         self._outcome = outcome
         self._task = task
         self._rows = outcome.rows or ArrowRows(pa.table({}))
         self._unread: Generator[pa.RecordBatch] | None = None
-        self._head = self._read_head(streamed)
+        self._is_limited = command is not None and _asks_for_a_number_of_rows(command)
+        self._head = self._read_head(isinstance(command, Analysis) and command.spec.streamed)
         self._is_whole = self._unread is None
         self._summary = Summary(
             time.monotonic() - task.started,
@@ -70,11 +75,14 @@ class Result:
             rows = len(self._head)
             yield from self._head.to_batches()
         try:
-            while (batch := self._session._run(task, lambda: next(source, None))) is not None:
+            while (
+                batch := self._session._run(task, partial(next, source, None), more_to_come=True)
+            ) is not None:
                 rows += len(batch)
                 yield batch
             self._summary = self._summary._replace(seconds=time.monotonic() - task.started, rows=rows)
         finally:
+            self._session._worker.finish(task)
             # After Ctrl-C the generator may still be running, and then it ends by itself.
             with suppress(ValueError):
                 source.close()
@@ -202,6 +210,12 @@ class _ResultRows(Rows):
 
 def rows_of(result: Result) -> Rows:
     return ArrowRows(result.to_arrow()) if result._is_whole else _ResultRows(result)
+
+
+def _asks_for_a_number_of_rows(command: Command) -> bool:
+    if isinstance(command, Select):
+        return "limit" in command.query.names()
+    return isinstance(command, Analysis) and command.limit is not None
 
 
 def _narrow_sums(table: pa.Table) -> pa.Table:

@@ -1,46 +1,61 @@
 """Makes a whole batch ready, and refuses it for any fault that shows before it runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from kq.engine.local import finishing
 from kq.engine.workspace import Workspace
 from kq.errors import Error
-from kq.grammar.faults import MAX_QUERY_LENGTH
+from kq.grammar import tree
+from kq.grammar.faults import MAX_QUERY_LENGTH, Unfinished
 from kq.grammar.parser import parse
+from kq.grammar.source import Source
 from kq.planner import logical, names
 from kq.planner.binder import bind
 from kq.planner.logical import Command, File
 from kq.planner.manual import help_page
 from kq.planner.parameters import Parameters
 from kq.planner.physical import result_columns
+from kq.planner.sql import Sql
 
 _MOST_NESTED_RUNS = 20
 _MOST_STATEMENTS = 100_000
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
 
-def read_script(path: str) -> str:
-    """The text of a .kq file."""
+def read_script(path: str) -> Source:
+    """The text of a .kq file, or for "-" of the standard input."""
+    origin = "stdin" if path == "-" else path
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with open(0, "rb", closefd=False) if path == "-" else Path(path).expanduser().open("rb") as file:
             # Enough to pass the limit in any encoding, so that an endless input is refused and not read.
             content = file.read(4 * MAX_QUERY_LENGTH + 4)
     except OSError as error:
-        raise Error(f"Cannot read '{path}': {error.strerror}") from None
-    return decode_script(content, path)
-
-
-def decode_script(content: bytes, origin: str) -> str:
+        raise Error(f"Cannot read '{origin}': {error.strerror}") from None
     try:
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return Source(content.decode("utf-16" if content[:2] in _UTF16_MARKS else "utf-8-sig"), origin)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise Error("This is not UTF-8 text", f"{origin}, line {line}", "Save it as UTF-8.") from None
+        hint = "Save the statements as UTF-8. To load a graph, use -g FILE."
+        raise Error("This is not UTF-8 text", f"{origin}, line {line}", hint) from None
 
 
-def prepare(text: str, origin: str, parameters: Parameters, workspace: Workspace) -> list[Command]:
+def is_unfinished(text: str, workspace: Workspace) -> bool:
+    """Whether more lines could make a statement of the text, which is none yet."""
+    try:
+        statements = parse(text)
+        last = statements[-1] if statements else None
+        if isinstance(last, tree.Select) and last.query.span.end == len(text.rstrip()):
+            workspace.local.database.check_syntax(Sql(last.query.span.text, last.span), is_query=True)
+    except Error as error:
+        return isinstance(error, Unfinished) or "end of input" in error.message
+    return text.rstrip().endswith(",")
+
+
+def prepare(sources: Iterable[Source], parameters: Parameters, workspace: Workspace) -> list[Command]:
     commands: list[Command] = []
-    for command in _bound(text, origin, parameters, 0):
+    for command in chain.from_iterable(_bound(source, parameters, 0) for source in sources):
         if len(commands) == _MOST_STATEMENTS:
             raise command.span.error(
                 f"A batch may have {_MOST_STATEMENTS:,} statements, and this one has more"
@@ -62,9 +77,9 @@ def prepare(text: str, origin: str, parameters: Parameters, workspace: Workspace
     return commands
 
 
-def _bound(text: str, origin: str, parameters: Parameters, depth: int) -> Iterator[Command]:
+def _bound(source: Source, parameters: Parameters, depth: int) -> Iterator[Command]:
     """The commands of a text, with each RUN replaced by its file's."""
-    for statement in parse(text, origin):
+    for statement in parse(source.text, source.origin):
         command = bind(statement, parameters)
         if not isinstance(command, logical.Run):
             yield command
@@ -75,7 +90,7 @@ def _bound(text: str, origin: str, parameters: Parameters, depth: int) -> Iterat
             included = read_script(command.file.path)
         except Error as error:
             raise (error if error.place else command.file.span.error(error.message)) from None
-        yield from _bound(included, command.file.path, parameters, depth + 1)
+        yield from _bound(included, parameters, depth + 1)
 
 
 def _check_columns(analysis: logical.Analysis, workspace: Workspace) -> None:

@@ -2,7 +2,8 @@
 
 import os
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from types import TracebackType
@@ -16,6 +17,7 @@ from kq.engine.task import Observer, Task, Worker
 from kq.engine.workspace import Workspace
 from kq.errors import Error
 from kq.grammar.lexer import tokens
+from kq.grammar.source import Source
 from kq.planner import logical, names
 from kq.planner.logical import LAST_RESULT, Command
 from kq.planner.parameters import Parameters
@@ -54,20 +56,18 @@ class Session:
 
         A binding whose `$name` is in the text is a parameter. Any other graph or data frame is registered.
         """
-        used = {token.text[1:].lower() for token in tokens(_text(text)) if token.kind == "PARAMETER"}
+        if not isinstance(text, str):
+            raise Error(f"A query must be text, not {type(text).__name__}")
+        used = (
+            {token.text[1:].lower() for token in tokens(text) if token.kind == "PARAMETER"}
+            if bindings
+            else ()
+        )
         for name, value in bindings.items():
             if name.lower() not in used and registering.is_data(value):
                 self.register(name, value)
-        result = None
-        for result in self.run(text, bindings):  # noqa: B007
-            pass
-        return result or Result(self, Outcome(), self._task(""))
-
-    def run(
-        self, text: str, parameters: Mapping[str, object] | None = None, origin: str = ""
-    ) -> Iterator[Result]:
-        """Check all the statements now, and run each as the iterator reaches it. `origin` names their file."""
-        return map(self._execute, self._prepare(text, parameters or {}, origin))
+        last = deque(self._statements([Source(text)], bindings), maxlen=1)
+        return last[0] if last else Result(self, Outcome(), self._task(""))
 
     def register(
         self,
@@ -99,11 +99,11 @@ class Session:
     ) -> None:
         self.close()
 
-    def _prepare(self, text: str, parameters: Mapping[str, object], origin: str) -> list[Command]:
+    def _statements(self, sources: Sequence[Source], parameters: Mapping[str, object]) -> Iterator[Result]:
+        """Check all the statements now, and run each as the iterator reaches it."""
         values = Parameters(registering.as_ids(parameters, self._workspace.catalog))
-        return self._run(
-            self._task("Checking"), partial(prepare, _text(text), origin, values, self._workspace)
-        )
+        commands = self._run(self._task("Checking"), partial(prepare, sources, values, self._workspace))
+        return map(self._execute, commands)
 
     def _execute(self, command: Command) -> Result:
         task = self._task(_label(command))
@@ -122,8 +122,7 @@ class Session:
         self._offer_last_result(command, task)
         registering.promote_frames(command, self._workspace, task)
         outcome = execute(command, self._workspace, task)
-        streamed = isinstance(command, logical.Analysis) and command.spec.streamed
-        result = Result(self, outcome, task, streamed=streamed)
+        result = Result(self, outcome, task, command)
         task.checkpoints.discard()
         return result
 
@@ -143,10 +142,10 @@ class Session:
     def _task(self, label: str) -> Task:
         return Task(label, self._workspace.settings)
 
-    def _run(self, task: Task, work: Callable[[], Value]) -> Value:
+    def _run(self, task: Task, work: Callable[[], Value], *, more_to_come: bool = False) -> Value:
         if not self._closer.alive:
             raise Error("This session is closed", hint="Read a large result before closing its session.")
-        return self._worker.run(task, work)
+        return self._worker.run(task, work, more_to_come)
 
 
 def _shut(workspace: Workspace, worker: Worker) -> None:
@@ -160,13 +159,3 @@ def _label(command: Command) -> str:
         if isinstance(command, logical.Analysis)
         else " ".join(command.span.text.split())[:40]
     )
-
-
-def _text(text: object) -> str:
-    if not isinstance(text, str):
-        raise Error(f"A query must be text, not {type(text).__name__}")
-    try:
-        text.encode()
-    except UnicodeEncodeError as error:
-        raise Error(f"The query is not valid Unicode at character {error.start + 1}") from None
-    return text

@@ -56,28 +56,37 @@ class Worker:
     def __init__(self, observer: Observer | None) -> None:
         self._observer = observer
         self._thread_id: int | None = None
+        self._reported_at = 0.0
         self._pool = ThreadPoolExecutor(1, "kq-session")
 
-    def run(self, task: Task, work: Callable[[], Outcome]) -> Outcome:
+    def run(self, task: Task, work: Callable[[], Outcome], more_to_come: bool = False) -> Outcome:
+        """With `more_to_come` the task's progress stays on show, until `finish`."""
         if threading.get_ident() == self._thread_id:
             return work()
         future = self._pool.submit(self._perform, task, work)
         try:
             while not wait([future], _POLL_SECONDS).done:
-                self._observe(task.runner.progress, task)
-            self._observe(None, task)
+                self._report(task)
         except BaseException:
             task.cancel()
             future.cancel()
             wait([future], _UNWIND_SECONDS)
-            self._observe(None, task)
+            self.finish(task)
             raise
+        if not more_to_come:
+            self.finish(task)
+        elif time.monotonic() - self._reported_at > _POLL_SECONDS:
+            self._report(task)
         try:
             return future.result()
         except Cancelled:
             raise Error("The query was cancelled") from None
         except MemoryError:
             raise Error("The machine ran out of memory", hint="Lower memory_limit, or use Spark.") from None
+
+    def finish(self, task: Task) -> None:
+        if self._observer and threading.get_ident() != self._thread_id:
+            self._observer(None, time.monotonic() - task.started)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
@@ -87,6 +96,7 @@ class Worker:
         task.check()
         return work()
 
-    def _observe(self, progress: Progress | None, task: Task) -> None:
+    def _report(self, task: Task) -> None:
+        self._reported_at = time.monotonic()
         if self._observer:
-            self._observer(progress, time.monotonic() - task.started)
+            self._observer(task.runner.progress, self._reported_at - task.started)

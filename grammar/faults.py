@@ -1,5 +1,7 @@
 """Syntax errors in plain words, and the limits on a query's size."""
 
+import re
+
 import lark
 
 from kq.errors import Error, suggest
@@ -27,6 +29,8 @@ def check_shape(source: Source) -> None:
             source.origin,
             "Put long lists of values in a table.",
         )
+    if invalid := re.search("[\0\ud800-\udfff]", source.text):
+        raise Span(source, *invalid.span()).error(f"The character {invalid[0]!r} cannot be part of a query")
     opened: list[Span] = []
     open_cases = 0
     for token in tokens(source.text):

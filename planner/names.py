@@ -67,6 +67,8 @@ def tables_named(command: Command) -> list[Name]:
             found = [command.table]
         case logical.Export() | logical.Draw():
             found = [column.table for column in (command.size, command.color) if column]
+            # The graph itself stands for its own vertex attributes.
+            found = [name for name in found if isinstance(name, Name) and name.key != command.graph.key]
             found += command.joined if isinstance(command, logical.Export) else []
     return [name for name in found if isinstance(name, Name)]
 

@@ -1,4 +1,4 @@
-"""The one exception that kq raises for anything a user can cause."""
+"""The one exception that kq raises for anything a user can cause, and help in wording it."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -37,3 +37,10 @@ def missing_extra(feature: str, extra: str) -> Error:
         f"{feature} needs kq's '{extra}' extra, which is not installed",
         hint=f'Run pip install ".[{extra}]" in a clone of kq.',
     )
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that it cannot move the cursor or reorder a line."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: demo test test-fast lint docs bench programs
+
+demo: $(VENV)/.core
+	$(BIN)/kq --format table queries/tour.kq
+
+test: $(VENV)/.dev programs
+	$(BIN)/pytest -q
+
+test-fast: $(VENV)/.dev
+	$(BIN)/pytest -q -m "not spark"
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy benchmarks
+	$(BIN)/lint-imports
+
+# The two pages that are drawn from the specs and from the recorded figures.
+docs: $(VENV)/.dev
+	$(BIN)/python -m kq.planner.reference > docs/reference.md
+	$(BIN)/python -m benchmarks.report
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.betweenness
+
+programs:
+	@sh .ci/need java openjdk-17-jre-headless "Spark's tests need Java 17 or 21" "brew install openjdk@17"
+	@sh .ci/need chromium chromium "The tests of DRAW's page need Chromium" "brew install chromium"
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) ".[dev]"
+	touch $@ $(VENV)/.core

@@ -1,0 +1,158 @@
+"""The `kq` command."""
+
+import gc
+import os
+import sys
+import threading
+from contextlib import suppress
+from typing import TYPE_CHECKING, NoReturn
+
+import click
+
+import kq
+from kq.engine.shell.console import Console
+from kq.errors import Error
+
+if TYPE_CHECKING:
+    from kq.engine.session import Session
+    from kq.grammar.source import Source
+
+FAILED, INTERRUPTED = 1, 130
+
+Pairs = list[tuple[str, str]]
+
+
+def _pairs(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Pairs:
+    for text in texts:
+        if "=" not in text.lstrip("="):
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE")
+    return [
+        (name.strip().removeprefix("$"), value) for name, _, value in (text.partition("=") for text in texts)
+    ]
+
+
+@click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.argument("files", nargs=-1, metavar="[FILE.kq]...")
+@click.option("-c", "--command", "queries", multiple=True, metavar="QUERY", help="Run this, after any files.")
+@click.option("-g", "--graph", metavar="FILE", help="First load this file as the graph g.")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["table", "csv", "json", "jsonl"], case_sensitive=False),
+    help="How to print rows. By default, a table on a terminal and otherwise CSV.",
+)
+@click.option("--backend", metavar="NAME", help="auto, local or spark.")
+@click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE", callback=_pairs, help="Change a setting."
+)
+@click.option(
+    "--param", "parameters", multiple=True, metavar="NAME=VALUE", callback=_pairs, help="Give $NAME a value."
+)
+@click.option("--db", metavar="FILE", help="Keep graphs and tables in this file.")
+@click.option("--check", is_flag=True, help="Parse and bind the statements, and run nothing.")
+@click.option("-q", "--quiet", is_flag=True, help="Print no notices and no progress.")
+@click.version_option(kq.__version__, prog_name="kq", message="%(prog)s %(version)s")
+def main(
+    files: tuple[str, ...],
+    queries: tuple[str, ...],
+    graph: str | None,
+    style: str | None,
+    backend: str | None,
+    settings: Pairs,
+    parameters: Pairs,
+    db: str | None,
+    check: bool,
+    quiet: bool,
+) -> None:
+    """Query graphs. With no file, query or piped input, kq opens a REPL.
+
+    \b
+      kq -g edges.csv -c "BETWEENNESS OF g TOP 10"
+    """
+    # Start-up makes a million objects and almost no garbage, and the collector would walk them many times.
+    gc.set_threshold(200_000)
+    chosen = _checked([*settings, *([("backend", backend)] if backend else [])])
+    interactive = not (files or queries) and sys.stdin is not None and sys.stdin.isatty()
+    if check and interactive:
+        raise click.UsageError("--check needs a file, -c or piped input")
+    console = Console(quiet)
+    session = None
+    try:
+        from kq.engine.session import Session
+        from kq.engine.shell.output import print_result
+
+        sources = _sources(graph, files, queries, piped=not (files or queries or interactive))
+        values = {name: _typed(text) for name, text in parameters}
+        # Checking creates no database.
+        stored = db if not check or (db and os.path.exists(db)) else None  # noqa: PTH110
+        session = Session(db=stored, progress=console.observe, **chosen)
+        if interactive:
+            from kq.engine.shell.repl import Repl
+
+            Repl(session, console, style, values).run(sources)
+        else:
+            results = session._statements(sources, values)
+            for result in () if check else results:
+                print_result(result, style, console)
+        session.close()
+    except KeyboardInterrupt:
+        console.error(Error("Interrupted"))
+        _leave(session, INTERRUPTED)
+    except BrokenPipeError:
+        # Whoever read the rows has all that they want, as with `| head`.
+        _leave(session, 0)
+    except Exception as error:
+        console.error(error)
+        if session:
+            session.close()
+        sys.exit(FAILED)
+    # Exiting would otherwise run the collector over everything once more.
+    gc.freeze()
+
+
+def _checked(settings: Pairs) -> dict[str, str]:
+    from kq.planner.settings import Settings
+
+    for name, value in settings:
+        try:
+            Settings().changed(name, value)
+        except Error as error:
+            raise click.UsageError(f"{error.message}. {error.hint}".strip()) from None
+    return dict(settings)
+
+
+def _sources(
+    graph: str | None, files: tuple[str, ...], queries: tuple[str, ...], piped: bool
+) -> list["Source"]:
+    from kq.engine.script import read_script
+    from kq.grammar.source import Source
+    from kq.planner.sql import literal
+
+    loading = [] if graph is None else [Source(f"LOAD GRAPH g FROM {literal(graph)}", "--graph")]
+    scripts = [read_script(path) for path in (["-"] if piped else files)]
+    return [*loading, *scripts, *map(Source, queries)]
+
+
+def _typed(text: str) -> object:
+    """A number if it prints back as typed, so that `007` stays text. Quotes make anything text."""
+    if len(text) > 1 and text[0] == text[-1] == "'":
+        return text[1:-1]
+    with suppress(ValueError):
+        if str(int(text)) == text:
+            return int(text)
+    with suppress(ArithmeticError):
+        from decimal import Decimal
+
+        number = Decimal(text)
+        if number.is_finite() and text.lower() in (str(number).lower(), f"{number:f}", f"{number:e}"):
+            return number
+    return text
+
+
+def _leave(session: "Session | None", code: int) -> NoReturn:
+    """Exit without waiting for a kernel that cannot be interrupted. A stored database rolls back when reopened."""
+    if session:
+        closing = threading.Thread(target=session.close, daemon=True)
+        closing.start()
+        closing.join(0.3)
+    os._exit(code)
