@@ -5,12 +5,12 @@ Edges are ranked by (weight, source, target), as in the local kernel, so the for
 
 from pyspark.sql import DataFrame
 
-from kq.engine.spark.graph import SparkGraph
+from kq.engine.spark.run import SparkRun
 from kq.engine.spark.supersteps import Supersteps, Table
 
 
-def spanning_forest(graph: SparkGraph) -> DataFrame:
-    steps = graph.steps
+def spanning_tree(run: SparkRun) -> DataFrame:
+    graph, steps = run.graph, run.steps
     weight = "weight" if graph.weighted else "1D"
     # A link joins two trees, and is listed from both. `edge` is the least edge between them.
     links = steps.keep(f"""
@@ -39,9 +39,7 @@ def spanning_forest(graph: SparkGraph) -> DataFrame:
         if not links.count:
             break
     edges = " UNION ALL ".join(taken)
-    return steps.result(
-        f"SELECT DISTINCT edge.low AS source, edge.high AS target, edge.weight FROM ({edges})"
-    )
+    return steps.sql(f"SELECT DISTINCT edge.low AS source, edge.high AS target, edge.weight FROM ({edges})")
 
 
 def _find_roots(steps: Supersteps, choices: Table, limit: int) -> Table:

@@ -87,7 +87,7 @@ def propagate_labels(graph: SparkGraph, rounds: int) -> DataFrame:
             # From here on two states alternate, or one repeats.
             answer = "previous" if (rounds - done) % 2 else "label"
             break
-    return steps.result(f"SELECT id, {answer} AS community FROM {state}")
+    return steps.sql(f"SELECT id, {answer} AS community FROM {state}")
 
 
 def rank_vertices(graph: SparkGraph, damping: float, iterations: int | None) -> DataFrame:
@@ -95,7 +95,7 @@ def rank_vertices(graph: SparkGraph, damping: float, iterations: int | None) -> 
     steps, n = graph.steps, graph.n
     schedule = Schedule(n, damping, iterations, graph.directed)
     weight = "weight" if graph.weighted else "1D"
-    start = _double(1 / max(n, 1))
+    start = double(1 / max(n, 1))
     state = steps.keep(
         f"""
         SELECT v.id, coalesce(s.strength, 0) AS strength,
@@ -113,23 +113,24 @@ def rank_vertices(graph: SparkGraph, damping: float, iterations: int | None) -> 
         stranded = steps.row(f"SELECT sum(rank) FROM {state} WHERE strength = 0")[0] if dead_ends else 0.0
         senders = f"SELECT id, rank, strength FROM {state} WHERE strength > 0"
         plan = f"""
-            SELECT id, strength, {_double(blend)} * pagerank + {_double(1 - blend)} * older AS rank,
+            SELECT id, strength, {double(blend)} * pagerank + {double(1 - blend)} * older AS rank,
                 rank AS older, pagerank
             FROM (
                 SELECT v.id, strength, rank, older,
-                    {_double(schedule.base(stranded))} + {_double(damping)} * coalesce(inflow, 0) AS pagerank
+                    {double(schedule.base(stranded))} + {double(damping)} * coalesce(inflow, 0) AS pagerank
                 FROM {state} v LEFT JOIN (
                     SELECT target, sum(rank * ({weight} / strength)) AS inflow
                     FROM {graph.out.send(senders)} GROUP BY target
                 ) m ON v.id = m.target
             )"""
-        moving = f"abs(pagerank - older) > {_double(schedule.tolerance)} * abs(pagerank)"
+        moving = f"abs(pagerank - older) > {double(schedule.tolerance)} * abs(pagerank)"
         state = steps.advance(state, plan, counting=moving)
         steps.query.advance("Ranking", done, iterations)
         if not state.count:
             break
-    return steps.result(f"SELECT id, pagerank FROM {state}")
+    return steps.sql(f"SELECT id, pagerank FROM {state}")
 
 
-def _double(value: float) -> str:
+def double(value: float) -> str:
+    """A finite number in Spark's SQL, to the last bit."""
     return f"({float(value)!r}D)"

@@ -22,5 +22,6 @@ SPECS = (
         score="betweenness",
         weights=Weights.POSITIVE,
         strategies=(BROADCAST,),
+        bytes_per_vertex=160,
     ),
 )

@@ -1,5 +1,15 @@
+from collections.abc import Mapping
+from typing import Any
+
 from kq.planner.options import Option, Takes
 from kq.planner.spec import MESSAGES, WEIGHTED, Algorithm, Holds, Weights
+
+
+def _object_to_damping(options: Mapping[str, Any], _directed: bool) -> str | None:
+    if options["DAMPING"] == 1 and options["ITERATIONS"] is None:
+        return "With DAMPING 1 the ranks need not converge: give ITERATIONS n, or a DAMPING below 1"
+    return None
+
 
 SPECS = (
     Algorithm(
@@ -27,7 +37,7 @@ SPECS = (
     Algorithm(
         "PAGERANK",
         "structure.pagerank",
-        meaning="PageRank as LDBC Graphalytics defines it. A weight is a strength, and parallel edges add up.",
+        meaning="PageRank as LDBC Graphalytics defines it. A weight is a strength, and parallel ones add up.",
         example="PAGERANK OF g WEIGHTED TOP 5",
         columns={"id": Holds.VERTEX, "pagerank": Holds.NUMBER},
         options=(
@@ -51,6 +61,7 @@ SPECS = (
         ),
         score="pagerank",
         weights=Weights.STRENGTH,
+        objection=_object_to_damping,
         strategies=(MESSAGES,),
     ),
     Algorithm(

@@ -34,13 +34,13 @@ class Estimate(NamedTuple):
 def estimate_betweenness(
     graph: Graph, epsilon: float, delta: float, seed: int, runner: Runner
 ) -> Estimate | None:
-    """The estimate, or None if sampling would take long and the exact scores would come sooner.
+    """The estimate, or None if the exact scores are trivial, or would come sooner than a long sampling.
 
     Follows the weights if the graph has any, and they must be positive.
     """
     n = graph.n
     if n < 3:
-        return Estimate(np.zeros(n), 0, 0.0)
+        return None
     require_finite_lengths(graph.out)
     # A sampled pair may include the vertex, while a normalised score counts only the pairs without it.
     scale = n / (n - 2)

@@ -16,6 +16,7 @@ from kq.udfs.epsilon.search import meet_by_levels, meet_by_weights
 from kq.udfs.graph import Adjacency
 from kq.udfs.jit import kernel
 from kq.udfs.jobs import Part, SumJob
+from kq.udfs.lean import lean_kernel
 
 _UNCOUNTED = -1.0
 
@@ -93,7 +94,7 @@ def path_drawer(out: Adjacency, into: Adjacency, stop: Flags) -> Callable[[Ints,
     return tally
 
 
-@kernel
+@lean_kernel
 def _draw_by_levels(
     out: Adjacency,
     into: Adjacency,
@@ -146,7 +147,7 @@ def _draw_by_weights(
     return scanned
 
 
-@kernel
+@lean_kernel
 def _choose_path(
     into: Adjacency, distance: Floats, trail: Trail, s: int, t: int, random: Generator, hits: Floats
 ) -> int:

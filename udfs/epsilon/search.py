@@ -13,12 +13,13 @@ from kq.udfs.dijkstra import Dijkstra, enqueue, forget, settle
 from kq.udfs.graph import Adjacency
 from kq.udfs.heap import heap_clear, heap_pop, heap_push
 from kq.udfs.jit import inline, kernel
+from kq.udfs.lean import lean_kernel
 
 # Wide enough for ten thousand steps that each only just tie.
 _NEARLY_SHORTEST = 1 + 1e-6
 
 
-@kernel
+@lean_kernel
 def meet_by_levels(
     out: Adjacency, into: Adjacency, s: int, t: int, labels: Vertices, ahead: Vertices, behind: Vertices
 ) -> tuple[int, int, int]:
@@ -60,7 +61,7 @@ def meet_by_levels(
     return scanned, front_end, back_end
 
 
-@kernel
+@lean_kernel
 def _grow(
     arcs: Adjacency, labels: Vertices, queue: Vertices, start: int, end: int, label: int
 ) -> tuple[int, int, int]:
@@ -82,7 +83,7 @@ def _grow(
     return end, tail, _arcs_leaving(offsets, queue[end:tail])
 
 
-@kernel
+@lean_kernel
 def _descend(
     out: Adjacency, labels: Vertices, queue: Vertices, start: int, end: int, tail: int, back_label: int
 ) -> int:

@@ -11,8 +11,8 @@ import numpy as np
 
 from kq.udfs.arrays import Ints, Vertices
 from kq.udfs.graph import Graph
-from kq.udfs.jit import kernel
 from kq.udfs.jobs import Runner
+from kq.udfs.lean import lean_kernel
 from kq.udfs.structure.spans import split_rows
 
 
@@ -41,7 +41,7 @@ def propagate_labels(graph: Graph, rounds: int, runner: Runner) -> Vertices:
     return labels
 
 
-@kernel
+@lean_kernel
 def _vote(
     out_offsets: Ints,
     out_targets: Vertices,

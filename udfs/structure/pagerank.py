@@ -17,7 +17,7 @@ from kq.udfs.structure.pagerank_schedule import Schedule, weights_overflow
 from kq.udfs.structure.spans import split_rows
 
 
-def pagerank(graph: Graph, damping: float, iterations: int | None, runner: Runner) -> Floats:
+def rank_vertices(graph: Graph, damping: float, iterations: int | None, runner: Runner) -> Floats:
     """Ranks that sum to 1, after some iterations or, given None, at convergence."""
     n = graph.n
     schedule = Schedule(n, damping, iterations, graph.directed)

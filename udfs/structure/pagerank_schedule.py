@@ -18,15 +18,8 @@ ACCURACY = 1e-10
 class Schedule:
     n: int
     damping: float
-    iterations: int | None  # None runs to convergence.
+    iterations: int | None  # None runs to convergence, which needs a damping below 1.
     directed: bool
-
-    def __post_init__(self) -> None:
-        if self.iterations is None and self.damping >= 1:
-            raise Error(
-                "PAGERANK with DAMPING 1 need not converge",
-                hint="Give ITERATIONS n, or a DAMPING below 1.",
-            )
 
     @property
     def rounds(self) -> int:
