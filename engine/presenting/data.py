@@ -53,9 +53,6 @@ class Data:
     def table(self, name: Name) -> TableFacts:
         return self.workspace.catalog.table(name).facts
 
-    def has_table(self, name: Name) -> bool:
-        return name.key in self.workspace.catalog.tables
-
     def _select(self, query: str) -> Rows:
         _, rows = self.workspace.select(Sql(query, self.span), self.task)
         return rows

@@ -48,12 +48,9 @@ class JoinedVertices:
         """Include a table's column, or find the graph's own attribute, and give its name in the query."""
         if chosen is None:
             return None
-        table, attributes = chosen.table, list(self.facts.vertex_columns)
+        table = chosen.table
         if table.key == self.graph.key:
-            return _chosen_column(chosen, attributes)
-        attribute = find_column(table.text, attributes)
-        if attribute and chosen.column is None and not self._data.has_table(table):
-            return attribute
+            return _chosen_column(chosen, list(self.facts.vertex_columns))
         self._join(table)
         return self._add(table, _chosen_column(chosen, list(self._data.table(table).columns)))
 

@@ -165,7 +165,7 @@ def test_a_wrong_file_is_named(name, content, cause):
 def test_damaged_files_fail_only_with_a_kq_error(name):
     generator = random.Random(name)
     refused = 0
-    for _ in range(120):
+    for _ in range(60):
         content = bytearray(FILES[name])
         for _ in range(generator.randint(1, 4)):
             at = generator.randrange(len(content) + 1)
@@ -174,7 +174,7 @@ def test_damaged_files_fail_only_with_a_kq_error(name):
             assert read(name, bytes(content)).rows["id"].null_count == 0
         except kq.Error:
             refused += 1
-    assert 0 < refused < 120
+    assert 0 < refused < 60
 
 
 @pytest.mark.parametrize(

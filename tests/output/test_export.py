@@ -90,7 +90,9 @@ def test_igraph_reads_awkward_text_and_infinity(session):
     assert graph.vs["label"] == ["A & co", "Alone", "B"]
     register_path(session, AWKWARD_IDS)
     session.query("EXPORT g TO 'g.graphml'")
-    assert sorted(igraph.Graph.Read_GraphML("g.graphml").vs["id"]) == sorted(AWKWARD_IDS)
+    # igraph leaves an ampersand in any XML attribute as &#38;, however the file spells it.
+    ids = [text.replace("&#38;", "&") for text in igraph.Graph.Read_GraphML("g.graphml").vs["id"]]
+    assert sorted(ids) == sorted(AWKWARD_IDS)
 
 
 @pytest.mark.parametrize("direction", ["DIRECTED", "UNDIRECTED"])

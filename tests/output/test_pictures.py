@@ -80,7 +80,7 @@ def test_a_large_graph_is_cut_to_its_top_vertices_and_says_so(session, monkeypat
 @pytest.mark.parametrize("condition", ["id > 9", "id = 1", "id <= 2", "true"])
 def test_the_smallest_graphs_are_drawn(session, condition):
     session.register("g", [(1, 1), (2, 3), (3, 2), (3, 2)], directed=True)
-    session.query("SELECT 2 AS id, 'nan'::DOUBLE AS x UNION SELECT 3, 'inf' INTO t")
+    session.query("SELECT 2 AS id, 'nan'::DOUBLE AS x UNION SELECT 3, 'inf'::DOUBLE INTO t")
     session.query(f"CREATE GRAPH h FROM g VERTICES WHERE {condition}; DRAW h TO 'h.svg' SIZE t COLOR t")
     assert (
         edge_count("h.svg")
