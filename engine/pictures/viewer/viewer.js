@@ -6,6 +6,7 @@ const MAX_LABEL_LENGTH = 32;
 const MAX_ARROWS = 5000;
 const MAX_EDGES_WHILE_MOVING = 20000;
 const MAX_FORCED_LABELS = 200;
+const TYPING_PAUSE_MS = 200;
 const LABEL_SIZE = 13;
 const FONT = "system-ui, sans-serif";
 const FADED = "#e4e6ea";
@@ -18,6 +19,7 @@ const graph = buildGraph();
 
 let selected = null; // The vertex whose edges are picked out.
 let inFocus = null; // The vertices that keep their colour, or null for all.
+let pendingFocus; // Restyling a large graph takes a while, so it waits for a pause in the typing.
 const waitingLabels = []; // Those that sigma has offered in this frame.
 
 // Vertices are keyed by row number, since an id could be any text, such as "__proto__".
@@ -129,6 +131,7 @@ function startRenderer() {
 }
 
 function focusOn(vertices, vertex = null) {
+  clearTimeout(pendingFocus);
   if (inFocus === null && vertices === null) return;
   inFocus = vertices && new Set(vertices);
   selected = vertex;
@@ -160,7 +163,8 @@ function search() {
   byId("matches").replaceChildren(...buttons);
   const count = `${matches.length.toLocaleString("en")} ${matches.length === 1 ? "match" : "matches"}`;
   byId("match-count").textContent = query ? count : "";
-  focusOn(query ? matches : null);
+  clearTimeout(pendingFocus);
+  pendingFocus = setTimeout(() => focusOn(query ? matches : null), TYPING_PAUSE_MS);
 }
 
 function showTooltip({ node, event }) {
