@@ -1,0 +1,105 @@
+"""Keeps graphs and tables on the executors, and measures them for the planner."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from kq.engine.io.columns import distinct_names
+from kq.engine.spark.column_types import duckdb_type, quoted
+from kq.engine.spark.storage import Stored
+from kq.engine.spark.supersteps import Supersteps, Table
+from kq.engine.spark.transfer import upload
+from kq.planner.facts import ID_COLUMNS, GraphFacts, TableFacts
+
+# Rows up to this size are also kept on the driver, which then needs no job to read them back.
+_COPIED_BYTES = 1 << 20
+_BYTES_PER_UPLOAD = 128 << 20
+
+
+@dataclass(frozen=True)
+class Held:
+    """A part of a graph, or a table's rows. They depend on no file, and outlast the loss of an executor."""
+
+    frame: DataFrame
+    count: int
+    stored: Stored | None = None
+    copy: pa.Table | None = None
+
+
+def keep(steps: Supersteps, frame: DataFrame) -> Table:
+    """Compute rows for the length of a statement, in no more partitions than their number calls for."""
+    return steps.keep(frame.coalesce(1) if steps.partitions == 1 else frame)
+
+
+def hand_over(steps: Supersteps, table: Table) -> Held:
+    """Let rows outlive the statement. Do this last, so that a failure leaves nothing behind."""
+    return Held(steps.lazy_result(table.frame), table.count, table.stored)
+
+
+def hold_arrow(steps: Supersteps, batches: Iterable[pa.RecordBatch]) -> Held:
+    """Send rows from the driver, which holds a bounded share of them at a time. There is always a batch."""
+    sent: list[Table] = []
+    waiting: list[pa.RecordBatch] = []
+    size = 0
+    for batch in batches:
+        if size > _BYTES_PER_UPLOAD:
+            sent.append(steps.keep(upload(steps.spark, _table(waiting), 1)))
+            waiting, size = [], 0
+        waiting.append(batch)
+        size += batch.nbytes
+    rows = _table(waiting)
+    frame = upload(steps.spark, rows, steps.partitions)
+    if not sent and size <= _COPIED_BYTES:
+        return Held(frame, len(rows), copy=rows)
+    return hand_over(steps, steps.keep(reduce(DataFrame.union, [*(part.frame for part in sent), frame])))
+
+
+def _table(batches: Sequence[pa.RecordBatch]) -> pa.Table:
+    return pa.Table.from_batches(batches).rename_columns(distinct_names(batches[0].schema.names))
+
+
+def columns_of(frame: DataFrame) -> dict[str, str]:
+    return {field.name: duckdb_type(field.dataType) or "VARCHAR" for field in frame.schema}
+
+
+def is_integer_id(column: str) -> str:
+    """Spark's SQL for whether a text is a 64-bit integer that prints back as typed."""
+    return f"CAST(TRY_CAST({column} AS BIGINT) AS STRING) <=> {column}"
+
+
+def find_text_id(frame: DataFrame, column: str) -> str | None:
+    found = frame.where(f"NOT {is_integer_id(quoted(column))}").selectExpr(quoted(column)).first()
+    return found[0] if found else None
+
+
+def id_column(columns: Mapping[str, str]) -> str | None:
+    """The column of a table whose text ids an error about a numeric range would show."""
+    return next(
+        (name for name, kind in columns.items() if name.lower() in ID_COLUMNS and kind == "VARCHAR"), None
+    )
+
+
+def measure_table(frame: DataFrame, count: int, types: Sequence[str] | None = None) -> TableFacts:
+    columns = dict(zip(frame.columns, types, strict=True)) if types else columns_of(frame)
+    ids = id_column(columns)
+    return TableFacts(columns, count, find_text_id(frame, ids) if ids else None)
+
+
+def measure_graph(steps: Supersteps, vertices: Table, edges: Table, directed: bool) -> GraphFacts:
+    ends = "source, target" if directed else "least(source, target), greatest(source, target)"
+    simple, loops = steps.row(f"""
+        SELECT count_if(a <> b), coalesce(sum(IF(a = b, copies, 0)), 0)
+        FROM (SELECT {ends}, count(*) FROM {edges} GROUP BY 1, 2) AS pairs(a, b, copies)""")
+    facts = GraphFacts(
+        columns_of(vertices.frame),
+        columns_of(edges.frame),
+        directed,
+        vertices.count,
+        simple,
+        loops,
+        duplicates=edges.count - simple - loops,
+    )
+    return replace(facts, text_id=find_text_id(vertices.frame, "id")) if facts.id_type == "VARCHAR" else facts

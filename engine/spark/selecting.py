@@ -1,0 +1,87 @@
+"""Runs DuckDB's SQL over frames. DuckDB binds it first, so that names, types and errors are the local ones."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+
+from kq.engine.catalog import Catalog, Entry, GraphEntry
+from kq.engine.local.database import STORE, Database, graph_schema, runnable
+from kq.engine.local.finishing import no_rows
+from kq.engine.local.store import graph_table, plain_table
+from kq.engine.spark.holding import columns_of
+from kq.engine.spark.sql import Input, translate
+from kq.planner.sql import RESULT, Sql
+
+# The name of the rows that a clause applies to, which no table of a user hides.
+_OWN = "kq_rows"
+_view_numbers = itertools.count()
+
+
+class Selector:
+    """Also the `SparkData` that analyses are given."""
+
+    def __init__(self, spark: SparkSession, catalog: Catalog) -> None:
+        self._spark = spark
+        self._catalog = catalog
+
+    def frames(self, entry: Entry) -> Mapping[str, DataFrame]:
+        return {part: held.frame for part, held in entry.held["spark"].items()}
+
+    def select(self, query: Sql) -> tuple[DataFrame, list[str]]:
+        """The rows, and the DuckDB type of each column."""
+        return self._run(query, [query], {})
+
+    def filtered(
+        self, frame: DataFrame, condition: Sql, name: str = RESULT, columns: Mapping[str, str] | None = None
+    ) -> DataFrame:
+        query = replace(condition, text=f"SELECT * FROM {_OWN} AS {name} WHERE ({condition.text}\n)")
+        return self._run(query, [condition], {_OWN: (frame, columns or columns_of(frame))})[0]
+
+    def extended(
+        self, frame: DataFrame, values: Sequence[Sql], name: str, columns: Mapping[str, str]
+    ) -> DataFrame:
+        """The rows with a further column for each expression."""
+        listed = ", ".join(f"({value.text}\n)" for value in values)
+        query = replace(values[0], text=f"SELECT *, {listed} FROM {_OWN} AS {name}")
+        return self._run(query, values, {_OWN: (frame, columns)})[0]
+
+    def weighted(self, edges: DataFrame, weight: Sql) -> DataFrame:
+        if weight.text == "weight":
+            return edges.select("source", "target", "weight")
+        value = f"CAST(({weight.text}\n) AS DOUBLE)"
+        query = replace(weight, text=f"SELECT source, target, {value} AS weight FROM {_OWN} AS edges")
+        return self._run(query, [weight], {_OWN: (edges, columns_of(edges))})[0]
+
+    def _run(
+        self, query: Sql, blame: Sequence[Sql], own: Mapping[str, tuple[DataFrame, Mapping[str, str]]]
+    ) -> tuple[DataFrame, list[str]]:
+        tables = {("", name): table for name, table in own.items()}
+        for entry in self._catalog.read_by(query):
+            frames = self.frames(entry)
+            if isinstance(entry, GraphEntry):
+                tables[entry.key, "vertices"] = frames["vertices"], entry.facts.vertex_columns
+                tables[entry.key, "edges"] = frames["edges"], entry.facts.edge_columns
+            else:
+                tables["", entry.key] = frames["rows"], entry.facts.columns
+        inputs = {key: Input(f"kq_input_{next(_view_numbers)}", table[1]) for key, table in tables.items()}
+        with closing(Database(None)) as empty, empty.cursor(None, blame) as cursor:
+            for (graph, name), (_, columns) in tables.items():
+                if graph:
+                    cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
+                table = graph_table(graph, name) if graph else plain_table(name)
+                cursor.run(f"CREATE TABLE {table} AS {no_rows(columns)}")
+            relation = cursor._connection.sql(runnable(query))
+            names, types = relation.columns, list(map(str, relation.types))
+            text = translate(query, inputs, types, cursor)
+        views: Any = self._spark._jsparkSession.sessionState().catalog()
+        try:
+            for key, (frame, _) in tables.items():
+                frame._jdf.createTempView(inputs[key].view)
+            return DataFrame(self._spark._jsparkSession.sql(text), self._spark).toDF(*names), types
+        finally:
+            for each in inputs.values():
+                views.dropTempView(each.view)

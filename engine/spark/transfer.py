@@ -1,0 +1,107 @@
+"""Moves Arrow rows between the driver and the executors, without a Python worker or pandas."""
+
+import math
+from collections.abc import Generator, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+from py4j.protocol import Py4JError
+from pyspark.serializers import NoOpSerializer
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.serializers import ArrowStreamSerializer
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+from kq.engine.rows import Rows, at_least_one
+from kq.engine.spark.cluster import Cluster
+from kq.engine.spark.column_types import for_spark
+from kq.engine.spark.storage import store_of
+from kq.engine.task import Task
+
+try:
+    from pyspark.util import _load_from_socket
+except ImportError:  # Spark 3.5
+    from pyspark.rdd import _load_from_socket  # type: ignore[no-redef]
+
+_BYTES_PER_UPLOADED_PARTITION = 16 << 20
+# Spark cuts rows into batches of 10,000, and the driver holds this many at once.
+BATCHES_PER_FETCH = 64
+
+
+def upload(spark: SparkSession, rows: pa.Table, partitions: int) -> DataFrame:
+    """The rows, in order. The driver keeps them for as long as a plan reads them, so none can be lost."""
+    pieces = max(partitions, math.ceil(rows.nbytes / _BYTES_PER_UPLOADED_PARTITION))
+    size = max(1, math.ceil(len(rows) / pieces))
+    slices = (rows.slice(start, size).combine_chunks() for start in range(0, len(rows), size))
+    batches = [
+        for_spark(batch) for batch in at_least_one((b for s in slices for b in s.to_batches()), rows.schema)
+    ]
+    schema = from_arrow_schema(batches[0].schema, prefer_timestamp_ntz=True)
+    java: Any = spark._jvm
+    stream = spark.sparkContext._serialize_to_jvm(
+        batches,
+        ArrowStreamSerializer(),
+        java.PythonSQLUtils.readArrowStreamFromFile,
+        java.ArrowIteratorServer,
+    )
+    frame = DataFrame(java.PythonSQLUtils.toDataFrame(stream, schema.json(), spark._jsparkSession), spark)
+    # Told that there is one partition, Spark needs no exchange to group, join or sort.
+    return frame.coalesce(1) if len(batches) == 1 else frame
+
+
+@dataclass(frozen=True)
+class SparkRows(Rows):
+    """A lazy frame. `settings` are those to plan it under, and `types` its DuckDB types if they are known."""
+
+    cluster: Cluster
+    frame: DataFrame
+    settings: dict[str, object]
+    types: Sequence[str] | None = None
+
+    def batches(self, task: Task) -> Generator[pa.RecordBatch]:
+        schema = pa.schema(field.with_nullable(True) for field in to_arrow_schema(self.frame.schema))
+        messages = self._messages(task)
+        yield from at_least_one((pa.ipc.read_record_batch(pa.py_buffer(m), schema) for m in messages), schema)
+
+    def _messages(self, task: Task) -> Generator[bytes]:
+        """Spark can send only whole partitions, so a large result is first cut into small ones."""
+        cluster = self.cluster
+        cached = []
+        try:
+            with cluster.query(task.runner) as query, query.settings(self.settings):
+                # A new plan, because Spark remembers one with the settings of its first use.
+                batches = self.frame._jdf.toDF().toArrowBatchRdd().toJavaRDD()
+                cached.append(batches.id())
+                batches.persist(cluster.spark._jvm.org.apache.spark.storage.StorageLevel.MEMORY_AND_DISK())
+                fetches = math.ceil(batches.count() / BATCHES_PER_FETCH)
+                if fetches > 1:
+                    batches = self._cut(batches, fetches)
+                groups = [[part] for part in range(batches.getNumPartitions())]
+            for parts in groups if fetches > 1 else [sum(groups, [])] * fetches:
+                with cluster.query(task.runner):
+                    fetched = _fetch(cluster.context, batches, parts)
+                yield from fetched
+        finally:
+            with suppress(Py4JError, OSError, AttributeError):
+                for rdd in cached:
+                    cluster.context._jsc.sc().unpersistRDD(rdd, False)
+
+    def _cut(self, batches: Any, partitions: int) -> Any:
+        spark = self.cluster.spark
+        binary = spark._jvm.org.apache.spark.sql.Encoders.BINARY()
+        frame = DataFrame(spark._jsparkSession.createDataset(batches.rdd(), binary).toDF(), spark)
+        # The numbers are given out once, and then kept where a lost executor cannot take them.
+        numbered = frame.selectExpr("value", "monotonically_increasing_id() AS position")
+        stored = store_of(self.cluster.context, self.cluster.in_one_process).hold(numbered, cut=True)
+        stored.rdd.count()
+        ordered = stored.frame.repartitionByRange(partitions, "position").sortWithinPartitions("position")
+        return getattr(ordered.select("value")._jdf, "as")(binary).javaRDD()
+
+
+def _fetch(context: Any, messages: Any, partitions: list[int]) -> list[bytes]:
+    served = context._jvm.PythonRDD.runJob(context._jsc.sc(), messages, partitions)
+    stream: Any = _load_from_socket(served, NoOpSerializer())
+    # Newer versions of Spark give a context manager.
+    with stream if isinstance(stream, AbstractContextManager) else nullcontext(stream) as items:
+        return list(items)
