@@ -26,7 +26,12 @@ def cycles_per_vertex(run: LocalRun) -> Columns:
 def list_cycles(run: LocalRun, *, as_edges: bool = False) -> StreamJob:
     through = None if run.options["THROUGH"] is None else run.vertex("THROUGH")
     return listing.list_cycles(
-        run.graph(), *lengths(run.options), through=through, as_edges=as_edges, limit=run.hints.limit
+        run.graph(),
+        *lengths(run.options),
+        run.runner,
+        through=through,
+        as_edges=as_edges,
+        limit=run.hints.limit,
     )
 
 

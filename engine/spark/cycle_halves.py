@@ -6,6 +6,7 @@ and joining two halves takes none.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from kq.engine.spark.graph import Arcs, SparkGraph
@@ -39,36 +40,36 @@ class Grower:
         self.rough_paths = self._estimate_paths()
         self._steps.expect_rows(int(self.rough_paths**1.5))
 
-    def grow(self, starts: str) -> list[Halves]:
-        """The halves for each length that may have cycles.
+    def grow(self, starts: str) -> Iterator[Halves]:
+        """The halves for each length that may have cycles. They grow only as they are asked for.
 
         `starts` is a query of `id` and `degree`. Paths keep to vertices that come after that pair.
         """
         if not self._lengths:
-            return []
-        longest = self._lengths[-1]
-        out = self._paths(self._out, starts, (longest + 1) // 2)
-        back = self._paths(self._into, starts, longest // 2) if self._graph.directed else out
-        reached = range(self._lengths[0], min(longest, 2 * len(out), 2 * len(back) + 1) + 1)
-        return [Halves(k, out[(k + 1) // 2 - 1], back[k // 2 - 1]) for k in reached]
-
-    def _paths(self, arcs: Arcs, starts: str, most_edges: int) -> list[Table]:
-        """The paths of one edge, of two and so on, while there are any."""
+            return
         no_vertices = f"CAST(array() AS ARRAY<{self._graph.id_type}>)"
-        frontier = f"SELECT id AS start, degree, id, {no_vertices} AS via FROM ({starts})"
-        tables: list[Table] = []
-        for edges in self._steps.rounds("Growing paths", most_edges):
-            longer = f"""
-                SELECT start, degree, target AS id, concat(via, array(id)) AS via FROM {arcs.send(frontier)}
-                WHERE (weight < degree OR weight = degree AND target > start)
-                    AND NOT array_contains(via, target)"""
-            table = self._steps.keep(self._steps.sql(longer).repartition(self._steps.partitions, "id"))
-            if table.count:
-                tables.append(table)
-            if edges == most_edges or not table.count:
-                break
-            frontier = f"SELECT * FROM {table}"
-        return tables
+        no_edges = f"(SELECT id AS start, degree, id, {no_vertices} AS via FROM ({starts}))"
+        out = self._lengthen(self._out, no_edges)
+        back = self._lengthen(self._into, no_edges) if self._graph.directed else out
+        for length in self._steps.rounds("Growing paths", self._lengths.stop):
+            if length == self._lengths.stop:
+                return
+            if length > 2 and length % 2:
+                out = self._lengthen(self._out, out)
+            elif length > 2:
+                back = self._lengthen(self._into, back) if self._graph.directed else out
+            if not (out.count and back.count):
+                return
+            if length in self._lengths:
+                yield Halves(length, out, back)
+
+    def _lengthen(self, arcs: Arcs, paths: Table | str) -> Table:
+        longer = f"""
+            SELECT start, degree, target AS id, concat(via, array(id)) AS via
+            FROM {arcs.send(f"SELECT * FROM {paths}")}
+            WHERE (weight < degree OR weight = degree AND target > start) AND NOT array_contains(via, target)"""
+        self._steps.steps_taken += 1
+        return self._steps.keep(self._steps.sql(longer).repartition(self._steps.partitions, "id"))
 
     def _trim(self) -> Table:
         """Peel off the vertices with no way in or no way out, or with under two neighbours."""

@@ -13,7 +13,7 @@ from kq.engine.spark.supersteps import Table
 
 _PATHS_PER_PARTITION = 4_000_000
 _MOST_BATCHES = 1_000
-_GREATEST_SPARK_LIMIT = 2**31 - 1
+_GREATEST_LIMIT = 2**31 - 1
 # Up to these lengths, counts follow from how many halves pass each vertex, and no halves are paired.
 _LONGEST_UNPAIRED = 5
 _LONGEST_UNPAIRED_PER_VERTEX = 4
@@ -51,23 +51,23 @@ def count_per_vertex(graph: SparkGraph, shortest: int, longest: int, saving: Sav
 def find_cycles(
     graph: SparkGraph, shortest: int, longest: int, through: int | str | None = None, limit: int | None = None
 ) -> DataFrame:
-    """The column `cycle`, read from tables that the executors hold. There are at most `limit` rows."""
+    """The column `cycle`, read from tables that the executors hold. The search ends after `limit` rows."""
     steps = graph.steps
     grower = Grower(graph, shortest, longest)
     groups = _groups_of_starts(graph, grower.core, through, few_wanted=limit is not None)
     found = [steps.sql(f"SELECT CAST(NULL AS ARRAY<{graph.id_type}>) AS cycle WHERE false")]
+    wanted = math.inf if limit is None else limit
     for done, starts in enumerate(groups):
-        if limit == 0:
-            break
         with steps.batch("Listing cycles", done, 1, len(groups)):
-            if lengths := grower.grow(starts):
-                cycles = steps.sql(" UNION ALL ".join(_spell(graph, each) for each in lengths))
-                if limit is not None and limit <= _GREATEST_SPARK_LIMIT:
-                    table = steps.keep(cycles.limit(limit))
-                    limit -= table.count
-                else:
-                    table = steps.keep(cycles)
-                found.append(table.frame)
+            for halves in grower.grow(starts):
+                cycles = steps.sql(_spell(graph, halves))
+                table = steps.keep(
+                    cycles.limit(int(wanted)) if wanted <= _GREATEST_LIMIT else cycles, lasting=True
+                )
+                found += [table.frame] if table.count else []
+                wanted -= table.count
+                if wanted <= 0:
+                    return reduce(DataFrame.union, found)
     return reduce(DataFrame.union, found)
 
 
@@ -90,7 +90,8 @@ def _sum_over_starts(
     """Fold in batches of starts, each with about as many paths as the partitions hold with ease."""
 
     def add_batch(total: Table, batch: Batch) -> str:
-        lengths = grower.grow(f"SELECT id, degree FROM {grower.core} LEFT SEMI JOIN {batch.rows} USING (id)")
+        starts = f"SELECT id, degree FROM {grower.core} LEFT SEMI JOIN {batch.rows} USING (id)"
+        lengths = list(grower.grow(starts))
         return add(total, lengths) if lengths else f"SELECT * FROM {total}"
 
     batches = min(

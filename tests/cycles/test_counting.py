@@ -107,11 +107,11 @@ def test_one_long_ring(directed, runner):
     assert count_cycles(graph, 19_999, 20_001, runner).tolist() == [0, 1, 0]
 
 
-def test_trimming_leaves_only_what_can_hold_a_cycle():
+def test_trimming_leaves_only_what_can_hold_a_cycle(runner):
     two_triangles_and_tails = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2), (4, 5), (6, 0)]
-    assert sorted(trim(graph_of(two_triangles_and_tails), 3).origin) == [0, 1, 2, 2, 3, 4]
-    assert sorted(trim(graph_of(two_triangles_and_tails, directed=True), 3).origin) == [0, 1, 2, 3, 4]
-    assert trim(graph_of(two_triangles_and_tails), 4).graph.n == 0
+    assert sorted(trim(graph_of(two_triangles_and_tails), 3, runner).origin) == [0, 1, 2, 2, 3, 4]
+    assert sorted(trim(graph_of(two_triangles_and_tails, directed=True), 3, runner).origin) == [0, 1, 2, 3, 4]
+    assert trim(graph_of(two_triangles_and_tails), 4, runner).graph.n == 0
 
 
 def test_no_vertices_and_absurd_lengths(runner):

@@ -7,8 +7,6 @@ import pytest
 
 from tests.cycles.brute_force import all_cycles, random_graph, through_each
 
-pytestmark = pytest.mark.spark
-
 SEED = 21
 
 

@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 
 from kq.udfs.cycles import listing, shares
-from kq.udfs.cycles.listing import list_cycles
 from kq.udfs.threads import ThreadRunner
 from tests.cycles.brute_force import all_cycles, graph_of, random_graph
+
+
+def list_cycles(graph, shortest, longest, **options):
+    return listing.list_cycles(graph, shortest, longest, ThreadRunner(1), **options)
 
 
 def batches_of(job):

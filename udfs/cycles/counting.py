@@ -27,7 +27,7 @@ def count_cycles(graph: Graph, shortest: int, longest: int, runner: Runner) -> I
     if first > min(longest, graph.n):
         return counts
 
-    core = trim(graph, first)
+    core = trim(graph, first, runner)
     last = min(longest, core.largest_piece())
     if first > last:
         return counts
@@ -49,7 +49,7 @@ def count_per_vertex(graph: Graph, shortest: int, longest: int, runner: Runner) 
     if first > min(longest, graph.n):
         return counts.astype(np.int64)
 
-    core = trim(graph, first)
+    core = trim(graph, first, runner)
     last = min(longest, core.largest_piece())
     if first <= last:
         core = core.fit_for(first, last)

@@ -18,7 +18,7 @@ from kq.udfs.cycles.shares import Share, Shares, share_out
 from kq.udfs.cycles.trim import trim
 from kq.udfs.graph import Adjacency, Graph
 from kq.udfs.jit import inline
-from kq.udfs.jobs import Columns, StreamJob, VertexLists
+from kq.udfs.jobs import Columns, Runner, StreamJob, VertexLists
 from kq.udfs.lean import lean_kernel
 
 _VERTICES_PER_BATCH = 1 << 18
@@ -30,6 +30,7 @@ def list_cycles(
     graph: Graph,
     shortest: int,
     longest: int,
+    runner: Runner,
     *,
     through: int | None = None,
     as_edges: bool = False,
@@ -37,12 +38,12 @@ def list_cycles(
 ) -> "ListJob":
     """The job that yields `cycle`, or `cycle_id, step, source, target`. No slice goes past `limit` cycles."""
     shortest = min(shortest, graph.n + 1)
-    core = trim(graph, shortest, through)
+    core = trim(graph, shortest, runner, through)
     longest = max(min(longest, core.largest_piece()), 2)
     core = core.fit_for(shortest, longest)
     starts = core.graph.n if through is None else int(np.count_nonzero(core.origin == through))
     # Backing out skips branches, so only the first edges have the same turns in every share.
-    shares = share_out(core.graph, starts, longest, deepest_cut=1)
+    shares = share_out(core.graph, starts, longest, runner, deepest_cut=1)
     arcs = _Arcs(core.graph.out, core.graph.into, graph.directed, core.origin)
     return ListJob(arcs, shortest, longest, as_edges, limit, shares)
 

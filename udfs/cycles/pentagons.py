@@ -34,9 +34,12 @@ def count_pentagons(graph: Graph, runner: Runner) -> int:
 class _PentagonJob(WedgeJob):
     def worker(self, stop: Flags) -> Callable[[int], Part]:
         offsets, targets, _ = self.out
-        return lambda index: Part(
-            0, np.array(_pentagons(offsets, targets, *self.cuts[index : index + 2], stop), np.int64)
-        )
+
+        def count(index: int) -> Part:
+            first, last = self.cuts[index : index + 2]
+            return Part(0, np.array(_pentagons(offsets, targets, first, last, stop), np.int64))
+
+        return count
 
 
 @kernel

@@ -20,11 +20,11 @@ FAR = np.iinfo(np.int32).max
 
 
 class Hops(NamedTuple):
-    """Distances, FAR for all but the vertices in known[:count[0]]."""
+    """Distances, FAR for all but the vertices in known[:size[0]]."""
 
     distance: Vertices
     known: Vertices
-    count: Ints
+    size: Ints
 
     @classmethod
     def empty(cls, n: int) -> "Hops":
@@ -47,10 +47,10 @@ REGION_BYTES_PER_VERTEX = 21
 
 @inline
 def forget(hops: Hops) -> None:
-    distance, known, count = hops
-    for i in range(count[0]):
+    distance, known, size = hops
+    for i in range(size[0]):
         distance[known[i]] = FAR
-    count[0] = 0
+    size[0] = 0
 
 
 @inline
@@ -64,7 +64,7 @@ def enter(region: Region, out: Adjacency, start: int, longest: int) -> int:
     forget(region.outward)
     forget(region.homeward)
     offsets, targets, _ = out
-    distance, known, count = region.outward
+    distance, known, size = region.outward
     distance[start], known[0] = 0, start
     done, queued, arcs = 0, 1, 0
     while done < queued and distance[known[done]] < _horizon(longest):
@@ -78,7 +78,7 @@ def enter(region: Region, out: Adjacency, start: int, longest: int) -> int:
                 queued += 1
             arc -= 1
         arcs += offsets[v + 1] - arc
-    count[0] = queued
+    size[0] = queued
     return arcs
 
 
@@ -90,14 +90,14 @@ def open_ways(region: Region, into: Adjacency, start: int, longest: int, ways: V
     """
     offsets, sources, _ = into
     outward, blocked, queue = region.outward.distance, region.blocked, region.queue
-    distance, known, count = region.homeward
+    distance, known, size = region.homeward
     beyond = _horizon(longest) + 1
     done = queued = arcs = 0
     for v in ways:
         if hops < distance[v] and not blocked[v]:
             queue[queued] = v
             queued += 1
-            _lower(distance, known, count, v, hops)
+            _lower(distance, known, size, v, hops)
     while done < queued and distance[queue[done]] < longest - 2:
         v = queue[done]
         done += 1
@@ -108,15 +108,15 @@ def open_ways(region: Region, into: Adjacency, start: int, longest: int, ways: V
             if hops < distance[u] and min(outward[u], beyond) + hops <= longest and not blocked[u]:
                 queue[queued] = u
                 queued += 1
-                _lower(distance, known, count, u, hops)
+                _lower(distance, known, size, u, hops)
             arc -= 1
         arcs += offsets[v + 1] - arc
     return arcs
 
 
 @inline
-def _lower(distance: Vertices, known: Vertices, count: Ints, v: int, hops: int) -> None:
+def _lower(distance: Vertices, known: Vertices, size: Ints, v: int, hops: int) -> None:
     if distance[v] == FAR:
-        known[count[0]] = v
-        count[0] += 1
+        known[size[0]] = v
+        size[0] += 1
     distance[v] = hops

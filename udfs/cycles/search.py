@@ -52,7 +52,7 @@ class SearchJob(SumJob):
     def plan(
         cls, graph: Graph, shortest: int, longest: int, runner: Runner, *, per_vertex: bool
     ) -> "SearchJob":
-        shares = share_out(graph, graph.n, longest, max(longest - 3, 1), runner)
+        shares = share_out(graph, graph.n, longest, runner, deepest_cut=max(longest - 3, 1))
         return cls(graph.out, graph.into, graph.directed, shortest, longest, per_vertex, shares)
 
     @property

@@ -84,17 +84,14 @@ class _Estimate(NamedTuple):
     steps: Floats
 
 
-def share_out(
-    graph: Graph, starts: int, longest: int, deepest_cut: int, runner: Runner | None = None
-) -> Shares:
+def share_out(graph: Graph, starts: int, longest: int, runner: Runner, *, deepest_cut: int) -> Shares:
     """Plan a search from the first `starts` vertices, dealing out branches no deeper than `deepest_cut`."""
     edges = sorted({0, starts, *(1 << power for power in range(starts.bit_length()))})
     bands = list(pairwise(edges))
     region = Region.empty(graph.n)
     estimates = []
     for first, last in bands:
-        if runner:
-            runner.advance("Sizing the search", len(estimates), None)
+        runner.advance("Sizing the search", 0, None)
         estimates.append(_sample_band(graph, region, first, last, longest))
 
     total = sum(

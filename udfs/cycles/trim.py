@@ -18,6 +18,9 @@ from kq.udfs.blocks import Blocks, find_blocks
 from kq.udfs.components import strong_components_in_order
 from kq.udfs.graph import Graph, build_graph
 from kq.udfs.jit import kernel
+from kq.udfs.jobs import Runner
+
+_LABEL = "Trimming"
 
 
 class Core(NamedTuple):
@@ -69,30 +72,32 @@ class Core(NamedTuple):
         return Core(graph, self.origin[vertices], self.piece[vertices])
 
 
-def trim(graph: Graph, shortest: int, through: int | None = None) -> Core:
+def trim(graph: Graph, shortest: int, runner: Runner, through: int | None = None) -> Core:
     """The pieces with room for a cycle of `shortest` vertices.
 
     With `through`, only the pieces around that vertex stay, and its copies come first.
     """
     if not graph.directed:
-        return trim_to_blocks(graph, shortest, through)
+        return trim_to_blocks(graph, shortest, runner, through)
     home = strong_components_in_order(graph)
-    return _split(graph, Blocks(home, np.empty(0, np.int32)), np.bincount(home) >= shortest, through)
+    return _split(graph, Blocks(home, np.empty(0, np.int32)), np.bincount(home) >= shortest, through, runner)
 
 
-def trim_to_blocks(graph: Graph, shortest: int, through: int | None = None) -> Core:
+def trim_to_blocks(graph: Graph, shortest: int, runner: Runner, through: int | None = None) -> Core:
     """As `trim`, by the blocks that the graph has if direction is ignored."""
     blocks = find_blocks(graph.undirected())
-    return _split(graph, blocks, np.append(blocks.sizes() >= shortest, False), through)
+    return _split(graph, blocks, np.append(blocks.sizes() >= shortest, False), through, runner)
 
 
-def _split(graph: Graph, pieces: Blocks, kept: Flags, first: int | None) -> Core:
+def _split(graph: Graph, pieces: Blocks, kept: Flags, first: int | None, runner: Runner) -> Core:
     """The kept pieces, which are strong components if they have no heads."""
+    runner.advance(_LABEL, 0, None)
     if first is not None:
         kept &= np.isin(np.arange(len(kept)), [pieces.home[first], *np.flatnonzero(pieces.heads == first)])
     origin = np.concatenate([np.arange(graph.n, dtype=np.int32), pieces.heads])
     piece = np.concatenate([pieces.home, np.arange(len(pieces.heads), dtype=np.int32)])
     sources, targets, degrees = _inner_edges(*graph.out[:2], graph.directed, pieces.home, kept, len(origin))
+    runner.advance(_LABEL, 0, None)
     order = np.flatnonzero(degrees)
     if first is not None:
         degrees[origin == first] = np.iinfo(degrees.dtype).max
@@ -101,6 +106,7 @@ def _split(graph: Graph, pieces: Blocks, kept: Flags, first: int | None) -> Core
     number[order] = np.arange(len(order), dtype=np.int32)
     sources = number[sources]
     targets = number[targets]
+    runner.advance(_LABEL, 0, None)
     return Core(
         build_graph(len(order), sources, targets, directed=graph.directed), origin[order], piece[order]
     )

@@ -158,8 +158,8 @@ def _remainder(
 @kernel
 def _keep_first_block(n: int, tails: Vertices, tips: Vertices) -> int:
     """Move the edges in the block of the edge from 0 to 1 to the front, and return how many there are."""
-    offsets, targets, _ = group_rows(n, tails, tips, np.empty(0, np.float64), np.bool_(True))
-    home, _ = search_blocks(offsets, targets, np.int64(0))
+    offsets, targets, _ = group_rows(n, tails, tips, np.empty(0, np.float64), True)
+    home, _ = search_blocks(offsets, targets, 0)
     edges = 0
     for edge in range(len(tails)):
         if min(home[tails[edge]], home[tips[edge]]) == home[1]:

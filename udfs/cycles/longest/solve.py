@@ -30,7 +30,7 @@ def longest_cycle(graph: Graph, seconds: float, runner: Runner) -> LongestCycle:
     began = time.monotonic()
     best = np.empty(0, np.int32)
     waiting: deque[Piece | _Backlog] = deque(
-        [_Backlog(graph, np.arange(graph.n, dtype=np.int32), 0, graph.n)]
+        [_Backlog(graph, np.arange(graph.n, dtype=np.int32), 0, graph.n, runner)]
     )
     while waiting:
         item = waiting[0]
@@ -49,7 +49,7 @@ def longest_cycle(graph: Graph, seconds: float, runner: Runner) -> LongestCycle:
             best = max(best, item.best(), key=len)
             waiting.popleft()
             rest = item.leftover()
-            waiting.append(_Backlog(rest.graph, rest.origin, len(best), item.bound) if rest else item)
+            waiting.append(_Backlog(rest.graph, rest.origin, len(best), item.bound, runner) if rest else item)
     return LongestCycle(
         _from_least(best, graph.directed), max([len(best), *(item.bound for item in waiting)])
     )
@@ -60,12 +60,12 @@ class _Backlog:
 
     next_turn_seconds = 0.0
 
-    def __init__(self, graph: Graph, origin: Vertices, to_beat: int, ceiling: int) -> None:
+    def __init__(self, graph: Graph, origin: Vertices, to_beat: int, ceiling: int, runner: Runner) -> None:
         shortest = max(to_beat + 1, 2 if graph.directed else 3)
-        core = trim(graph, shortest)
+        core = trim(graph, shortest, runner)
         if graph.directed:
             origin = origin[core.origin]
-            core = trim_to_blocks(core.graph, shortest)
+            core = trim_to_blocks(core.graph, shortest, runner)
         self._pieces = core._replace(origin=origin[core.origin]).pieces()
         self._next = next(self._pieces, None)
         self._ceiling = ceiling
@@ -84,7 +84,9 @@ class _Backlog:
 def _compile_kernels(runner: Runner) -> None:
     """Try everything on a triangle, so that compiling does not use up the caller's time."""
     corners = np.arange(3, dtype=np.int32)
-    piece = _Backlog(build_graph(3, corners, np.roll(corners, 1), directed=True), corners, 0, 3).take()
+    piece = _Backlog(
+        build_graph(3, corners, np.roll(corners, 1), directed=True), corners, 0, 3, runner
+    ).take()
     piece.take_turn(0, runner)
 
 
