@@ -35,6 +35,6 @@ def read_noun_graph(origin: str | pa.Table, options: ReadOptions, runner: Runner
             ).to_arrow_table()
             for query in (noun_graph.VERTICES, noun_graph.EDGES)
         )
-    if vertices["year"].null_count == len(vertices):
+    if not papers.has_years:
         vertices = vertices.drop_columns("year")
     return GraphRows(edges, vertices, False, papers.description, papers.notices)

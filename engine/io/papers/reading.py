@@ -28,15 +28,19 @@ class Papers:
     description: str
     notices: list[str]
 
+    @property
+    def has_years(self) -> bool:
+        return bool(self.rows["year"].null_count < len(self.rows))
+
 
 def read_papers(origin: str | pa.Table, options: ReadOptions, report: Callable[[int], None]) -> Papers:
     """`origin` is a path or glob, or a table. `report` is told the count so far, and may raise to stop."""
-    shelf = Shelf(report)
+    shelf = _Shelf(report)
     notices: list[str] = []
 
     def read(source: Source) -> str:
-        name = find_paper_format(source, options)
-        shelf.add(records_of(source, name, options, notices))
+        name = _find_format(source, options)
+        shelf.add(_records_of(source, name, options, notices))
         return _DESCRIPTIONS.get(name, "a table")
 
     if isinstance(origin, str):
@@ -52,7 +56,7 @@ def read_papers(origin: str | pa.Table, options: ReadOptions, report: Callable[[
     return Papers(rows, description, notices + shelf.notices())
 
 
-def find_paper_format(source: Source, options: ReadOptions) -> str:
+def _find_format(source: Source, options: ReadOptions) -> str:
     stated = (options.format or "").lower()
     if stated and stated not in _FORMATS:
         listed = f"Papers come as {', '.join(_FORMATS)}."
@@ -68,7 +72,7 @@ def find_paper_format(source: Source, options: ReadOptions) -> str:
     return find_format(source, options)
 
 
-def records_of(
+def _records_of(
     source: Source, name: str, options: ReadOptions, notices: list[str]
 ) -> Iterator[Paper | Withdrawal]:
     """The records of one file in the named format. What there is to say of them goes into `notices`."""
@@ -99,7 +103,7 @@ def _reporting(
     notices += findings.notices(place)
 
 
-class Shelf:
+class _Shelf:
     """Papers by id. A later record replaces an earlier one, as in PubMed's update files."""
 
     def __init__(self, report: Callable[[int], None]) -> None:
