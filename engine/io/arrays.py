@@ -1,14 +1,14 @@
 """Makes Arrow arrays from buffers, because `pa.array` and `pa.scalar` import pandas, which is slow."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 _TEXTS_PER_CHUNK = 1 << 16
 

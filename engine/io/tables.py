@@ -136,7 +136,7 @@ def stack(tables: Sequence[pa.Table], place: str) -> pa.Table:
     if len(tables) == 1:
         return tables[0]
     by_key = [{name.casefold(): table[name] for name in table.column_names} for table in tables]
-    names = {}
+    names: dict[str, str] = {}
     for table in tables:
         for name in table.column_names:
             names.setdefault(name.casefold(), name)
@@ -164,7 +164,7 @@ def _stack_column(parts: list[Column]) -> Column:
 
 
 def _stack_as(parts: list[Column], type_: pa.DataType) -> Column:
-    chunks = []
+    chunks: list[pa.Array] = []
     for part in parts:
         chunks += part.cast(type_).chunks if part.null_count < len(part) else [pa.nulls(len(part), type_)]
     return pa.chunked_array(chunks, type_)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kq.engine.io.column_types import common_type, survey
-from kq.engine.io.delimited.blocks import parse_block, parse_by_rows
+from kq.engine.io.delimited.blocks import parse_block, parse_by_rows, parse_integers
 from kq.engine.io.delimited.records import record_blocks
 from kq.engine.io.delimited.sniff import sniff
 from kq.engine.io.findings import Findings
@@ -75,6 +75,34 @@ def test_every_path_gives_the_same_rows_and_findings():
         expected = rows(parse_by_rows(layout, Block(data, 1), findings))
         for size in (3, 1000):
             assert in_blocks(layout, data, size) == (expected, findings), data
+
+
+def test_the_short_cut_for_integers_changes_no_row():
+    draw = random.Random(3)
+    layouts = [layout_of(f"1{mark}2{mark}3\n") for mark in ",\t "]
+    cells = ["0", "10", "205"] * 8 + [
+        "00",
+        "07",
+        " 07",
+        "7 ",
+        "\t7",
+        "7\t",
+        "",
+        "-0",
+        "0x1",
+        "#",
+        '"1"',
+        "9" * 19,
+    ]
+    taken = 0
+    for _ in range(600):
+        layout = draw.choice(layouts)
+        block = Block("\r\n".join(layout.delimiter.join(draw.choices(cells, k=3)) for _ in "12").encode(), 1)
+        if (integers := parse_integers(layout, block)) is not None:
+            table, findings = parse_block(layout, block)
+            assert (integers.cast(table.schema), Findings()) == (table, findings), block
+            taken += 1
+    assert taken > 30
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)

@@ -17,6 +17,7 @@ from kq.planner.units import counted
 
 # A block with an odd line is tried again in pieces, so that only the piece around it is read in Python.
 _PIECE_BYTES = 1 << 16
+_TEXT = pa.string()
 _DOS_END_OF_FILE = b"\x1a"
 
 
@@ -35,6 +36,26 @@ def parse_block(layout: Layout, block: Block) -> tuple[pa.Table, Findings]:
         parts = [_parse_piece(layout, piece, findings) for piece in _pieces(block, layout.delimiter)]
         table = pa.concat_tables(parts)
     return table, findings
+
+
+def parse_integers(layout: Layout, block: Block) -> pa.Table | None:
+    """A short cut to `parse_block`'s rows, with int64 for text, if the block is all plain whole numbers."""
+    data = block.data
+    if block.first_line < layout.first_line or any(layout.stays_text(name) for _, name in layout.output):
+        return None
+    if layout.delimiter not in ",\t " or any(mark in data for mark in (b"-", b"+", b".")):
+        return None
+    octets = np.frombuffer(b"\n" + data, np.uint8)
+    is_digit = octets >= ord("0")
+    if octets.max() > ord("9") or ((octets[1:-1] == ord("0")) & ~is_digit[:-2] & is_digit[2:]).any():
+        return None
+    fields = _read_fields(data, layout, quoted=False, type_=pa.int64())
+    if fields is None or any(field.null_count for field in fields):
+        return None
+    columns = {name: fields[at] for at, name in layout.output}
+    if layout.weighted:
+        columns["weight"] = columns["weight"].cast(pa.float64(), safe=False)
+    return pa.table(columns)
 
 
 def _without_preamble(block: Block, first_line: int) -> Block:
@@ -92,7 +113,9 @@ def _parse_clean(layout: Layout, data: bytes) -> pa.Table | None:
     return pa.table(columns)
 
 
-def _read_fields(data: bytes, layout: Layout, quoted: bool) -> list[pa.ChunkedArray] | None:
+def _read_fields(
+    data: bytes, layout: Layout, quoted: bool, type_: pa.DataType = _TEXT
+) -> list[pa.ChunkedArray] | None:
     names = [str(at) for at in range(len(layout.names))]
     try:
         table = csv.read_csv(
@@ -103,7 +126,7 @@ def _read_fields(data: bytes, layout: Layout, quoted: bool) -> list[pa.ChunkedAr
             ),
             csv.ConvertOptions(
                 check_utf8=False,
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types=dict.fromkeys(names, type_),
                 null_values=[""],
                 strings_can_be_null=True,
             ),

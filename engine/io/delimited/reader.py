@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from kq.engine.io.arrays import any_true, matches
 from kq.engine.io.column_types import typed, why_text
-from kq.engine.io.delimited.blocks import parse_block
+from kq.engine.io.delimited.blocks import parse_block, parse_integers
 from kq.engine.io.delimited.dialects import GEPHI_UNDIRECTED
 from kq.engine.io.delimited.layout import Layout
 from kq.engine.io.delimited.records import record_blocks
@@ -73,6 +73,8 @@ def _parsed_blocks(source: Source, layout: Layout) -> Iterator[_Parsed]:
 
 def _parse_compactly(layout: Layout, block: Block) -> _Parsed:
     """Integers need less memory than their text, and give it back if a later block is not all integers."""
+    if (integers := parse_integers(layout, block)) is not None:
+        return integers, Findings()
     table, findings = parse_block(layout, block)
     columns = [
         compact_ids(column) if column.type == pa.string() and not layout.stays_text(name) else column

@@ -19,7 +19,7 @@ from kq.errors import Error
 from kq.planner.read_options import ReadOptions
 from kq.planner.units import counted
 
-_SAMPLE_ROWS = 500
+_SAMPLE_ROWS = 300
 _EXCEL_SEPARATOR = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _KINDS = {",": "CSV", "\t": "TSV", " ": "space-separated text"}
 

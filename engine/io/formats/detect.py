@@ -110,7 +110,7 @@ def _is_metis(source: Source, text: str) -> bool:
     if not header:
         return False
     body, whole = text[header.end() :], len(source.head) < HEAD_BYTES
-    widths = {len(row) for row in _rows(body[:20_000].rpartition("\n")[0] or body[:20_000])} - {0}
+    widths = {len(row) for row in _rows(body[:4000].rpartition("\n")[0] or body[:4000])} - {0}
     if source.suffix == ".graph":
         return widths != {len(header[0].splitlines()[-1].split())} or _is_symmetric(_rows(body), header)
     if len(widths) < 2:
