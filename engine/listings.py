@@ -1,5 +1,7 @@
 """The rows of SHOW, DESCRIBE and HELP."""
 
+from collections.abc import Sequence
+
 import pyarrow as pa
 
 from kq.engine.catalog import Catalog, GraphEntry
@@ -11,7 +13,7 @@ from kq.planner.settings import SETTINGS
 from kq.planner.units import format_bytes
 
 
-def text_table(names: tuple[str, ...], rows: list[tuple[str, ...]] | list[tuple[str, str]]) -> pa.Table:
+def text_table(names: tuple[str, ...], rows: Sequence[Sequence[str]]) -> pa.Table:
     columns = [text_array([row[index] for row in rows]) for index in range(len(names))]
     return pa.Table.from_arrays(columns, list(names))
 
@@ -77,6 +79,6 @@ def describe(command: logical.Describe, catalog: Catalog) -> pa.Table:
     return text_table(("table", "column", "type"), rows)
 
 
-def _typed_table(types: dict[str, str], rows: list[tuple[object, ...]]) -> pa.Table:
+def _typed_table(types: dict[str, str], rows: Sequence[Sequence[object]]) -> pa.Table:
     text = text_table(tuple(types), [tuple(map(str, row)) for row in rows])
     return text.cast(pa.schema(types.items()))

@@ -43,7 +43,7 @@ def bind(statement: tree.Statement, parameters: Parameters) -> Command:
         case tree.Present():
             return _bind_present(statement, parameters)
         case tree.Select():
-            into = statement.into and _location(statement.into, parameters)
+            into = _location(statement.into, parameters) if statement.into else None
             return logical.Select(statement.span, parameters.sql(statement.query), into)
         case tree.Directive():
             return _bind_directive(statement, parameters)
@@ -70,14 +70,14 @@ def _bind_analysis(statement: tree.Analysis, parameters: Parameters) -> logical.
         spec,
         options,
         spans,
-        subject=statement.subject and _name(statement.subject),
-        where=statement.where and parameters.sql(statement.where),
+        subject=_name(statement.subject) if statement.subject else None,
+        where=parameters.sql(statement.where) if statement.where else None,
         order=tuple(
             logical.SortKey(parameters.sql(key.expression), key.descending, key.nulls_first)
             for key in statement.order
         ),
-        limit=statement.limit and read_value(_LIMIT, statement.limit, parameters),
-        into=statement.into and _location(statement.into, parameters),
+        limit=read_value(_LIMIT, statement.limit, parameters) if statement.limit else None,
+        into=_location(statement.into, parameters) if statement.into else None,
     )
 
 

@@ -92,7 +92,7 @@ def _typed_tree(query: Sql, tables: dict[str, Any]) -> "exp.Expr":
     from sqlglot.optimizer.qualify import qualify
 
     known = ("BIGINT", "VARCHAR")
-    simplified = {
+    simplified: dict[str, object] = {
         group: {
             table: {column: kind if kind in known else "UNKNOWN" for column, kind in columns.items()}
             for table, columns in members.items()

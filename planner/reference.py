@@ -18,7 +18,9 @@ def reference() -> str:
         f"Each has the form `{ANALYSIS_FORM}`.",
     ]
     for spec in ALGORITHMS:
-        columns = ("the table's, and " if spec.of_table and not spec.variant else "") + f"`{', '.join(spec.columns)}`"
+        columns = (
+            "the table's, and " if spec.of_table and not spec.variant else ""
+        ) + f"`{', '.join(spec.columns)}`"
         streamed = " The rows are streamed, in no order." * spec.streamed
         lines += ["", f"### {spec.title}", "", spec.meaning, "", f"Columns: {columns}.{streamed}"]
         lines += [*_options(spec.options), "", "```sql", spec.example, "```"]
@@ -36,7 +38,11 @@ def reference() -> str:
 
 def _options(options: tuple[Option, ...]) -> list[str]:
     rows = [(usage.replace("|", "\\|"), text) for usage, text in map(describe_option, options)]
-    return ["", "| Option | Meaning |", "|---|---|", *(f"| `{usage}` | {text} |" for usage, text in rows)] if rows else []
+    return (
+        ["", "| Option | Meaning |", "|---|---|", *(f"| `{usage}` | {text} |" for usage, text in rows)]
+        if rows
+        else []
+    )
 
 
 if __name__ == "__main__":

@@ -88,7 +88,10 @@ def literal(value: object) -> str:
             return _signed(str(value))
         case numbers.Real():
             number = float(value)
-            return _signed(repr(number)) if math.isfinite(number) else f"CAST('{number}' AS DOUBLE)"
+            if not math.isfinite(number):
+                return f"CAST('{number}' AS DOUBLE)"
+            # Without an exponent it would be a DECIMAL.
+            return _signed(repr(number) if "e" in repr(number) else f"{number!r}e0")
         case datetime.datetime():
             return f"CAST('{value.isoformat(' ')}' AS {'TIMESTAMPTZ' if value.tzinfo else 'TIMESTAMP'})"
         case datetime.date():

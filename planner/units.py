@@ -24,6 +24,8 @@ def format_bytes(size: float) -> str:
 
 
 def format_seconds(seconds: float) -> str:
+    if seconds > 1e6 * _TIME_UNITS[0][0]:
+        return "a million years or more"
     for length, unit in _TIME_UNITS:
         if seconds >= 2 * length:
             return (

@@ -85,9 +85,9 @@ def build_graph(
     """
     by_target = group_rows(
         n,
-        np.require(targets, np.int32, "CW"),
-        np.require(sources, np.int32, "CW"),
-        np.empty(0) if weights is None else np.require(weights, np.float64, "CW"),
+        np.require(targets, np.int32, ["C", "W"]),
+        np.require(sources, np.int32, ["C", "W"]),
+        np.empty(0) if weights is None else np.require(weights, np.float64, ["C", "W"]),
         not directed,
     )
     # Transposing visits the targets in order, which sorts every row.

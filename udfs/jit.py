@@ -3,13 +3,16 @@
 import hashlib
 import importlib.util
 import logging
+import pickle
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 from kq.folders import cache_folder
 
@@ -84,7 +87,21 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         _loaded.append(self)
-        compiled = super().load_overload(signature, context)
+        # Numba's own method first imports all that it could ever compile, SciPy included. Machine code that
+        # is already compiled needs only the runtime, which starts a third of a second sooner.
+        rtsys.initialize(context)
+        try:
+            compiled = self._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            compiled = None
         if compiled is None:
             _announce_compiling()
         return compiled
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # A full disk or a damaged index costs another compile, and must not cost the query.
+        with suppress(OSError):
+            try:
+                super().save_overload(signature, compiled)
+            except (EOFError, pickle.UnpicklingError):
+                self.flush()

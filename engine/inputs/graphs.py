@@ -42,7 +42,9 @@ def to_graph_rows(
         rows = graph_from_table(to_table(data, name), options, name)
     elif isinstance(data, Iterable) and not isinstance(data, bytes | Mapping):
         lone = list(vertices) if isinstance(vertices, Iterable) and not is_frame(vertices) else []
-        rows, objects = _from_pairs(data.tolist() if "numpy" in libraries else data, lone, options, name)
+        rows, objects = _from_pairs(
+            data.tolist() if isinstance(data, np.ndarray) else data, lone, options, name
+        )
         vertices = vertices if is_frame(vertices) else None
     else:
         raise Error(f"Cannot make a graph of {name}, which is a {type(data).__name__}", hint=_ACCEPTED)

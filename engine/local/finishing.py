@@ -93,5 +93,6 @@ def _query(analysis: Analysis, columns: Mapping[str, str], rows: str = RESULT) -
 def _sort_term(key: SortKey) -> str:
     value = runnable(key.expression)
     if key.rounded:
-        value = f"CAST(printf('%.9e', {value}) AS DOUBLE)"
+        decimals = f"9 - TRY_CAST(floor(log10(abs(nullif({value}, 0)))) AS INTEGER)"
+        value = f"round({value}, coalesce({decimals}, 0))"
     return f"{value} {'DESC' if key.descending else 'ASC'} NULLS {'FIRST' if key.nulls_first else 'LAST'}"

@@ -93,13 +93,13 @@ class QueryCompleter(Completer):
         if starting := _continuations([*_ANALYSES, *(spec.name for spec in STATEMENTS)], words):
             return starting
         for statement in STATEMENTS:
-            if statement.options and (rest := _after(statement.name, words)):
-                in_expression = "WHERE" in rest
+            if statement.options and (given := _after(statement.name, words)):
+                in_expression = "WHERE" in given
                 offered = (
                     ["FROM"]
-                    if len(rest) == 1
-                    else _options(statement.options, rest, ())
-                    if len(rest) > 2
+                    if len(given) == 1
+                    else _options(statement.options, given, ())
+                    if len(given) > 2
                     else []
                 )
                 return [*(self._columns(named) if in_expression else []), *offered]

@@ -1,0 +1,189 @@
+"""The Python API: what goes in, and what comes out."""
+
+import datetime
+import logging
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import igraph
+import networkx as nx
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import scipy.sparse
+
+import kq
+
+PAIRS = [(0, 1), (1, 2), (2, 3)]
+COLUMNS = {"source": [0, 1, 2], "target": [1, 2, 3]}
+PATH_SCORES = [(1, 2.0), (2, 2.0), (0, 0.0), (3, 0.0)]
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        PAIRS,
+        np.array(PAIRS),
+        COLUMNS,
+        pd.DataFrame(COLUMNS),
+        pd.DataFrame(PAIRS),
+        pd.DataFrame({"to": ["1", 2, 3], "from": [0.0, 1.0, 2.0]}),
+        pl.DataFrame(COLUMNS),
+        pl.DataFrame(COLUMNS).lazy(),
+        pa.table(COLUMNS),
+        nx.path_graph(4),
+        nx.MultiGraph(PAIRS * 2),
+        igraph.Graph(PAIRS),
+        nx.to_scipy_sparse_array(nx.path_graph(4)),
+    ],
+    ids=lambda graph: f"{type(graph).__module__}.{type(graph).__name__}",
+)
+def test_every_kind_of_graph(graph):
+    assert list(kq.query("BETWEENNESS", g=graph)) == PATH_SCORES
+
+
+def test_direction_weights_and_lone_vertices_come_along():
+    arcs = nx.DiGraph([(0, 1, {"weight": 2}), (1, 2, {"weight": 3}), (0, 2, {"weight": 9})])
+    arcs.add_node(3)
+    for graph in (arcs, igraph.Graph.from_networkx(arcs), scipy.sparse.csr_matrix(nx.to_numpy_array(arcs))):
+        assert list(kq.query("SHORTEST PATHS FROM 1 WEIGHTED", g=graph)) == [
+            (0, None),
+            (1, 0),
+            (2, 3),
+            (3, None),
+        ]
+
+
+def test_register_takes_the_options_of_load(session):
+    payments = pd.DataFrame({"amount": [5, 7], "payee": ["b", "c"], "payer": ["a", "b"]})
+    session.register(
+        "g", payments, directed=True, source="payer", target="payee", weight="amount", vertices=["z"]
+    )
+    assert list(session.query("SHORTEST PATHS FROM 'a' WEIGHTED")) == [
+        ("a", 0),
+        ("b", 5),
+        ("c", 12),
+        ("z", None),
+    ]
+
+
+def test_a_frame_is_a_table_and_a_graph(session):
+    session.register("e", pd.DataFrame({"a": [1, 2], "b": [2, 3]}))
+    assert list(session.query("SELECT count(*) FROM e.vertices")) == [(3,)]
+    assert list(session.query("SELECT sum(b) FROM e")) == [(5,)]
+    session.register("e", pd.DataFrame({"a": [1], "b": [2]}))
+    assert list(session.query("SELECT count(*) FROM e.vertices")) == [(2,)]
+
+
+def test_node_objects_come_back_as_they_went_in(session):
+    day = datetime.date(2020, 1, 2)
+    nodes = [(0, 0), 1, "1", frozenset("x"), day, 2.5]
+    session.register("g", nx.path_graph(nodes))
+    assert [row[1] for row in session.query("PATH FROM $a TO $b", a=(0, 0), b=day)] == nodes[:5]
+    assert set(session.query("DEGREES INTO d; SELECT id FROM d").to_pandas()["id"]) == set(nodes)
+    assert [row[0] for row in session.query("DEGREES WHERE id IN $some", some=[day])] == [day]
+    assert list(kq.query("LIST CYCLES LEN 3", g=nx.cycle_graph(["1", "2", "3"]))) == [(["1", "2", "3"],)]
+
+
+def test_to_networkx():
+    grid = nx.grid_2d_graph(3, 3)
+    nx.set_node_attributes(grid, "red", "colour")
+    scored = kq.query("BETWEENNESS OF g", g=grid).to_networkx()
+    assert nx.utils.edges_equal(scored.edges, grid.edges)
+    assert dict(scored.nodes("betweenness")) == pytest.approx(
+        nx.betweenness_centrality(grid, normalized=False)
+    )
+    assert scored.nodes[0, 0]["colour"] == "red"
+    assert nx.is_tree(kq.query("SPANNING TREE OF g", g=grid).to_networkx())
+    with pytest.raises(kq.Error, match="source and target"):
+        kq.query("STATS", g=grid).to_networkx()
+
+
+def test_every_kind_of_output():
+    result = kq.query("BFS FROM $v", g=[(2**60 + 1, 5)], v=2**60 + 1)
+    assert result.columns == ["id", "distance", "parent"]
+    assert (
+        result.to_arrow()["parent"].to_pylist() == result.to_polars()["parent"].to_list() == [None, 2**60 + 1]
+    )
+    assert result.to_pandas()["parent"][1] == 2**60 + 1
+    assert pa.table(result) == result.to_arrow()
+
+
+@pytest.mark.parametrize(
+    "value",
+    ["it's", "'; DROP TABLE t; --", "a\\", "$x", "a\0b", -3, 0.1, None, True, datetime.date(2020, 1, 2)],
+)
+def test_a_parameter_is_only_ever_a_value(session, value):
+    [(found,)] = session.query("SELECT $x AS e", x=value)
+    assert (found, type(found)) == (value, type(value))
+
+
+def test_a_parameter_does_not_fuse_with_its_neighbours(session):
+    assert list(session.query("SELECT 1-$x, '$x' -- $y", x=np.int64(-1))) == [(2, "$x")]
+
+
+@pytest.mark.parametrize("bad", [42, [1, 2], [(1, None)], scipy.sparse.eye(2, 3), pd.DataFrame(), object()])
+def test_what_is_no_graph_is_refused(session, bad):
+    with pytest.raises(kq.Error):
+        session.register("g", bad, directed=True)
+
+
+def test_a_large_result_is_computed_as_it_is_read(session):
+    session.register("g", nx.path_graph(1500))
+    pairs = session.query("ALL PAIRS")
+    assert "of many" in repr(pairs)
+    sizes = [len(batch) for batch in pairs.batches()]
+    assert sum(sizes) == sum(map(len, pairs.batches())) == 1500 * 1499 > max(sizes)
+    session.register("g", PAIRS)
+    with pytest.raises(kq.Error, match="replaced"):
+        pairs.to_arrow()
+
+
+def test_a_small_result_outlives_its_session():
+    with kq.connect() as session:
+        result = session.query("ALL PAIRS OF g", g=PAIRS)
+    assert len(result.to_pandas()) == 12
+    with pytest.raises(kq.Error, match="closed"):
+        session.query("STATS")
+
+
+def test_html_keeps_text_as_text():
+    page = kq.query("DEGREES", g=[("<script>alert(1)</script>", "\x1b[2J")])._repr_html_()
+    assert "<script>" not in page and "&lt;script&gt;" in page and "\x1b" not in page
+    assert "2 rows" in page
+
+
+def test_notices_go_through_logging_alone(session, caplog, capfd):
+    with caplog.at_level(logging.INFO, "kq"):
+        session.register("g", [(1, 2), (2, 1), (3, 3)])
+    assert "1 duplicate merged and 1 self-loop left out" in caplog.text
+    assert capfd.readouterr() == ("", "")
+
+
+def test_sessions_in_threads_keep_apart():
+    def centre(n):
+        with kq.connect() as session:
+            session.register("g", nx.path_graph(2 * n + 1))
+            return [
+                next(iter(session.query("BETWEENNESS INTO b; SELECT * FROM b LIMIT 1"))) for _ in range(5)
+            ]
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(centre, range(1, 9))) == [[(n, n * n)] * 5 for n in range(1, 9)]
+
+
+def test_the_notebook_magic(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = """
+from IPython.core.interactiveshell import InteractiveShell
+shell = InteractiveShell.instance()
+for cell in ["%load_ext kq", "import networkx; star = networkx.star_graph(3); n = 1",
+             "%%kq top\\nBETWEENNESS OF star TOP $n", "print(list(top))", "%kq STATS OF nowhere"]:
+    shell.run_cell(cell)
+"""
+    done = subprocess.run([sys.executable, "-c", notebook], capture_output=True, text=True, check=True)
+    assert "[(0, 3.0)]" in done.stdout
+    assert "no graph called nowhere" in done.stderr and "Traceback" not in done.stdout + done.stderr

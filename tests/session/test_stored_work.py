@@ -1,0 +1,145 @@
+"""`--db`: what is stored opens whole, whatever happened in between."""
+
+import gzip
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import kq
+from tests.processes import KQ, wait_for
+
+VERSION_1 = Path(__file__).with_name("version-1.kqdb.gz")
+
+
+@pytest.fixture
+def db(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with kq.connect(db="work.db") as session:
+        session.register("g", [(1, 2), (2, 3)], directed=True)
+    return tmp_path / "work.db"
+
+
+def test_work_is_kept(db):
+    with kq.connect(db=db) as session:
+        session.query(
+            "CREATE GRAPH work FROM g UNDIRECTED; DEGREES INTO d; DEGREES INTO gone; DROP gone; USE g"
+        )
+        session.query("STATS; SELECT * FROM _")
+    with kq.connect(db=db) as session:
+        assert list(session.query("STATS")) == [(3, 2, 0, 0, True)]
+        assert list(session.query("BETWEENNESS OF work TOP 1")) == [(2, 1.0)]
+        assert [row[:2] for row in session.query("SHOW TABLES")] == [("d", 3)]
+
+
+def test_a_version_1_file_opens_whole(tmp_path):
+    """The fixture was written by the first release. Never write it again."""
+    file = tmp_path / "old.db"
+    file.write_bytes(gzip.decompress(VERSION_1.read_bytes()))
+    with kq.connect(db=file) as session:
+        assert [row[:5] for row in session.query("SHOW GRAPHS")] == [
+            ("main", 4, 3, False, False),
+            ("Pay", 4, 2, True, True),
+        ]
+        assert list(session.query("STATS")) == [(4, 2, 1, 1, True)]
+        assert list(session.query("SELECT * FROM pay.vertices")) == [
+            ("007", "red"),
+            ("ann", "blue"),
+            ("lone", None),
+            ("zoë", "red"),
+        ]
+        assert list(session.query("SELECT * FROM pay.edges")) == [
+            ("ann", "007", 2.5, "rent"),
+            ("ann", "007", 1.0, "tea"),
+            ("007", "zoë", 4.0, None),
+            ("zoë", "zoë", 1.0, "self"),
+        ]
+        assert list(session.query("PATH FROM 'ann' TO 'zoë' WEIGHTED"))[-1] == (2, "zoë", 5.0)
+        assert list(session.query("SELECT * FROM scores")) == list(session.query("BETWEENNESS OF main"))
+        assert list(session.query("SELECT * FROM scores")) == [(2, 2.0), (3, 2.0), (1, 0.0), (4, 0.0)]
+
+
+def test_a_newer_file_is_refused_and_left_alone(db):
+    with duckdb.connect(db) as connection:
+        connection.execute("UPDATE kq_meta.state SET format_version = 2")
+    before = db.read_bytes()
+    with pytest.raises(kq.Error, match="version 2, from a newer kq"):
+        kq.connect(db=db)
+    assert db.read_bytes() == before
+
+
+def test_other_files_are_refused_and_left_alone(tmp_path):
+    with duckdb.connect(tmp_path / "theirs.db") as connection:
+        connection.execute("CREATE TABLE t AS SELECT 1")
+    (tmp_path / "edges.csv").write_text("source,target\n1,2\n")
+    for name in ("theirs.db", "edges.csv"):
+        before = (tmp_path / name).read_bytes()
+        with pytest.raises(kq.Error, match=r"not one that kq made|not a kq database"):
+            kq.connect(db=tmp_path / name)
+        assert (tmp_path / name).read_bytes() == before
+
+
+def test_a_second_process_or_session_is_refused(db):
+    with kq.connect(db=db) as session:
+        with pytest.raises(kq.Error, match="has this database open"):
+            kq.connect(db=db)
+        second = subprocess.run([*KQ, "--db", db, "-c", "STATS"], capture_output=True, text=True)
+        assert (second.returncode, "has this database open" in second.stderr) == (1, True)
+        assert list(session.query("STATS")) == [(3, 2, 0, 0, True)]
+
+
+def test_a_failed_statement_changes_nothing(db):
+    Path("bad.txt").write_text("1 2\n3\n4 5\n")
+    Path("out.csv").write_text("precious")
+    failing = (
+        "SELECT CAST(CASE WHEN n < 900000 THEN '1' ELSE 'x' END AS INT) AS n FROM range(1000000) AS r(n)"
+    )
+    with kq.connect(db=db) as session:
+        for statement in ("LOAD GRAPH g FROM 'bad.txt'", f"{failing} INTO g", f"{failing} INTO 'out.csv'"):
+            with pytest.raises(kq.Error):
+                session.query(statement)
+        assert list(session.query("SELECT * FROM g.edges")) == [(1, 2), (2, 3)]
+    assert Path("out.csv").read_text() == "precious"
+    assert sorted(os.listdir()) == ["bad.txt", "out.csv", "work.db"]
+
+
+@pytest.mark.parametrize("pause", [0, 0.05])
+def test_a_kill_during_a_load_leaves_the_old_graph_or_the_new(db, pause):
+    rows = 3_000_000
+    duckdb.sql(
+        f"COPY (SELECT n AS source, hash(n) % 999983 AS target FROM range({rows}) AS r(n)) TO 'big.parquet'"
+    )
+
+    def stored_bytes():
+        return sum(file.stat().st_size for file in db.parent.glob("work.db*"))
+
+    before = stored_bytes()
+    with subprocess.Popen([*KQ, "-q", "--db", db, "-c", "LOAD GRAPH g FROM 'big.parquet'"]) as loading:
+        wait_for(lambda: stored_bytes() > before + 100_000)
+        time.sleep(pause)
+        loading.kill()
+    with kq.connect(db=db) as session:
+        [(vertices, edges, loops, duplicates, _)] = session.query("STATS OF g")
+        [stored] = session.query("SELECT (SELECT count(*) FROM g.vertices), (SELECT count(*) FROM g.edges)")
+    assert stored == (vertices, edges + loops + duplicates)
+    assert stored in [(3, 2), (rows, rows)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on file size")
+def test_a_full_disk_leaves_no_partial_output(tmp_path):
+    import resource
+
+    (tmp_path / "out.csv").write_text("precious")
+    done = subprocess.run(
+        [*KQ, "-c", "SELECT * FROM range(1000000) INTO 'out.csv'"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20)),
+    )
+    assert (done.returncode, "Cannot write 'out.csv'" in done.stderr) == (1, True), done.stderr
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "precious")]
