@@ -124,7 +124,9 @@ class GpuCheck(SumJob):
         return lambda index: Part(0, self.total_of([index], stop))
 
     def total_of(self, slices: Iterable[int], stop: Flags, gpu: str | None = None) -> Floats:
-        checked_gpu(gpu, self.options)
+        # A runner counts a slice as done once it has been drawn.
+        for _ in slices:
+            checked_gpu(gpu, self.options)
         return self.zeros()
 
 
