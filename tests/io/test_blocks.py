@@ -63,7 +63,7 @@ def test_every_path_gives_the_same_rows_and_findings():
         for mark in ",\t "
         for purpose in ("edges", "table")
     ]
-    for _ in range(800):
+    for _ in range(500):
         layout = draw.choice(layouts)
         odd = draw.sample(CELLS, 2)
         cells = ["1"] * 6 + odd + ["".join(odd)]

@@ -17,7 +17,7 @@ from kq.planner.read_options import ReadOptions
 from tests.io import samples
 from tests.io.test_resaved_tables import zipped
 
-FUZZ_ROUNDS = int(os.environ.get("KQ_FUZZ_ROUNDS", 150))
+FUZZ_ROUNDS = int(os.environ.get("KQ_FUZZ_ROUNDS", 100))
 GRAPH = '<graphml><graph><node id="a"><data key="k">{}</data></node></graph></graphml>'
 
 

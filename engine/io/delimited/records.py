@@ -7,6 +7,7 @@ spaces and tabs.
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 from kq.engine.io.arrays import contains_match
@@ -115,17 +116,37 @@ def is_strictly_quoted(data: bytes, delimiter: str) -> bool:
 
 def record_blocks(blocks: Iterable[Block], delimiter: str) -> Iterator[Block]:
     """Regroup blocks of whole lines so that none ends inside a quoted cell."""
-    waiting = b""
+    waiting, first_line = bytearray(), 0
     for block in blocks:
-        data, first_line = waiting + block.data, block.first_line - count_lines(waiting)
-        end = _end_of_whole_records(data, delimiter)
-        if len(data) - end > MAX_LINE_BYTES:
-            end = len(data)  # No cell is that long, so the quote is a stray one.
-        if end:
-            yield Block(data[:end], first_line)
-        waiting = data[end:]
+        if len(waiting) > MAX_LINE_BYTES:
+            yield from _around_stray_quote(Block(bytes(waiting), first_line), delimiter)
+        elif waiting and b'"' not in block.data:
+            waiting += block.data  # Nothing here can close the quote.
+            continue
+        elif waiting:
+            block = Block(bytes(waiting) + block.data, first_line)
+        end = _end_of_whole_records(block.data, delimiter)
+        whole, waiting = block.data[:end], bytearray(block.data[end:])
+        if whole:
+            yield Block(whole, block.first_line)
+        if waiting:
+            first_line = block.first_line + count_lines(whole)
     if waiting:
-        yield Block(waiting, first_line + count_lines(data[:end]))
+        yield from _around_stray_quote(Block(bytes(waiting), first_line), delimiter)
+
+
+def _around_stray_quote(block: Block, delimiter: str) -> list[Block]:
+    """The first row, whose quote never closes, apart from the rest, which may then take the fast path."""
+    text = block.data.decode(errors="surrogateescape")
+    second = next(islice(split_records(text, delimiter, block.first_line), 1, None), None)
+    if second is None:
+        return [block]
+    end = _offset_of(second, text)
+    return [Block(block.data[:end], block.first_line), Block(block.data[end:], second.line)]
+
+
+def _offset_of(record: Record, text: str) -> int:
+    return len(text[: record.start].encode(errors="surrogateescape"))
 
 
 def _end_of_whole_records(data: bytes, delimiter: str) -> int:
@@ -133,4 +154,4 @@ def _end_of_whole_records(data: bytes, delimiter: str) -> int:
         return len(data)
     text = data.decode(errors="surrogateescape")
     unfinished = next((record for record in split_records(text, delimiter) if record.runs_on), None)
-    return len(text[: unfinished.start].encode(errors="surrogateescape")) if unfinished else len(data)
+    return _offset_of(unfinished, text) if unfinished else len(data)
