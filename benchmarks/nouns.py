@@ -1,6 +1,7 @@
-"""How well the noun graph's tagger finds adjacent nouns, by the GENIA project's part-of-speech labels.
+"""The tagger is scored on the pairs of adjacent nouns in the GENIA project's part-of-speech test set.
 
-GENIA only scores the tagger. Develop its rules on other text, or this figure stops meaning anything.
+The first row gives it GENIA's own words, and the second also makes it split the text. Its rules and word
+lists were chosen on other, unlabelled PubMed abstracts, and never by their errors or score on GENIA.
 """
 
 from collections import Counter

@@ -61,7 +61,7 @@ def counts_by_value(axes: "Axes", values: Numbers, counts: Numbers, value_name: 
     positive = counts[counts > 0]
     if positive.size and positive.max() > 1000 * positive.min():
         axes.set_yscale("log")
-    _plain_numbers(axes.yaxis)
+    _plain_numbers(axes.xaxis, axes.yaxis)
 
 
 def ranking(axes: "Axes", labels: list[str], scores: Numbers, score_name: str) -> None:
@@ -89,14 +89,16 @@ def clusters(axes: "Axes", points: Numbers, names: list[str], labels: pa.Array, 
         points = points @ directions[:, :-3:-1]
         shares = variances[::-1] / (variances.sum() or 1)
         names = [f"principal component {n + 1} ({shares[n]:.0%} of variance)" for n in range(2)]
-    size = np.clip(3000 / np.sqrt(len(points)) / 8, 3, 40)
+    size = np.clip(400 / np.sqrt(len(points)), 3, 40)
     colors = hex_colors(scale.colors(labels))
-    axes.scatter(*points.T, s=size, c=colors, alpha=0.8, lw=0, rasterized=len(points) > 10_000)
+    axes.scatter(
+        points[:, 0], points[:, 1], s=size, c=colors, alpha=0.8, lw=0, rasterized=len(points) > 10_000
+    )
     for text, color in scale.legend():
         axes.scatter([], [], c=color, label=" " + printable(text, 20))  # A leading _ would hide the entry.
     axes.legend(title=scale.name, loc="upper left", bbox_to_anchor=(1, 1))
     axes.set(xlabel=printable(names[0], 60), ylabel=printable(names[1], 60))
-    _plain_numbers(axes.xaxis)
+    _plain_numbers(axes.xaxis, axes.yaxis)
 
 
 def _columns(axes: "Axes", values: Numbers, heights: Numbers, label: str) -> None:

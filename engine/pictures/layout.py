@@ -64,7 +64,7 @@ def _component(graph: Any, check: Callable[[], None]) -> Points:
         communities = graph.community_leiden("modularity")
         if 1 < len(communities) <= _MAX_IN_ONE_PIECE:
             points = _by_community(graph, communities, check)
-            return _lying_flat(_healed(graph, points) if graph.maxdegree() <= _MESH_DEGREE else points)
+            return _lying_flat(_healed(graph, points, check) if graph.maxdegree() <= _MESH_DEGREE else points)
     check()
     return _lying_flat(_disc(graph, evenness=0.25))
 
@@ -77,7 +77,7 @@ def _by_community(graph: Any, communities: Any, check: Callable[[], None]) -> Po
     centres *= 0.4 * np.sqrt(graph.vcount()) / centres.std()
     centres = pushed_apart(centres, 1.1 * np.sqrt(communities.sizes()) + 1)
 
-    homes = centres[communities.membership]
+    homes: Points = centres[communities.membership]
     sources, targets = np.array(graph.get_edgelist()).T
     pulls = np.zeros_like(homes)
     np.add.at(pulls, sources, homes[targets] - homes[sources])
@@ -92,11 +92,12 @@ def _by_community(graph: Any, communities: Any, check: Callable[[], None]) -> Po
     return homes
 
 
-def _healed(graph: Any, points: Points) -> Points:
+def _healed(graph: Any, points: Points, check: Callable[[], None]) -> Points:
     """Close the gaps between discs. In a mesh or a road network they would show groups that are not there."""
-    points = np.array(
-        graph.layout_fruchterman_reingold(seed=points.tolist(), niter=150, start_temp=2, grid=True)
-    )
+    for heat in (3, 2.5, 2, 1.5, 1):
+        check()
+        seed = points.tolist()
+        points = np.array(graph.layout_fruchterman_reingold(seed=seed, niter=30, start_temp=heat, grid=True))
     return np.asarray(points * np.sqrt(graph.vcount()) / 2 / points.std(axis=0).mean())
 
 
@@ -106,7 +107,7 @@ def _disc(graph: Any, evenness: float) -> Points:
     ranks = np.argsort(np.argsort(-np.array(graph.degree()), kind="stable"))
     if count <= 2:
         return np.array([[0.0, 0.0]] if count == 1 else [[-1.0, 0.0], [1.0, 0.0]])
-    points = _sunflower(ranks + 0.5)
+    points = _sunflower(ranks)
     rounds = min(int(_PAIR_BUDGET / count**2), 20 * count, 1000 if count < 100 else 300)
     if rounds >= 10:
         start = (
@@ -120,9 +121,9 @@ def _disc(graph: Any, evenness: float) -> Points:
     return np.asarray(points * (wanted / distances)[:, None])
 
 
-def _sunflower(ranks: NDArray[np.float64]) -> Points:
-    angles = ranks * _GOLDEN_ANGLE
-    return np.column_stack([np.cos(angles), np.sin(angles)]) * np.sqrt(ranks)[:, None]
+def _sunflower(ranks: NDArray[np.intp]) -> Points:
+    angles = (ranks + 0.5) * _GOLDEN_ANGLE
+    return np.asarray(np.column_stack([np.cos(angles), np.sin(angles)]) * np.sqrt(ranks + 0.5)[:, None])
 
 
 def _lying_flat(points: Points) -> Points:

@@ -85,7 +85,7 @@ class Categories:
 
     def colors(self, column: pa.Array) -> NDArray[np.uint8]:
         places = pc.index_in(as_text(column), pa.array(self.values, pa.large_string()))
-        return rgb(*PALETTE, MISSING)[np.asarray(places.fill_null(len(PALETTE)))]
+        return np.asarray(rgb(*PALETTE, MISSING)[np.asarray(places.fill_null(len(PALETTE)))])
 
     def legend(self) -> list[tuple[str, str]]:
         rest = [f"{self.other_values:,} more"] * bool(self.other_values) + ["no value"] * self.has_nulls

@@ -62,11 +62,12 @@ def _draw_vertices(axes: "Axes", scene: Scene) -> None:
     order = np.argsort(scene.radii, kind="stable")
     radii = scene.radii[order]
     axes.scatter(
-        *scene.positions[order].T,
+        scene.positions[order, 0],
+        scene.positions[order, 1],
         s=(2 * radii) ** 2,
         c=[scene.colors[vertex] for vertex in order],
         edgecolors="white",
-        linewidths=np.minimum(radii / 6, 1.2),
+        linewidths=np.minimum(radii / 6, 1.2).tolist(),
         zorder=3,
         gid="vertices",
     )

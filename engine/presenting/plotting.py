@@ -24,6 +24,7 @@ RANKED_ROWS = 25
 MAX_POINTS = 50_000
 _LEVELS = ("distance", "eccentricity", "core")  # Many vertices share each value, so a ranking says little.
 _HISTOGRAM_BINS = 50
+_HUGE = 1e150  # Beyond this a square overflows, so a value counts as infinite.
 
 log = logging.getLogger("kq")
 
@@ -59,7 +60,7 @@ class _Table:
 
     def select(self, columns: list[str], finite: list[str], rest: str = "") -> pa.Table:
         """Some expressions, over the rows in which the `finite` columns are finite."""
-        tests = [f"CAST({quote_name(name)} AS DOUBLE) BETWEEN -1e308 AND 1e308" for name in finite]
+        tests = [f"CAST({quote_name(name)} AS DOUBLE) BETWEEN -{_HUGE} AND {_HUGE}" for name in finite]
         named = ", ".join(f"{expression} AS kq_{at}" for at, expression in enumerate(columns))
         rows = self.data.fetch(
             f"SELECT {named} FROM {quote_name(self.name.key)} WHERE {' AND '.join(tests) or 'TRUE'} {rest}"
