@@ -45,6 +45,8 @@ class BroadcastRunner:
         self._query.advance(label, done, total)
 
     def total(self, job: SumJob) -> Array:
+        if job.rough_seconds is not None:
+            self._local.warn_if_long(job.label, job.rough_seconds / self._tasks)
         checkpoint = self._local.checkpoints.open(job)
         done, total = (checkpoint and checkpoint.load()) or (0, job.zeros())
         if done:

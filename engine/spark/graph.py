@@ -14,6 +14,7 @@ VertexId = int | str
 LEAST_HUB_DEGREE = 20_000
 _MOST_ARCS_IN_A_ROW = 500_000
 _HUB_SHARE_OF_PARTITION = 0.25
+_ANY_NUMBER = 2**20
 
 
 class Arcs:
@@ -31,13 +32,17 @@ class Arcs:
         merged = "sum(weight)" if add_parallel else "min(weight)"
         if steps.partitions > 1 and steps.rows >= LEAST_HUB_DEGREE:
             rows = self._set_hubs_apart(steps, rows, merged)
-        rows = rows.repartition(steps.partitions, "source")
         if self._weighted:
-            arcs = rows.groupBy("source", "target").agg(expr(f"{merged} AS weight"))
-            lists = arcs.groupBy("source").agg(expr("collect_list(struct(target, weight)) AS arcs"))
+            arcs = rows.repartition(steps.partitions, "source").groupBy("source", "target")
+            lists = arcs.agg(expr(f"{merged} AS weight")).groupBy("source")
+            gathered = "collect_list(struct(target, weight))"
         else:
-            lists = rows.groupBy("source").agg(expr("collect_set(target) AS arcs"))
-        self._lists = steps.keep(lists.sortWithinPartitions("source"), lasting=True)
+            # Lists are begun before the exchange. Coalescing makes Spark forget any other partitioning.
+            lists = rows.coalesce(1 if steps.partitions == 1 else _ANY_NUMBER).groupBy("source")
+            gathered = "array_distinct(collect_list(target))"
+        with steps.query.settings({"spark.sql.execution.useObjectHashAggregateExec": False}):
+            plan = lists.agg(expr(f"{gathered} AS arcs")).sortWithinPartitions("source")
+            self._lists = steps.keep(plan, lasting=True)
 
     def send(self, frontier: str) -> str:
         """A subquery with a row for each arc out of each row of the query `frontier`.
@@ -149,16 +154,11 @@ class SparkGraph:
         """A query's distinct `id`s, each with its `rank` among them. No task holds more than its range."""
         steps = self.steps
         frame = (steps.sql(ids) if isinstance(ids, str) else ids).select("id")
-        if steps.partitions == 1:
-            frame = frame.coalesce(1)
-        else:
-            frame = frame.repartitionByRange(steps.partitions, "id")
-        ordered = steps.keep(frame.sortWithinPartitions("id"))
-        sizes = (
-            {}
-            if steps.partitions == 1
-            else dict(ordered.frame.groupBy(spark_partition_id()).count().collect())
-        )
+        alone = steps.partitions == 1
+        ranges = frame.coalesce(1) if alone else frame.repartitionByRange(steps.partitions, "id")
+        ordered = steps.keep(ranges.sortWithinPartitions("id"))
+        counts = [] if alone else ordered.frame.groupBy(spark_partition_id()).count().collect()
+        sizes = {row[0]: row[1] for row in counts}
         starts = accumulate((sizes.get(part, 0) for part in range(steps.partitions - 1)), initial=0)
         start = f"array({', '.join(f'{start}L' for start in starts)})[spark_partition_id()]"
         # This is safe only because the rows are held: computed again, they come in the same order.

@@ -110,7 +110,7 @@ def _launch_java(settings: Mapping[str, str], graphframes: Mapping[str, str], lo
     for extra in attempts:
         conf = SparkConf(loadDefaults=False).setAll([*settings.items(), *extra.items()])
         try:
-            return launch_gateway(conf, {"stdout": log, "stderr": subprocess.STDOUT})
+            return launch_gateway(conf, {"stdout": log, "stderr": subprocess.STDOUT})  # type: ignore[no-untyped-call]
         except (RuntimeError, OSError) as error:
             cause = f"{Path(log.name).read_text(errors='replace')}\n{error}"
     raise _failure(settings["spark.master"], cause, log.name)

@@ -3,6 +3,7 @@
 import atexit
 import importlib
 import shutil
+import sys
 import tempfile
 import threading
 import weakref
@@ -21,7 +22,9 @@ _served: weakref.WeakSet[SparkContext] = weakref.WeakSet()
 def ship_code(context: SparkContext) -> None:
     with _lock:
         if context not in _served:
+            search_path = sys.path.copy()
             context.addPyFile(str(_archive()))
+            sys.path[:] = search_path  # Spark puts the archive first on the driver's too.
             _served.add(context)
 
 

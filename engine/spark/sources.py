@@ -16,7 +16,7 @@ from kq import __version__
 from kq.engine.spark.graph import SparkGraph
 from kq.engine.spark.supersteps import Table
 from kq.errors import Error
-from kq.udfs.sampling import sample_vertices
+from kq.udfs.sampling import sample_ranks
 
 SAVE_SECONDS = 3.0
 _SAVED_NAME = re.compile(r"sources-(\d+)-digest-(-?\d+)")
@@ -40,7 +40,7 @@ def choose_sources(graph: SparkGraph, sample: int | None = None, seed: int = 0) 
     """Every vertex, or those that SAMPLE draws, as `id` and a `rank` among them from 0."""
     if sample is None or sample >= graph.n:
         return graph.ranks
-    drawn = ",".join(map(str, sample_vertices(graph.n, sample, seed).tolist()))
+    drawn = ",".join(map(str, sample_ranks(graph.n, sample, seed).tolist()))
     chosen = f"""
         SELECT /*+ BROADCAST(d) */ v.id, CAST(d.place AS BIGINT) AS rank
         FROM {graph.ranks} v JOIN (SELECT posexplode(split(:drawn, ',')) AS (place, text)) d

@@ -13,7 +13,7 @@ import uuid
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from py4j.protocol import Py4JError
 from pyspark import SparkContext
@@ -36,7 +36,7 @@ class Store:
     """One for each SparkContext: see `store_of`."""
 
     def __init__(self, context: SparkContext, in_one_process: bool) -> None:
-        self._java: Any = context._jvm
+        self._java = cast(Any, context._jvm)
         self._context: Any = context._jsc.sc()
         self._nothing = self._java.scala.Option.empty()
         self._in_one_process = in_one_process
@@ -120,7 +120,7 @@ class Store:
     def _find_folder(self, context: SparkContext) -> str | None:
         """A new folder that every executor can reach, which is removed when the process ends."""
         parent = context.getCheckpointDir() or context.getConf().get("spark.checkpoint.dir")
-        if not parent and context.master.startswith("local"):
+        if not parent and str(context.master).startswith("local"):
             parent = f"file:{tempfile.gettempdir()}"
         if not parent:
             files = self._java.org.apache.hadoop.fs.FileSystem.get(self._context.hadoopConfiguration())

@@ -1,0 +1,233 @@
+"""Spark's two strategies against their yardsticks, and how `messages` scales.
+
+No time includes Spark's start-up or loading, but each `messages` time includes partitioning the graph.
+A query runs twice so that Java has compiled it, and the better time counts. Executors are real processes on
+the one machine, so no figure includes a network.
+"""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from pyspark.sql import DataFrame, SparkSession
+
+import kq
+from benchmarks.harness import CORES, Row, check_agreement, loaded, run_suite, timed, versus
+from kq.engine.spark import graph, launch, strategies
+from kq.engine.spark.supersteps import Supersteps
+from kq.planner.units import format_bytes
+
+TWITTER = "ego-twitter-undirected.tsv.gz"
+SEARCH = "SHORTEST PATHS FROM 3"
+SMALL_HEAP_MB = 480
+
+
+@contextmanager
+def spark_on(master: str = "local[*]", submit_options: str = "") -> Iterator[SparkSession]:
+    with mock.patch.dict(os.environ, PYSPARK_SUBMIT_ARGS=f"{submit_options} pyspark-shell"):
+        spark = launch.start_spark(master, 12 << 30, None)
+    try:
+        yield spark
+    finally:
+        launch.stop_spark(spark)
+
+
+def executors(count: int, heap_mb: int = 2048, driver_mb: int = 2048) -> Any:
+    options = f"--executor-memory {heap_mb}m --driver-memory {driver_mb}m"
+    return spark_on(f"local-cluster[{count},1,{heap_mb}]", options)
+
+
+def time_query(session: kq.Session, query: str, budget: float = 0) -> float:
+    """The answer is left in the table `answer`."""
+    return timed(lambda: session.query(f"{query} INTO answer"), budget)[0]
+
+
+def warm_time(session: kq.Session, query: str) -> float:
+    """The first run also waits for Java's compiler."""
+    return min(time_query(session, query) for _ in range(2))
+
+
+def answer(session: kq.Session) -> Any:
+    return session.query("SELECT * FROM answer ORDER BY id").to_arrow().column(1).to_numpy()
+
+
+def shuffled_bytes(spark: SparkSession) -> int:
+    context: Any = spark.sparkContext._jsc.sc()
+    context.listenerBus().waitUntilEmpty()
+    summaries = context.statusStore().executorList(False)
+    return sum(summaries.apply(index).totalShuffleWrite() for index in range(summaries.size()))
+
+
+def broadcast() -> Row:
+    with loaded("com-dblp.tsv.gz", backend="local") as local:
+        short, longer = (warm_time(local, f"BETWEENNESS SAMPLE {count}") for count in (256, 1280))
+        query = f"BETWEENNESS SAMPLE {round(70 * 1024 / (longer - short), -3):.0f}"
+        seconds = {"local back end": time_query(local, query)}
+        with spark_on() as spark, loaded("com-dblp.tsv.gz", spark=spark, backend="spark") as session:
+            session.query("SET strategy = 'broadcast'; BETWEENNESS SAMPLE 256 TOP 1")
+            seconds["kq"] = time_query(session, query)
+            check_agreement("the local back end", answer(session), answer(local))
+    share = seconds["kq"] / seconds["local back end"]
+    figures = {"time": f"{share:.2f}× the local time"}
+    return Row(
+        f"broadcast {query} on com-dblp", seconds, figures, "at most 1.3× the local time", share <= 1.3
+    )
+
+
+def shortest_paths() -> Row:
+    from graphframes import GraphFrame
+
+    with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark") as session:
+        # GraphFrames gets its best case: cached arcs, a partition for each core, and local checkpoints.
+        spark.conf.set("spark.sql.shuffle.partitions", str(CORES))
+        vertices = session.query("SELECT id FROM g.vertices").to_spark().cache()
+        both_ways = "SELECT source src, target dst FROM g.edges UNION SELECT target, source FROM g.edges"
+        arcs = session.query(both_ways).to_spark().cache()
+        found: list[DataFrame] = []
+
+        def theirs() -> None:
+            found.append(
+                GraphFrame(vertices, arcs).shortestPaths([3], "graphframes", use_local_checkpoints=True)
+            )
+            found[-1].count()
+            found[0].unpersist()
+
+        seconds = {
+            "kq": warm_time(session, SEARCH),
+            "GraphFrames": min(timed(theirs, 0)[0] for _ in range(2)),
+        }
+        distances = found[-1].sort("id").selectExpr("try_element_at(distances, 3L)").collect()
+        check_agreement("GraphFrames", answer(session), np.array(distances, float).ravel())
+    return versus(f"messages {SEARCH} on ego-twitter", seconds, 1.5)
+
+
+def skewed_edges(spark: SparkSession, scale: int, edges: int) -> DataFrame:
+    """R-MAT with Graph500's quadrants, drawn on the executors from hashes of each row's number."""
+    draws = [f"pmod(xxhash64(id, {bit}), 100) AS draw{bit}" for bit in range(scale)]
+    source = " + ".join(f"IF(draw{bit} >= 76, {1 << bit}L, 0L)" for bit in range(scale))
+    target = " + ".join(
+        f"IF(draw{bit} BETWEEN 57 AND 75 OR draw{bit} >= 95, {1 << bit}L, 0L)" for bit in range(scale)
+    )
+    rows = spark.range(edges, numPartitions=max(CORES, edges // 1_000_000))
+    return rows.selectExpr(*draws).selectExpr(f"{source} AS source", f"{target} AS target")
+
+
+def small_heaps(query: str) -> Row:
+    edges = 16 << 20
+    with executors(2, SMALL_HEAP_MB, SMALL_HEAP_MB) as spark, tempfile.TemporaryDirectory() as folder:
+        skewed_edges(spark, 20, edges).write.parquet(folder, mode="overwrite")
+        load = f"LOAD GRAPH g FROM '{folder}/*.parquet'"
+        with kq.connect(spark=spark, backend="spark", strategy="messages") as session, kq.connect() as local:
+            loading = timed(lambda: session.query(load), 0)[0]
+            before = shuffled_bytes(spark)
+            seconds = time_query(session, query)
+            figures = {"load": f"{loading:.0f} s", "shuffled": format_bytes(shuffled_bytes(spark) - before)}
+            local.query(f"{load}; {query} INTO answer")
+            check_agreement("the local back end", answer(session), answer(local))
+    figures["arcs as two 64-bit ids"] = format_bytes(32 * edges)
+    work = f"messages {query} on R-MAT with {edges:,} edges; a driver and 2 executors of {SMALL_HEAP_MB} MB"
+    return Row(work, {"kq": seconds}, figures)
+
+
+def one_or_two_executors(strategy: str, query: str) -> Row:
+    seconds, answers = {}, []
+    for name, count in (("one executor", 1), ("kq", 2)):
+        with (
+            executors(count) as spark,
+            loaded(TWITTER, spark=spark, backend="spark", strategy=strategy) as session,
+        ):
+            seconds[name] = warm_time(session, query)
+            answers.append(answer(session))
+    check_agreement("one executor", *answers)
+    return Row(f"{strategy} {query} on ego-twitter, 2 executors of one core", seconds)
+
+
+def partitions() -> Row:
+    with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark") as session:
+        warm_time(session, SEARCH)
+        seconds = {"kq": warm_time(session, SEARCH)}
+        for count in (1, 2, 4, 8, 16, 32):
+            seconds[f"partitions = {count}"] = warm_time(session, f"SET partitions = {count}; {SEARCH}")
+    return _against_manual(f"messages {SEARCH} on ego-twitter, by partitions", seconds)
+
+
+def co_partitioning(query: str) -> Row:
+    seconds, figures, answers = {}, {}, []
+    with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark", strategy="messages") as session:
+        time_query(session, query)
+        for name, on in (("kq", True), ("without co-partitioning", False)):
+            before = shuffled_bytes(spark)
+            with mock.patch.object(strategies, "Supersteps", partial(Supersteps, co_partitioned=on)):
+                seconds[name] = warm_time(session, query)
+            figures[f"shuffled {'with' if on else 'without'}"] = format_bytes(
+                (shuffled_bytes(spark) - before) / 2
+            )
+            answers.append(answer(session))
+    check_agreement("the plan without co-partitioning", *answers)
+    return Row(f"messages {query} on ego-twitter", seconds, figures)
+
+
+def hubs() -> Row:
+    leaves, query = 400_000, "BETWEENNESS SAMPLE 4"
+    seconds, figures, answers = {}, {}, []
+    with (
+        spark_on() as spark,
+        kq.connect(spark=spark, backend="spark", strategy="messages", partitions=8) as session,
+    ):
+        # The worst luck: all three hubs hash to one partition.
+        unlucky = [row.id for row in spark.range(100).where("pmod(hash(id), 8) = 0").take(3)]
+        edges = spark.range(100, 100 + leaves).selectExpr(
+            f"explode(array{tuple(unlucky)}) + 0L AS source", "id AS target"
+        )
+        session.register("g", edges)
+        for name, degree in (("kq", graph.LEAST_HUB_DEGREE), ("hubs left in place", 2**62)):
+            with mock.patch.object(graph, "LEAST_HUB_DEGREE", degree):
+                seconds[name] = warm_time(session, query)
+            answers.append(answer(session))
+    check_agreement("the plan with hubs in place", *answers)
+    return Row(f"messages {query} on 3 hubs with {leaves:,} neighbours each", seconds, figures)
+
+
+def auto(file: str, query: str, choices: tuple[str, ...]) -> Row:
+    with spark_on() as spark, loaded(file, spark=spark, backend="spark") as session:
+        warm_time(session, query)
+        seconds = {"kq": warm_time(session, query)}
+        for choice in choices:
+            seconds[choice] = warm_time(
+                session, f"SET strategy = auto; SET partitions = auto; SET {choice}; {query}"
+            )
+    return _against_manual(f"auto {query} on {file.split('.')[0]}", seconds)
+
+
+def _against_manual(work: str, seconds: dict[str, float]) -> Row:
+    return Row(
+        work, seconds, {}, "within 1.5× of the best choice", seconds["kq"] <= 1.5 * min(seconds.values())
+    )
+
+
+_BY_PARTITIONS = ("partitions = 1", "partitions = 2", "partitions = 8")
+ROWS: dict[str, Callable[[], Row]] = {
+    "broadcast": broadcast,
+    "shortest-paths": shortest_paths,
+    "small-heaps-bfs": partial(small_heaps, "BFS FROM 0"),
+    "small-heaps-betweenness": partial(small_heaps, "BETWEENNESS SAMPLE 4"),
+    "executors-messages": partial(one_or_two_executors, "messages", "BETWEENNESS SAMPLE 16"),
+    "executors-broadcast": partial(one_or_two_executors, "broadcast", "BETWEENNESS SAMPLE 8000"),
+    "partitions": partitions,
+    "co-partitioning": partial(co_partitioning, SEARCH),
+    "co-partitioning-betweenness": partial(co_partitioning, "BETWEENNESS SAMPLE 16"),
+    "hubs": hubs,
+    "auto-betweenness": partial(
+        auto, "email-Enron.txt.gz", "BETWEENNESS SAMPLE 32", ("strategy = messages", *_BY_PARTITIONS)
+    ),
+    "auto-search": partial(auto, "facebook_combined.txt.gz", "BFS FROM 0", _BY_PARTITIONS),
+    "auto-components": partial(auto, "email-Enron.txt.gz", "COMPONENTS", _BY_PARTITIONS),
+}
+
+if __name__ == "__main__":
+    run_suite("spark", ROWS)

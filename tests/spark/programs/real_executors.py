@@ -1,0 +1,77 @@
+"""Queries on two executor processes. Prints what it found as JSON, and nothing else."""
+
+import json
+import logging
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+
+import kq
+from kq.engine.spark import connect
+from kq.engine.spark.supersteps import Supersteps
+from kq.planner.settings import Settings
+
+LENGTH = 12
+
+
+def rows(session, query):
+    return [list(row) for row in session.query(query)]
+
+
+def kill_an_executor_at_step(number):
+    """Returns the list that will hold the id of the process, which is a descendant of this one."""
+    killed = []
+    advance = Supersteps.advance
+
+    def advance_after_killing(steps, *arguments, **options):
+        if steps.steps_taken == number and not killed:
+            family = psutil.Process().children(recursive=True)
+            executor = next(
+                each for each in family if "CoarseGrainedExecutorBackend" in " ".join(each.cmdline())
+            )
+            executor.kill()
+            killed.append(executor.pid)
+        return advance(steps, *arguments, **options)
+
+    Supersteps.advance = advance_after_killing
+    return killed
+
+
+def where_kq_comes_from(_):
+    import kq
+
+    return kq.__file__
+
+
+def main():
+    logging.getLogger("kq").addHandler(logging.NullHandler())
+    found = {}
+    cluster = connect(Settings(master=sys.argv[1]))
+    spark = cluster.shared
+    with kq.connect(backend="spark", partitions=2) as session:
+        # Round-robin partitions that nothing caches: each reading may deal the rows differently.
+        ends = ("concat('v', id) AS source", "concat('v', id + 1) AS target")
+        session.register("g", spark.range(LENGTH).selectExpr(*ends).repartition(3))
+        found["components"] = rows(session, "COMPONENTS")
+        found["broadcast"] = rows(session, "SET strategy = broadcast; CLOSENESS")
+        found["code"] = spark.sparkContext.parallelize([0], 1).map(where_kq_comes_from).first()
+        # Past the first checkpoint, so that recovery needs both it and the lineage since.
+        found["killed"] = kill_an_executor_at_step(8)
+        found["search"] = rows(session, "BFS FROM 'v0'")
+    found["checkpoint folder"] = spark.sparkContext.getCheckpointDir()
+    found["checkpoints"] = len(list(Path(tempfile.gettempdir()).glob("kq-checkpoints-*/rdd-*")))
+    found["addresses"] = sorted(
+        {
+            connection.laddr.ip
+            for process in psutil.Process().children(recursive=True)
+            for connection in process.net_connections()
+            if connection.status == psutil.CONN_LISTEN
+        }
+    )
+    print(json.dumps(found))
+
+
+if __name__ == "__main__":
+    main()
