@@ -6,6 +6,7 @@ import numpy as np
 
 from kq.engine.local.device import choose_job_maker
 from kq.engine.local.run import LocalRun
+from kq.planner.algorithms.betweenness import searches_in_place
 from kq.planner.units import counted
 from kq.udfs.betweenness import scores
 from kq.udfs.jobs import Columns
@@ -15,13 +16,15 @@ def betweenness(run: LocalRun) -> Columns:
     graph, sample = run.graph(), run.options.get("SAMPLE")
     if sample is not None and sample < graph.n:
         run.approximate(f"sampled from {counted(sample, 'source')}")
+    if in_place := searches_in_place(run.options):
+        run.explain("reductions", "none: so small a sample would not repay them")
     values = scores.betweenness(
         graph,
         run.runner,
         normalized=bool(run.options.get("NORMALIZED")),
         sample=sample,
         seed=run.options.get("SEED", 0),
-        method=replace(_method(run), make_job=choose_job_maker(run)),
+        method=replace(_method(run), in_place=in_place, make_job=choose_job_maker(run)),
     )
     return {"id": np.arange(graph.n), "betweenness": values}
 

@@ -1,9 +1,19 @@
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from kq.planner.options import Option, Takes
 from kq.planner.spec import DIRECTION, SEED, WEIGHTED, Algorithm, Holds, Weights
 
 NORMALIZED = Option("NORMALIZED", Takes.NOTHING, "Divide by the number of pairs without the vertex.")
+
+_MOST_SOURCES_IN_PLACE = 64
+
+
+def searches_in_place(options: Mapping[str, Any]) -> bool:
+    """A small sample would repay neither the time nor the memory that reducing the graph takes."""
+    return 0 < (options.get("SAMPLE") or 0) <= _MOST_SOURCES_IN_PLACE
+
 
 SPECS = (
     Algorithm(

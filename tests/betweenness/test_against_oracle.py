@@ -18,6 +18,7 @@ SAVINGS = ["blocks", "rings", "twins", "sides", "layout", "lanes"]
 METHODS = [
     TUNED,
     PLAIN,
+    replace(TUNED, in_place=True),
     *(replace(TUNED, **{saving: False}) for saving in SAVINGS),
     *(replace(PLAIN, **{saving: True}) for saving in SAVINGS),
 ]

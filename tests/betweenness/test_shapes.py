@@ -7,7 +7,7 @@ import igraph
 import numpy as np
 import pytest
 
-from kq.udfs.betweenness import beyond
+from kq.udfs.betweenness import beyond, layout
 from kq.udfs.betweenness.scores import PLAIN, TUNED, betweenness, edge_betweenness
 from kq.udfs.graph import build_graph
 from kq.udfs.threads import ThreadRunner
@@ -136,6 +136,13 @@ def test_scattered_sources_on_a_deep_graph_go_one_at_a_time():
     scores = betweenness(grid, runner, sample=20)
     assert not runner.jobs[0].in_lanes
     np.testing.assert_allclose(scores, betweenness(grid, runner, sample=20, method=LANES_ALONE), 1e-11)
+
+
+def test_a_small_sample_searches_the_graph_in_place(session, monkeypatch):
+    session.register("g", [(v, (v + 1) % 100) for v in range(100)])
+    monkeypatch.delattr(layout, "_transpose_in_order")
+    [(total,)] = session.query("BETWEENNESS SAMPLE 64 INTO b; SELECT sum(betweenness) FROM b")
+    assert total == pytest.approx(100 * 98**2 / 8)
 
 
 def test_a_directed_graph_too_dear_to_split_is_searched_whole(monkeypatch):

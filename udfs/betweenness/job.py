@@ -71,7 +71,7 @@ class SearchJob(SumJob):
     def searcher(self, stop: Flags, in_lanes: bool) -> Callable[[Vertices], Part]:
         """A function from some sources, listed piece by piece, to their traffic."""
         lane_scratch = cache(lambda: LaneScratch.allocate(self.n))
-        single_scratch = cache(lambda: SingleScratch.allocate(self.n))
+        single_scratch = cache(lambda: SingleScratch.allocate(self.n, len(self.out.weights) > 0))
 
         def search(sources: Vertices) -> Part:
             windows = self._windows(sources)
@@ -94,7 +94,8 @@ class SearchJob(SumJob):
         firsts = np.arange(0, len(sources), LANES)
         lasts = np.minimum(firsts + LANES, len(sources)) - 1
         after = np.searchsorted(self.piece_starts, sources[np.column_stack([firsts, lasts])], "right")
-        return self.piece_starts.take(after - [1, 0])
+        windows: Ints = self.piece_starts[after - [1, 0]]
+        return windows
 
     def _flow_index(self, vertex: int) -> int:
         return int(self.out.offsets[vertex] if self.by_arc else vertex)

@@ -22,6 +22,16 @@ class Layout:
     is_shallow: bool  # Whether every search is known to end within a few dozen levels.
 
 
+def layout_in_place(traffic: Traffic, lanes: bool) -> Layout:
+    """The graph itself, not a copy, as one piece. `lanes` allows lanes where they pay."""
+    graph, sources = traffic.graph, _sources(traffic)
+    *_, depth = _breadth_first(
+        graph.out, graph.into, graph.directed, np.arange(graph.n), np.zeros(graph.n, np.bool_)
+    )
+    pieces = Pieces(traffic, np.array([0, graph.n]), np.arange(graph.n, dtype=np.int32))
+    return Layout(pieces, sources, lanes and _lanes_pay(len(sources), graph.n, depth), depth < _DEEP)
+
+
 def keep_layout(traffic: Traffic, wanted: Flags, lanes: bool) -> Layout:
     """The wanted vertices in their own order, as one piece."""
     order = np.flatnonzero(wanted).astype(np.int32)
@@ -38,7 +48,7 @@ def plan_layout(traffic: Traffic, wanted: Flags, lanes: bool) -> Layout:
     order, starts, depth = _breadth_first(graph.out, graph.into, graph.directed, hubs_first, ~wanted)
     source_count = int(np.count_nonzero(traffic.loads.supply[order]))
     is_shallow = depth < _DEEP
-    if not (lanes and source_count >= _FEWEST_FOR_LANES and (is_shallow or 4 * source_count > len(order))):
+    if not (lanes and _lanes_pay(source_count, len(order), depth)):
         pieces = Pieces(renumber(traffic, order), starts, order)
         return Layout(pieces, _sources(pieces.traffic), False, is_shallow)
     # In order of degree, the rows most read lie together, and each loop over arcs is as long as the last.
@@ -47,6 +57,10 @@ def plan_layout(traffic: Traffic, wanted: Flags, lanes: bool) -> Layout:
     order = hubs_first[np.argsort(piece[hubs_first], kind="stable")[: len(order)]].astype(np.int32)
     pieces = Pieces(renumber(traffic, order), starts, order)
     return Layout(pieces, _sources_by_hub(pieces), True, is_shallow)
+
+
+def _lanes_pay(sources: int, n: int, depth: int) -> bool:
+    return sources >= _FEWEST_FOR_LANES and (depth < _DEEP or 4 * sources > n)
 
 
 def _sources(traffic: Traffic) -> Vertices:

@@ -13,7 +13,7 @@ import numpy as np
 from kq.udfs.arrays import Flags, Floats, Vertices
 from kq.udfs.betweenness.blocks import split_into_blocks
 from kq.udfs.betweenness.job import SearchJob
-from kq.udfs.betweenness.layout import Layout, keep_layout, plan_layout
+from kq.udfs.betweenness.layout import Layout, keep_layout, layout_in_place, plan_layout
 from kq.udfs.betweenness.rings import add_ring_flows, find_rings
 from kq.udfs.betweenness.sides import set_sides_apart
 from kq.udfs.betweenness.traffic import Loads, Pieces, Traffic
@@ -40,6 +40,7 @@ class Method:
     sides: bool = True
     layout: bool = True
     lanes: bool = True
+    in_place: bool = False  # Makes no copy of the graph, and so of all the above leaves only lanes.
     make_job: JobMaker = on_cpu
 
 
@@ -82,18 +83,18 @@ def edge_betweenness(
 
 
 def _traffic_from(graph: Graph, sources: Vertices, by_arc: bool) -> Traffic:
-    supply = np.zeros(graph.n)
+    supply, ones = np.zeros(graph.n), np.ones(graph.n)
     supply[sources] = 1.0
-    return Traffic(_with_tame_weights(graph), Loads(supply, np.ones(graph.n), np.ones(graph.n)), by_arc)
+    return Traffic(_with_tame_weights(graph), Loads(supply, ones, ones), by_arc)
 
 
 def _with_tame_weights(graph: Graph) -> Graph:
     """Equal weights are dropped, and huge ones scaled by a power of two so that no length overflows."""
     weights = graph.out.weights
+    if not graph.weighted:
+        return graph
     if len(weights) == 0 or weights.min() == weights.max():
-        return (
-            Graph(graph.out._replace(weights=np.empty(0)), graph.directed, False) if graph.weighted else graph
-        )
+        return replace(graph, out=graph.out._replace(weights=np.empty(0)), weighted=False)
     if weights.max() > 2.0**960:
         return replace(graph, out=graph.out._replace(weights=np.maximum(weights / 2.0**64, 5e-324)))
     return graph
@@ -105,6 +106,8 @@ class _Solver:
     method: Method
 
     def solve(self, traffic: Traffic) -> Floats:
+        if self.method.in_place:
+            return self._run(layout_in_place(traffic, self._allows_lanes(traffic)), traffic)
         split = split_into_blocks(traffic) if self.method.blocks else None
         if split is None:
             return self._merge_twins(traffic, np.ones(traffic.graph.n, np.bool_))
@@ -148,7 +151,12 @@ class _Solver:
     def _search(self, traffic: Traffic, wanted: Flags) -> Floats:
         self._check_stop()
         lay_out = plan_layout if self.method.layout else keep_layout
-        layout = lay_out(traffic, wanted, self.method.lanes and not traffic.graph.weighted)
+        return self._run(lay_out(traffic, wanted, self._allows_lanes(traffic)), traffic)
+
+    def _allows_lanes(self, traffic: Traffic) -> bool:
+        return self.method.lanes and not traffic.graph.weighted
+
+    def _run(self, layout: Layout, traffic: Traffic) -> Floats:
         job, pieces = self.method.make_job(layout)
         return _carry_back(self.runner.total(job), pieces, traffic)
 

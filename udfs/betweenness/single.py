@@ -42,9 +42,17 @@ class SingleScratch(NamedTuple):
     heap_slots: Vertices
 
     @classmethod
-    def allocate(cls, n: int) -> "SingleScratch":
+    def allocate(cls, n: int, weighted: bool) -> "SingleScratch":
         exponent, parent, order = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.uint32)
-        return cls(np.full(n, np.inf), np.empty(n), exponent, np.empty(n), parent, order, *new_heap(n))
+        return cls(
+            np.full(n, np.inf),
+            np.empty(n),
+            exponent,
+            np.empty(n),
+            parent,
+            order,
+            *new_heap(n if weighted else 0),
+        )
 
     @staticmethod
     def bytes_for(n: int) -> int:
