@@ -22,7 +22,7 @@ class Edges(NamedTuple):
 
 
 def peers_for(edges: Edges, gpu: bool) -> dict[str, Callable[[Edges], Scores]]:
-    peers = {"igraph": _igraph, "NetworKit": _networkit}
+    peers: dict[str, Callable[[Edges], Scores]] = {"igraph": _igraph, "NetworKit": _networkit}
     # The other two take no weights.
     if edges.weights is None:
         peers["rustworkx"] = _rustworkx

@@ -55,7 +55,10 @@ def graphs(draw):
     if draw(st.booleans()):
         # These tie as decimals, but not as doubles.
         edges = [(*edge, draw(st.sampled_from([0.1, 0.2, 0.3, 0.4, 0.7]))) for edge in edges]
-    return n, edges, draw(st.booleans())
+    direction = draw(st.sampled_from(["none", "none", "as drawn", "as drawn", "both ways"]))
+    if direction == "both ways":
+        edges += [(b, a, *weight) for a, b, *weight in edges]
+    return n, edges, direction != "none"
 
 
 @seeded

@@ -85,7 +85,11 @@ def edge_betweenness(
 def _traffic_from(graph: Graph, sources: Vertices, by_arc: bool) -> Traffic:
     supply, ones = np.zeros(graph.n), np.ones(graph.n)
     supply[sources] = 1.0
-    return Traffic(_with_tame_weights(graph), Loads(supply, ones, ones), by_arc)
+    graph = _with_tame_weights(graph)
+    # Arcs that all run both ways carry the same traffic as edges, for which there are more reductions.
+    if graph.directed and all(map(np.array_equal, graph.out, graph.into)):
+        graph = replace(graph, directed=False)
+    return Traffic(graph, Loads(supply, ones, ones), by_arc)
 
 
 def _with_tame_weights(graph: Graph) -> Graph:

@@ -3,6 +3,7 @@
 Requires a `StrideGraph`. A batch has `lanes` rounds over the first `width` vertices, and the state of vertex
 v in a lane is in cell lane * width + v of each state array. Launches go to one stream, so each sees all that
 those before it wrote. Within one, threads run in any order: each write that they share says why it is safe.
+Arrays are passed one by one, because the simulator does not unpack tuples of them.
 """
 
 import math
