@@ -12,8 +12,8 @@ from pyspark.sql import DataFrame
 
 from kq.engine import clustering
 from kq.engine.clustering import Clusters, Space
+from kq.engine.spark.literals import double
 from kq.engine.spark.run import SparkRun
-from kq.engine.spark.structure_plans import double
 from kq.engine.spark.supersteps import Table
 from kq.udfs.arrays import Floats
 from kq.udfs.seeding import best_starts

@@ -35,16 +35,16 @@ def propagate_labels(graph: SparkGraph, rounds: int) -> str:
     from graphframes.lib import Pregel
 
     def spread(frame: Any, local: bool) -> DataFrame:
-        labels: DataFrame = (
+        pregel = (
             frame.pregel.setMaxIter(rounds)
             .setUseLocalCheckpoints(local)
             .withVertexColumn("label", col("id"), coalesce(Pregel.msg(), col("label")))
             .sendMsgToDst(Pregel.src("label"))
             .sendMsgToSrc(Pregel.dst("label"))
             .aggMsgs(mode(Pregel.msg(), deterministic=True))  # The least of the commonest.
-            .run()
         )
-        return labels
+        # Pregel.run would bind the answer to this thread's active session, and there is none.
+        return DataFrame(pregel._java_obj.run(), graph.steps.spark)
 
     return f"(SELECT id, label AS community FROM {_run(graph, 'Spreading labels', spread)})"
 

@@ -5,6 +5,7 @@ import math
 from pyspark.sql import DataFrame
 
 from kq.engine.spark.graph import SparkGraph
+from kq.engine.spark.literals import double
 from kq.engine.spark.supersteps import Table
 from kq.udfs.structure.pagerank_schedule import Schedule, weights_overflow
 
@@ -129,8 +130,3 @@ def rank_vertices(graph: SparkGraph, damping: float, iterations: int | None) -> 
         if not state.count:
             break
     return steps.sql(f"SELECT id, pagerank FROM {state}")
-
-
-def double(value: float) -> str:
-    """A finite number in Spark's SQL, to the last bit."""
-    return f"({float(value)!r}D)"

@@ -14,6 +14,7 @@ from kq.udfs.graph import Adjacency
 from kq.udfs.heap import heap_clear, heap_pop, heap_push
 from kq.udfs.jit import inline, kernel
 from kq.udfs.lean import lean_kernel
+from kq.udfs.prefetch import prefetch
 
 # Wide enough for ten thousand steps that each only just tie.
 _NEARLY_SHORTEST = 1 + 1e-6
@@ -73,6 +74,7 @@ def _grow(
     tail = end
     for place in range(start, end):
         v = np.uint32(queue[place])
+        prefetch(targets, offsets[queue[min(place + 4, end - 1)]])
         for arc in range(np.uint64(offsets[v]), np.uint64(offsets[v + 1])):
             w = np.uint32(targets[arc])
             if labels[w] == 0:

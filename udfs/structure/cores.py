@@ -11,6 +11,7 @@ from kq.udfs.arrays import Flags, Ints, Vertices
 from kq.udfs.graph import Graph
 from kq.udfs.jit import kernel
 from kq.udfs.jobs import Runner
+from kq.udfs.prefetch import prefetch
 
 
 def core_numbers(graph: Graph, runner: Runner) -> Ints:
@@ -55,10 +56,14 @@ def _peel(
     while head < tail and not stop[0]:
         v = queue[head]
         head += 1
+        # The queue leaps about the graph, and most rows are too short to hide the wait for memory.
+        prefetch(offsets, queue[min(head + 16, tail - 1)])
+        prefetch(targets, offsets[queue[min(head + 8, tail - 1)]])
         cores[v] = level
         for arc in range(np.uint64(offsets[v]), np.uint64(offsets[v + 1])):
             w = np.uint32(targets[arc])
             degrees[w] -= 1
-            queue[np.uint64(tail)] = w
-            tail += degrees[w] == level
+            if degrees[w] == level:
+                queue[tail] = w
+                tail += 1
     return left

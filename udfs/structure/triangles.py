@@ -13,11 +13,14 @@ from kq.udfs.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.graph import Graph
 from kq.udfs.jit import kernel
 from kq.udfs.jobs import Part, Runner, SumJob
+from kq.udfs.prefetch import prefetch
 from kq.udfs.structure.spans import split_by_work
 
 # A slice returns a count for every vertex, so its work has to outweigh that.
 _PROBES_A_VERTEX = 12
 _LEAST_PROBES = 1 << 21
+# How many arcs ahead a row, and before that its offset, is asked for.
+_NEAR, _FAR = np.uint64(8), np.uint64(24)
 
 
 def triangles_and_clustering(graph: Graph, runner: Runner) -> tuple[Ints, Floats]:
@@ -86,6 +89,7 @@ def _point_upward(offsets: Ints, targets: Vertices, degrees: Vertices) -> tuple[
 def _count(
     offsets: Ints, targets: Vertices, start: int, end: int, adjacent: Flags, triangles: Ints, stop: Flags
 ) -> None:
+    final = np.uint64(len(targets) - 1)
     for low in range(start, end):
         first, last = np.uint64(offsets[low]), np.uint64(offsets[low + 1])
         if last - first < 2:
@@ -94,6 +98,8 @@ def _count(
             return
         for arc in range(first, last):
             adjacent[np.uint32(targets[arc])] = True
+            prefetch(offsets, targets[min(arc + _FAR, final)])
+            prefetch(targets, offsets[np.uint32(targets[min(arc + _NEAR, final)])])
         for arc in range(first, last):
             middle = np.uint32(targets[arc])
             found = 0
