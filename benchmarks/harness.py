@@ -119,6 +119,10 @@ def recorded(suite: str) -> dict[str, Row]:
     return {name: Row(**entry["row"]) for name, entry in _entries(suite).items()}
 
 
+def recorded_hardware(suite: str) -> set[str]:
+    return {entry["hardware"] for entry in _entries(suite).values()}
+
+
 def hardware() -> str:
     info = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
     model = re.search(r"model name\s*: (.+)", info)

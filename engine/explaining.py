@@ -24,7 +24,7 @@ def explain_plan(plan: Plan, subject: Entry, backend: Backend, analyze: bool, ta
     backend.forecast(plan, subject, task)
     if analyze:
         began = time.monotonic()
-        with _watching_memory() as peak:
+        with watching_memory() as peak:
             rows = sum(map(len, backend.analyse(plan, subject, task).batches(task)))
         task.steps["measured time"] = format_seconds(time.monotonic() - began)
         task.steps["measured memory"] = f"{format_bytes(peak[0])} at the peak of this whole process"
@@ -36,7 +36,7 @@ def explain_plan(plan: Plan, subject: Entry, backend: Backend, analyze: bool, ta
 
 
 @contextmanager
-def _watching_memory() -> Iterator[list[int]]:
+def watching_memory() -> Iterator[list[int]]:
     process = psutil.Process()
     peak = [process.memory_info().rss]
     ended = threading.Event()

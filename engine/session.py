@@ -139,6 +139,11 @@ class Session:
             self._workspace.put(entry, task)
             self._last = None
 
+    def _rest(self) -> None:
+        """Keep only what results may still ask for, so that the session ends with the last of them."""
+        self._last = None
+        self._workspace.local.database.rest()
+
     def _task(self, label: str) -> Task:
         return Task(label, self._workspace.settings)
 

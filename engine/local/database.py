@@ -56,6 +56,11 @@ class Database:
     def close(self) -> None:
         self._connection.close()
 
+    def rest(self) -> None:
+        """End DuckDB's threads until the next task."""
+        self._connection.execute("SET threads = 1")
+        self._machine = None
+
     @contextmanager
     def cursor(self, task: Task | None = None, blame: Sequence[Sql] = ()) -> Iterator["Cursor"]:
         """A cursor that the task can interrupt. `blame` is the user's SQL, to which its errors point."""

@@ -1,6 +1,7 @@
 """Forecasts an analysis by running it with only a few slices of each job."""
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -40,9 +41,10 @@ class Forecast(NamedTuple):
 def forecast(make_run: Callable[[ThreadRunner], LocalRun], task: Task, cores: int) -> Forecast:
     """Try the analysis on this machine's threads, and scale its jobs to `cores` workers."""
     for _ in range(_MOST_TRIALS):
-        loaded = kernels_loaded()
+        # Compiling and importing happen once, so a trial that did either is tried again.
+        loaded = kernels_loaded(), len(sys.modules)
         outcome = _try(make_run, task, cores)
-        if kernels_loaded() == loaded:
+        if (kernels_loaded(), len(sys.modules)) == loaded:
             break
     return outcome
 

@@ -27,7 +27,10 @@ def connect(**options: Any) -> "Session":
 
 def query(text: str, /, **bindings: object) -> "Result":
     """Run statements in a session of their own, with the bindings as `Session.query` takes them."""
-    return connect().query(text, **bindings)
+    session = connect()
+    result = session.query(text, **bindings)
+    session._rest()
+    return result
 
 
 def load_ipython_extension(shell: object) -> None:

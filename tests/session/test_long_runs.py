@@ -4,7 +4,6 @@ import logging
 import signal
 import subprocess
 import sys
-from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
@@ -15,8 +14,8 @@ from kq.engine import checkpoints, runner
 from kq.engine.checkpoints import Checkpoints
 from kq.engine.machine import container_limits
 from kq.engine.runner import SessionRunner
-from kq.udfs.jobs import Part, SumJob
 from tests.processes import KQ, PATIENCE_SECONDS, wait_for
+from tests.session.jobs import Counting
 
 ENDLESS = "CYCLES LEN 30"
 # The product itself, but saving after every slice, so that a job of a second has many points to be killed at.
@@ -32,20 +31,6 @@ def edges(tmp_path_factory):
     path = tmp_path_factory.mktemp("graph") / "edges.txt"
     nx.write_edgelist(nx.gnm_random_graph(9000, 45000, seed=1), path, data=False)
     return path
-
-
-@dataclass(frozen=True)
-class Counting(SumJob):
-    values: np.ndarray
-    label = "Counting"
-    slices = 4
-    worker_bytes = 100
-
-    def zeros(self):
-        return np.zeros(4)
-
-    def worker(self, stop):
-        return lambda index: Part(index, self.values[index : index + 1])
 
 
 @pytest.mark.parametrize(

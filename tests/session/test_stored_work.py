@@ -1,7 +1,6 @@
 """`--db`: what is stored opens whole, whatever happened in between."""
 
 import gzip
-import os
 import subprocess
 import sys
 import time
@@ -104,7 +103,7 @@ def test_a_failed_statement_changes_nothing(db):
                 session.query(statement)
         assert list(session.query("SELECT * FROM g.edges")) == [(1, 2), (2, 3)]
     assert Path("out.csv").read_text() == "precious"
-    assert sorted(os.listdir()) == ["bad.txt", "out.csv", "work.db"]
+    assert sorted(file.name for file in db.parent.iterdir()) == ["bad.txt", "out.csv", "work.db"]
 
 
 @pytest.mark.parametrize("pause", [0, 0.05])

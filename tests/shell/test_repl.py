@@ -22,7 +22,7 @@ class Terminal:
         inherited = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
         variables = (
             inherited
-            | {"TERM": "xterm-256color", "XDG_STATE_HOME": str(home), "COLUMNS": str(WIDTH)}
+            | {"TERM": "xterm-256color", "XDG_STATE_HOME": str(home / "state"), "COLUMNS": str(WIDTH)}
             | environment
         )
         self.child = pexpect.spawn(
@@ -45,6 +45,8 @@ class Terminal:
             assert time.monotonic() < deadline, self.text
             try:
                 self._stream.feed(self.child.read_nonblocking(65536, 0.1))
+            except pexpect.EOF:
+                pytest.fail(f"kq ended:\n{self.text}")
             except pexpect.TIMEOUT:
                 continue
 
