@@ -25,6 +25,11 @@ class Plan:
     strategy: Choice[str] | None = None  # These two are Spark's.
     partitions: Choice[int] | None = None
 
+    @property
+    def columns(self) -> dict[str, str]:
+        """The DuckDB type of each column that WHERE and ORDER BY may name."""
+        return _visible_columns(self.analysis, self.facts)
+
 
 def plan_analysis(
     analysis: Analysis,
@@ -89,6 +94,12 @@ def sort_keys(analysis: Analysis, columns: Mapping[str, str]) -> list[SortKey]:
     return keys + [by_column(name) for name in (spec.score, *leading) if name]
 
 
+def _visible_columns(analysis: Analysis, facts: Facts) -> dict[str, str]:
+    if isinstance(facts, GraphFacts):
+        return result_columns(analysis, facts.id_type)
+    return {**facts.columns, **result_columns(analysis, "")}
+
+
 def _check_against_graph(analysis: Analysis, graph: GraphFacts) -> None:
     if analysis.weighted and not analysis.options["WEIGHTED BY"] and not graph.has_weights:
         raise analysis.span_of("WEIGHTED").error(
@@ -101,17 +112,11 @@ def _check_against_graph(analysis: Analysis, graph: GraphFacts) -> None:
 
 def _type_literals(analysis: Analysis, facts: Facts, schemas: Schemas) -> Analysis:
     options = dict(analysis.options)
-    if isinstance(facts, GraphFacts):
-        columns = result_columns(analysis, facts.id_type)
-        if options.get("WEIGHTED BY"):
-            options["WEIGHTED BY"] = type_condition(
-                options["WEIGHTED BY"], facts.edge_columns, facts, schemas
-            )
-    else:
-        columns = {**facts.columns, **result_columns(analysis, "")}
+    if isinstance(facts, GraphFacts) and options.get("WEIGHTED BY"):
+        options["WEIGHTED BY"] = type_condition(options["WEIGHTED BY"], facts.edge_columns, facts, schemas)
 
     def typed(sql: Sql) -> Sql:
-        return type_condition(sql, columns, facts, schemas)
+        return type_condition(sql, _visible_columns(analysis, facts), facts, schemas)
 
     order = tuple(replace(key, expression=typed(key.expression)) for key in analysis.order)
     return replace(analysis, options=options, where=analysis.where and typed(analysis.where), order=order)

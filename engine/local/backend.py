@@ -18,7 +18,7 @@ from kq.engine.task import Task
 from kq.planner import cost, logical
 from kq.planner.facts import GraphFacts
 from kq.planner.names import sql_of
-from kq.planner.physical import Plan, result_columns
+from kq.planner.physical import Plan
 from kq.planner.sql import Sql
 from kq.udfs.jobs import Runner, StreamJob
 
@@ -144,7 +144,7 @@ class LocalBackend(Backend):
 
     def finish(self, run: "LocalRun", output: "Output", task: Task) -> Rows:
         if isinstance(output, StreamJob):
-            return finishing.StreamedRows(self.database, run.analysis, _columns(run.plan), output, run.decode)
+            return finishing.StreamedRows(self.database, run.analysis, run.plan.columns, output, run.decode)
         rows = output if isinstance(output, pa.Table) else run.decode(output)
         return finishing.finish(self.database, run.analysis, rows, task)
 
@@ -154,7 +154,7 @@ class LocalBackend(Backend):
         return write_table(rows.reader(task), path, spreadsheet_safe=task.settings.spreadsheet_safe)
 
     def _prepare(self, plan: Plan, task: Task) -> None:
-        finishing.rehearse(self.database, plan.analysis, _columns(plan), task)
+        finishing.rehearse(self.database, plan.analysis, plan.columns, task)
         if isinstance(plan.facts, GraphFacts):
             task.runner.spare_bytes = task.machine.memory_limit - cost.graph_bytes(
                 plan.facts, plan.analysis.weighted
@@ -213,9 +213,3 @@ def _tables(entry: Entry) -> dict[str, str]:
     if isinstance(entry, GraphEntry):
         return {part: graph_table(entry.key, part) for part in ("vertices", "edges")}
     return {"rows": plain_table(entry.key)}
-
-
-def _columns(plan: Plan) -> dict[str, str]:
-    if isinstance(plan.facts, GraphFacts):
-        return result_columns(plan.analysis, plan.facts.id_type)
-    return {**plan.facts.columns, **result_columns(plan.analysis, "")}
