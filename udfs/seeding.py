@@ -21,7 +21,7 @@ def best_starts(
     outcomes = []
     for done in range(tries):
         nearest = np.full(len(points), np.inf)
-        chosen = []
+        chosen: list[int] = []
         for centre in range(k):
             runner.advance("Choosing starts", done * k + centre, tries * k)
             chances = weights * nearest if chosen else weights

@@ -29,7 +29,7 @@ def rank_vertices(graph: Graph, damping: float, iterations: int | None, runner: 
 
     ranks, older, answer = np.full((3, n), 1 / n)
     sent, next_sent = ranks * spreads, np.empty(n)
-    stranded = np.count_nonzero(spreads == 0) / n
+    stranded = int(np.count_nonzero(spreads == 0)) / n
     for done, blend in enumerate(schedule.blends(), 1):
         base = schedule.base(stranded)
         arrays = (offsets, sources, shares, spreads, sent, ranks, older, next_sent, answer)
