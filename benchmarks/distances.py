@@ -8,6 +8,7 @@ then, that ratio is a lower bound and those answers are not compared.
 import multiprocessing
 import statistics
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -138,7 +139,7 @@ def all_pairs() -> Row:
     return Row(work, {"kq": seconds}, figures, "under 1 GB", peak < 1e9)
 
 
-ROWS = {
+ROWS: dict[str, Callable[[], Row]] = {
     **{f"closeness-{name.lower()}": partial(closeness, name) for name in CLOSENESS_GRAPHS},
     "closeness-mean": closeness_mean,
     "top-closeness": top_closeness,

@@ -45,7 +45,7 @@ def separation(run: LocalRun) -> Columns:
 def diameter(run: LocalRun) -> Columns:
     graph = run.graph()
     if graph.n == 0:
-        nobody = np.ma.masked_all(1, np.int32)
+        nobody = np.ma.masked_array(np.zeros(1, np.int32), mask=True)
         return {
             "diameter": np.zeros(1),
             "source": nobody,

@@ -107,10 +107,10 @@ def test_bounds_are_exact(weighted, patience, runner, monkeypatch):
     for graph, distances in cases(weighted, small=96, large=8 if patience else 0, zero_weights=True):
         expected = oracle.eccentricity(distances)
         for wanted in (everyone(graph), everyone(graph)[::2].copy()):
-            np.testing.assert_allclose(bounds.eccentricities(graph, wanted, runner), expected[wanted], 1e-11)
+            np.testing.assert_allclose(bounds.eccentricities(graph, wanted, runner), expected[wanted], 1e-9)
         length, source, target, connected = bounds.diameter(graph, runner)
-        assert length == pytest.approx(expected.max(), rel=1e-11)
-        assert length == pytest.approx(distances[source, target], rel=1e-11)
+        assert length == pytest.approx(expected.max(), rel=1e-9)
+        assert length == pytest.approx(distances[source, target], rel=1e-9)
         assert connected == np.isfinite(distances).all()
 
 
@@ -122,6 +122,27 @@ def test_a_long_path_needs_no_outright_search(directed, runner, monkeypatch):
     expected = ahead if directed else np.maximum(ahead, ahead[::-1])
     assert (bounds.eccentricities(graph, everyone(graph), runner) == expected).all()
     assert bounds.diameter(graph, runner).length == graph.n - 1
+
+
+def test_rounding_along_a_weighted_path_does_not_keep_bounds_apart(runner, monkeypatch):
+    monkeypatch.delattr(bounds, "profiles")
+    n = 300_000
+    graph = build_graph(n, np.arange(n - 1), np.arange(1, n), np.full(n - 1, 0.1), directed=False)
+    expected = 0.1 * np.maximum(np.arange(n), np.arange(n)[::-1])
+    np.testing.assert_allclose(bounds.eccentricities(graph, everyone(graph), runner), expected, 1e-9)
+
+
+@both_metrics
+def test_a_worker_recovers_from_an_abandoned_slice(weighted, runner, monkeypatch):
+    monkeypatch.setattr(pairs, "BATCH_ROWS", 600)
+    graph = oracle.random_case(1, most=1500, weighted=weighted).graph()
+    job = pairs.all_pairs(graph, everyone(graph))
+    used, fresh = job.worker(runner.stop), job.worker(runner.stop)
+    abandoned = used(0)
+    next(abandoned)
+    abandoned.close()
+    for found, expected in zip(used(1), fresh(1), strict=True):
+        assert all((found[name] == expected[name]).all() for name in expected)
 
 
 def test_scores_do_not_depend_on_threads_or_batches():

@@ -61,7 +61,7 @@ def test_a_rule_is_named_and_changes_no_row(query, rules, sessions):
         )
     assert found.schema == expected.schema
     for ours, theirs in zip(found.columns, expected.columns, strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=1e-11)
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9)
 
 
 def test_the_top_of_a_graph_of_ties_is_its_least_ids(session):

@@ -28,8 +28,8 @@ from kq.udfs.graph import Graph
 from kq.udfs.jobs import Runner
 from kq.udfs.traversal import search
 
-# Sums of the same weights in another order differ by less than this share.
-ROUNDING = 1e-12
+# Lengths that differ by less than this share tie, as sums of the same weights in another order do.
+ROUNDING = 1e-10
 
 # Rounds go on while searching the open vertices outright would cost this many times what they have wasted.
 _PATIENCE = 4
@@ -72,7 +72,8 @@ class _Bounds:
         self.weak = weak_components(graph)
         self.strong = strong_components_in_order(graph) if graph.directed else self.weak
         self.strong_size = np.bincount(self.strong)[self.strong].astype(np.float64)
-        self.degree = np.sqrt(graph.out.degrees() * self.backward.out.degrees())
+        # A hub needs arcs both ways, so this is the geometric mean of the two degrees.
+        self.degree = np.sqrt(graph.out.degrees() * graph.into.degrees())
         self.lower = np.zeros(graph.n)
         self.upper = self._longest_within(np.ones(graph.n, np.bool_))
         self.open = wanted[self.upper[wanted] > 0]
@@ -100,7 +101,11 @@ class _Bounds:
         return max(_LEAST_ROUND_COST, 2 * LANES / levels)
 
     def _round(self, number: int) -> None:
-        """Search from two hubs in each weak component, and back from their far ends."""
+        """Search from two hubs in each weak component, and back from their far ends.
+
+        A centre bounds most vertices. The outermost open vertex likely has the longest path, and the
+        innermost closes the ones behind it.
+        """
         opening = number < _OPENING_ROUNDS
         outermost = self._greatest(self.open, self.upper, -self.degree)
         innermost = self._greatest(self.open, -self.lower, self.degree)

@@ -72,19 +72,6 @@ def store(_typing: Any, rows: Any, index: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
-def prefetch(_typing: Any, rows: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
-        reading, nearest_cache, data = number(0), number(3), number(1)
-        builder.call(function, [address, reading, nearest_cache, data])
-
-    return types.void(rows, index), generate
-
-
-@_intrinsic
 def no_lanes(_typing: Any) -> Any:
     return _lanes(), lambda *_: _splat(0)
 

@@ -57,12 +57,15 @@ class PairsJob(SearchJob, StreamJob):
 
     def _weighted_rows(self, state: Dijkstra, sources: Vertices, stop: Flags) -> Iterator[Columns]:
         done = waiting = settled = 0
-        while done < len(sources) and not stop[0]:
-            batch = _new_batch(np.float64)
-            count, done, waiting, settled = _list_weighted(
-                self.out, state, sources, self.limit, done, waiting, settled, batch
-            )
-            yield from _filled(batch, count)
+        try:
+            while done < len(sources) and not stop[0]:
+                batch = _new_batch(np.float64)
+                count, done, waiting, settled = _list_weighted(
+                    self.out, state, sources, self.limit, done, waiting, settled, batch
+                )
+                yield from _filled(batch, count)
+        finally:
+            forget(state, waiting, settled)  # The reader may leave in the middle of a search.
 
 
 def all_pairs(graph: Graph, sources: Vertices, limit: float = np.inf) -> PairsJob:

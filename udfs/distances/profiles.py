@@ -147,7 +147,7 @@ def _profile_of(sizes: Ints) -> list[float]:
     depths = np.arange(1, len(sizes) + 1)
     # Summed in order, as the kernel does, so that a score is the same to the bit either way.
     harmonic = np.cumsum(np.append(0.0, sizes * (1.0 / depths)))[-1]
-    return [sizes.sum(), sizes @ depths, harmonic, len(sizes)]
+    return [sizes.sum(), (sizes * depths).sum(), harmonic, len(sizes)]
 
 
 @lean_kernel

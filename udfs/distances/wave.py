@@ -22,7 +22,6 @@ from kq.udfs.distances.lanes import (
     load,
     new_rows,
     no_lanes,
-    prefetch,
     store,
     tally,
     without,
@@ -30,6 +29,7 @@ from kq.udfs.distances.lanes import (
 from kq.udfs.graph import Adjacency
 from kq.udfs.jit import inline
 from kq.udfs.lean import lean_kernel
+from kq.udfs.prefetch import prefetch
 
 WAVE_BYTES_PER_VERTEX = 3 * ROW_BYTES + 20
 
