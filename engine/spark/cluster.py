@@ -161,6 +161,8 @@ def _find_or_start(settings: Settings, memory_bytes: int) -> SparkSession:
                 hint="Close the sessions that use it first, or leave the master setting alone.",
             )
         launch.stop_spark(running)
+    if launch.java_is_running():
+        return launch.join_running_java(master)
     spark = launch.start_spark(master, memory_bytes, settings.graphframes_jar)
     _started_here.add(spark.sparkContext)
     return spark

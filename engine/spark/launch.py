@@ -55,8 +55,6 @@ def graphframes_coordinate() -> str | None:
 
 def start_spark(master: str | None, memory_bytes: int, jars: str | None) -> SparkSession:
     """A new session. Without `master`, Spark's own configuration decides, and else it is local[*]."""
-    if "PYSPARK_GATEWAY_PORT" in os.environ or SparkContext._gateway is not None:
-        return _join_running_java(master)
     if not java_is_installed():
         raise Error(f"Spark needs Java, which was not found: {_INSTALL_JAVA}, or correct JAVA_HOME")
     configured = _spark_defaults()
@@ -90,7 +88,11 @@ def stop_spark(spark: SparkSession) -> None:
     _end_java()
 
 
-def _join_running_java(master: str | None) -> SparkSession:
+def java_is_running() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ or SparkContext._gateway is not None
+
+
+def join_running_java(master: str | None) -> SparkSession:
     """Start in a Java process that is there already, as under spark-submit."""
     SparkContext._ensure_initialized()
     conf = SparkConf()

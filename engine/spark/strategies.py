@@ -19,7 +19,7 @@ from kq.engine.task import Task
 from kq.planner import cost
 from kq.planner.facts import GraphFacts
 from kq.planner.names import sql_of
-from kq.planner.physical import Plan, result_columns
+from kq.planner.physical import Plan
 from kq.planner.spec import BROADCAST
 from kq.planner.units import format_bytes, format_seconds
 from kq.udfs.jobs import Cancelled, StreamJob
@@ -83,7 +83,7 @@ class Strategies:
         workspace = self._workspace
         others = [entry for sql in sql_of(plan.analysis) for entry in workspace.catalog.read_by(sql)]
         workspace.gather(workspace.local, [subject, *others], task)
-        rehearse(workspace.local.database, plan.analysis, _columns(plan), task)
+        rehearse(workspace.local.database, plan.analysis, plan.columns, task)
         tasks = task.settings.partitions or self._cluster.cores
         if not task.settings.partitions:
             task.steps["partitions"] = f"{tasks}: one task for each core"
@@ -153,13 +153,8 @@ def _steps(query: Query, plan: Plan) -> Supersteps:
     return Supersteps(query, cost.arcs(plan.facts), plan.partitions.value)
 
 
-def _columns(plan: Plan) -> dict[str, str]:
-    assert isinstance(plan.facts, GraphFacts)
-    return result_columns(plan.analysis, plan.facts.id_type)
-
-
 def _schema(plan: Plan) -> pa.Schema:
     return pa.schema(
         (name, pa.list_(_TYPES[kind[:-2]]) if kind.endswith("[]") else _TYPES[kind])
-        for name, kind in _columns(plan).items()
+        for name, kind in plan.columns.items()
     )
