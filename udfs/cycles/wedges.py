@@ -116,12 +116,8 @@ def _add_wedges(offsets: Ints, targets: Vertices, start: int, middle: int, ends:
     while arc + 4 <= last and target_of(targets, arc + 3) < ceiling:
         a, b = target_of(targets, arc), target_of(targets, arc + 1)
         c, d = target_of(targets, arc + 2), target_of(targets, arc + 3)
-        at_a, at_b, at_c, at_d = (
-            max(ends[a], zero),
-            max(ends[b], zero),
-            max(ends[c], zero),
-            max(ends[d], zero),
-        )
+        at_a, at_b = max(ends[a], zero), max(ends[b], zero)
+        at_c, at_d = max(ends[c], zero), max(ends[d], zero)
         ends[a], ends[b], ends[c], ends[d] = at_a + 1, at_b + 1, at_c + 1, at_d + 1
         pairs += at_a + at_b + at_c + at_d - 4 * zero
         arc += 4
@@ -176,7 +172,7 @@ def _directed(
         for arc in range(in_offsets[start], in_offsets[start + 1]):
             _add_wedges(in_offsets, sources, start, sources[arc], returns, zero)
         triangles += _wedges_at_neighbours(offsets, targets, start, start, returns, zero)
-        for arc in range(offsets[start], offsets[start + with_squares]):
+        for arc in range(offsets[start], offsets[start + 1] if with_squares else 0):
             middle = targets[arc]
             ceiling = min(start, middle)
             squares += _wedges_at_neighbours(offsets, targets, middle, ceiling, returns, zero)

@@ -20,7 +20,7 @@ _STEPS_PER_BOUND = 300
 _STEPS_PER_ITEM = 6
 # Past this, a bound gives up rather than hold up the search.
 _MOST_MATCHING_ARCS = 1 << 21
-_REMEMBERED_PATHS = 131_071  # A prime.
+_REMEMBERED_PATHS = 200_000
 _LARGEST_REMEMBERED_GRAPH = 256
 _UNSEEN, _LEADS_HOME = -1, -2
 
@@ -40,10 +40,11 @@ class Branching:
         self._graph = graph
         self._starts = starts
         n = graph.n
-        met = np.zeros((_REMEMBERED_PATHS if n <= _LARGEST_REMEMBERED_GRAPH else 0, n // 32 + 3), np.int64)
+        met = np.zeros((0, n // 32 + 3), np.int64)
         taken, door = np.zeros((2, n), np.bool_)
         self._walk = _Walk(np.full(n, -1, np.int32), np.empty(n, np.int64), taken, door, met)
         self._depth = -1
+        self._steps_given = 0
         # One bound in a large graph can cost many turns' steps, so they are saved up first.
         self._credit = -_STEPS_PER_ITEM * len(graph.out.targets)
 
@@ -53,11 +54,19 @@ class Branching:
 
     def advance(self, to_beat: int, steps: int) -> Vertices:
         """The longest cycle of more than `to_beat` vertices met on the way, or an empty array."""
+        self._grow_memory(steps)
         out, into, directed = self._graph.out, self._graph.into, self._graph.directed
         self._depth, self._credit, cycle = _branch(
             out, into, directed, self._starts, self._walk, self._depth, to_beat, self._credit + steps
         )
         return cycle
+
+    def _grow_memory(self, steps: int) -> None:
+        """The table keeps pace with the work done, because thousands of searches may be paused at once."""
+        self._steps_given += steps
+        rows = min(self._steps_given // _STEPS_PER_BOUND, _REMEMBERED_PATHS) | 1
+        if self._graph.n <= _LARGEST_REMEMBERED_GRAPH and rows > 2 * len(self._walk.met):
+            self._walk = self._walk._replace(met=np.zeros((rows, self._walk.met.shape[1]), np.int64))
 
 
 @kernel

@@ -45,9 +45,9 @@ class Piece:
     def take_turn(self, to_beat: int, runner: Runner) -> None:
         began = time.monotonic()
         self._turns += 1
-        rotating, detouring = (
-            (self._steps * 2, self._steps) if self._rotations_lead else (self._steps // 4, self._steps * 3)
-        )
+        # The heuristic that did better last time gets most of the turn.
+        rotating = self._steps * 2 if self._rotations_lead else self._steps // 4
+        detouring = self._steps * 3 - rotating
         attempts: list[Callable[[], Vertices]] = [
             lambda: rotate(self._graph.out, self._graph.directed, self._cycle, rotating, self._turns),
             lambda: self._detours.advance(self._cycle, detouring),

@@ -29,9 +29,7 @@ def longest_cycle(graph: Graph, seconds: float, runner: Runner) -> LongestCycle:
     _compile_kernels(runner)
     began = time.monotonic()
     best = np.empty(0, np.int32)
-    waiting: deque[Piece | _Backlog] = deque(
-        [_Backlog(graph, np.arange(graph.n, dtype=np.int32), 0, graph.n, runner)]
-    )
+    waiting: deque[Piece | _Backlog] = deque([_Backlog.of(graph, runner)])
     while waiting:
         item = waiting[0]
         elapsed = time.monotonic() - began
@@ -50,9 +48,8 @@ def longest_cycle(graph: Graph, seconds: float, runner: Runner) -> LongestCycle:
             waiting.popleft()
             rest = item.leftover()
             waiting.append(_Backlog(rest.graph, rest.origin, len(best), item.bound, runner) if rest else item)
-    return LongestCycle(
-        _from_least(best, graph.directed), max([len(best), *(item.bound for item in waiting)])
-    )
+    upper_bound = max([len(best), *(item.bound for item in waiting)])
+    return LongestCycle(_from_least(best, graph.directed), upper_bound)
 
 
 class _Backlog:
@@ -70,6 +67,10 @@ class _Backlog:
         self._next = next(self._pieces, None)
         self._ceiling = ceiling
 
+    @classmethod
+    def of(cls, graph: Graph, runner: Runner) -> "_Backlog":
+        return cls(graph, np.arange(graph.n, dtype=np.int32), 0, graph.n, runner)
+
     @property
     def bound(self) -> int:
         return min(self._next.graph.n, self._ceiling) if self._next else 0
@@ -84,10 +85,8 @@ class _Backlog:
 def _compile_kernels(runner: Runner) -> None:
     """Try everything on a triangle, so that compiling does not use up the caller's time."""
     corners = np.arange(3, dtype=np.int32)
-    piece = _Backlog(
-        build_graph(3, corners, np.roll(corners, 1), directed=True), corners, 0, 3, runner
-    ).take()
-    piece.take_turn(0, runner)
+    triangle = build_graph(3, corners, np.roll(corners, 1), directed=True)
+    _Backlog.of(triangle, runner).take().take_turn(0, runner)
 
 
 def _from_least(cycle: Vertices, directed: bool) -> Vertices:
