@@ -44,7 +44,8 @@ def estimate_memory(analysis: Analysis, facts: Facts) -> int:
     """The least that one process needs: the graph, and the scratch of a single worker."""
     if not isinstance(facts, GraphFacts):
         return 3 * 8 * facts.rows * len(facts.columns)
-    scratch = analysis.spec.bytes_per_vertex * facts.vertices + analysis.spec.bytes_per_arc * arcs(facts)
+    per_vertex = int(analysis.spec.bytes_per_vertex * analysis.spec.memory_share(analysis.options))
+    scratch = per_vertex * facts.vertices + analysis.spec.bytes_per_arc * arcs(facts)
     return graph_bytes(facts, analysis.weighted) + scratch
 
 

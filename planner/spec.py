@@ -57,6 +57,8 @@ class Algorithm:
     # Memory beside the graph's own, with one worker.
     bytes_per_vertex: int = 64
     bytes_per_arc: int = 0
+    # Given the options, the share of the bytes per vertex that they need.
+    memory_share: Callable[[Mapping[str, Any]], float] = lambda options: 1.0
     # Given the options and whether the graph is directed, says what is wrong with them, if anything.
     objection: Callable[[Mapping[str, Any], bool], str | None] | None = None
     # Offered when an exact run is going to be long.

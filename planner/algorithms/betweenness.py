@@ -36,6 +36,7 @@ SPECS = (
         on_gpu=True,
         bytes_per_vertex=400,
         bytes_per_arc=12,
+        memory_share=lambda options: 0.25 if searches_in_place(options) else 1.0,
         shortcut="SAMPLE k or EPSILON e gives an estimate much sooner.",
     ),
     Algorithm(

@@ -64,7 +64,9 @@ def betweenness(
     sources = sample_vertices(n, n if sample is None else sample, seed)
     flows = _Solver(runner, method).solve(_traffic_from(graph, sources, by_arc=False))
     pairs = (n - 1) * (n - 2) if normalized else 1 if graph.directed else 2
-    return flows * (n / len(sources)) / pairs
+    flows *= n / len(sources)
+    flows /= pairs
+    return flows
 
 
 def edge_betweenness(
@@ -87,9 +89,18 @@ def _traffic_from(graph: Graph, sources: Vertices, by_arc: bool) -> Traffic:
     supply[sources] = 1.0
     graph = _with_tame_weights(graph)
     # Arcs that all run both ways carry the same traffic as edges, for which there are more reductions.
-    if graph.directed and all(map(np.array_equal, graph.out, graph.into)):
+    if graph.directed and _runs_both_ways(graph):
         graph = replace(graph, directed=False)
     return Traffic(graph, Loads(supply, ones, ones), by_arc)
+
+
+def _runs_both_ways(graph: Graph) -> bool:
+    out, into = graph.out, graph.into
+    return (
+        np.array_equal(out.offsets, into.offsets)
+        and np.array_equal(out.targets, into.targets)
+        and np.array_equal(out.weights, into.weights)
+    )
 
 
 def _with_tame_weights(graph: Graph) -> Graph:
@@ -172,9 +183,9 @@ def _carry_back(flows: Floats, pieces: Pieces, whole: Traffic) -> Floats:
     """The flows of some pieces, by the vertices or arcs of the graph that they were made from."""
     n, origin = whole.graph.n, pieces.origin
     if not whole.by_arc:
-        return np.bincount(origin, flows, n).astype(np.float64)
+        return np.bincount(origin, flows, n).astype(np.float64, copy=False)
     arcs, whole_arcs = pieces.traffic.graph.out, whole.graph.out
     keys = whole_arcs.sources().astype(np.int64) * n + whole_arcs.targets
     order = np.argsort(keys, kind="stable")
     places = np.searchsorted(keys[order], origin[arcs.sources()].astype(np.int64) * n + origin[arcs.targets])
-    return np.bincount(order[places], flows, len(keys)).astype(np.float64)
+    return np.bincount(order[places], flows, len(keys)).astype(np.float64, copy=False)
