@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
 from kq.engine.io.table_writers import check_path
@@ -46,6 +47,12 @@ class Data:
                 yield batch.cast(schema)
 
         return pa.RecordBatchReader.from_batches(schema, batches())
+
+    def sample(self, query: str, share: float) -> pa.Table:
+        """About that share of the rows. They are chosen here, as not every back end has random()."""
+        rows, generator = self.stream(query), np.random.default_rng(0)
+        kept = [batch.filter(generator.random(len(batch)) < share) for batch in rows]
+        return pa.Table.from_batches(kept, rows.schema).combine_chunks()
 
     def graph(self, name: Name) -> GraphFacts:
         return self.workspace.catalog.graph(name).facts

@@ -58,13 +58,14 @@ class _Table:
         types = self.facts.columns
         return [name for name in types if is_numeric_type(types[name]) and name.lower() not in ID_COLUMNS]
 
-    def select(self, columns: list[str], finite: list[str], rest: str = "") -> pa.Table:
-        """Some expressions, over the rows in which the `finite` columns are finite."""
+    def select(self, columns: list[str], finite: list[str], rest: str = "", share: float = 1) -> pa.Table:
+        """Some expressions, over the rows in which the `finite` columns are finite, or a sample of those."""
         tests = [f"CAST({quote_name(name)} AS DOUBLE) BETWEEN -{_HUGE} AND {_HUGE}" for name in finite]
         named = ", ".join(f"{expression} AS kq_{at}" for at, expression in enumerate(columns))
-        rows = self.data.fetch(
+        query = (
             f"SELECT {named} FROM {quote_name(self.name.key)} WHERE {' AND '.join(tests) or 'TRUE'} {rest}"
         )
+        rows = self.data.sample(query, share) if share < 1 else self.data.fetch(query)
         if rows.num_rows == 0:
             raise self.name.span.error(f"{self.name.text} has no finite {' and '.join(finite)} to plot")
         return rows
@@ -171,15 +172,12 @@ def _histogram(axes: "Axes", table: _Table, name: str) -> str:
 
 
 def _clusters(axes: "Axes", table: _Table, cluster: str, coordinates: list[str]) -> str:
-    is_sampled = table.facts.rows > MAX_POINTS
-    sample = f"AND random() < {MAX_POINTS / table.facts.rows:.17e}" if is_sampled else ""
-    rows = table.select(list(map(quote_name, [cluster, *coordinates])), coordinates, sample)
+    share = MAX_POINTS / table.facts.rows
+    rows = table.select(list(map(quote_name, [cluster, *coordinates])), coordinates, share=share)
     labels = rows[0].combine_chunks()
     points = np.column_stack(list(map(numbers, rows.columns[1:])))
     charts.clusters(axes, points, coordinates, labels, fit_categories(cluster, labels))
-    return "clusters" + (
-        f", a sample of {rows.num_rows:,} of {table.facts.rows:,} rows" if is_sampled else ""
-    )
+    return "clusters" + (f", a sample of {rows.num_rows:,} of {table.facts.rows:,} rows" if share < 1 else "")
 
 
 def _row_labels(columns: list[pa.ChunkedArray]) -> list[str]:

@@ -165,3 +165,10 @@ def test_a_fault_is_named_and_writes_nothing(session, statements, cause):
     with pytest.raises(kq.Error, match=re.escape(cause)):
         session.query(statements)
     assert list(Path().iterdir()) == []
+
+
+def test_a_large_cluster_plot_is_sampled_and_says_so(session):
+    session.query("SELECT range AS x, range % 7 AS y, range % 2 AS cluster FROM range(60000) INTO t")
+    session.query("PLOT t TO 't.svg'")
+    (shown,) = re.findall(r"a sample of ([\d,]+) of 60,000 rows", " ".join(texts("t.svg")))
+    assert int(shown.replace(",", "")) == pytest.approx(50_000, rel=0.02)
