@@ -49,7 +49,7 @@ class Data:
         return pa.RecordBatchReader.from_batches(schema, batches())
 
     def sample(self, query: str, share: float) -> pa.Table:
-        """About that share of the rows. They are chosen here, as not every back end has random()."""
+        """About that share of the rows. A seeded choice made here repeats, and SQL's random() would not."""
         rows, generator = self.stream(query), np.random.default_rng(0)
         kept = [batch.filter(generator.random(len(batch)) < share) for batch in rows]
         return pa.Table.from_batches(kept, rows.schema).combine_chunks()
