@@ -120,7 +120,8 @@ def _deliver(
     if into is None:
         return outcome
     if isinstance(into, File):
-        log.info("Wrote %s to %s.", counted(backend.write(rows, into.path, task), "row"), into.path)
+        writer = workspace.spark if "://" in into.path else backend
+        log.info("Wrote %s to %s.", counted(writer.write(rows, into.path, task), "row"), into.path)
     else:
         entry = backend.put_table(into.text, rows, task)
         entry.objects = outcome.objects
@@ -173,5 +174,7 @@ def _create_graph(command: logical.CreateGraph, workspace: Workspace, task: Task
 def _publish(entry: Entry, reads: Sequence[Entry], workspace: Workspace, task: Task) -> None:
     entry.objects = reads[0].objects if reads else None
     workspace.put(entry, task)
+    # Arrow would otherwise keep the memory of the rows that were read, and kernels cannot use its pool.
+    pa.default_memory_pool().release_unused()
     if isinstance(entry, GraphEntry):
         workspace.use(entry)

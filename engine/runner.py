@@ -6,6 +6,8 @@ import time
 from contextlib import closing
 from typing import NamedTuple
 
+import psutil
+
 from kq.engine.checkpoints import Checkpoints
 from kq.errors import Error
 from kq.planner.units import format_bytes, format_seconds
@@ -32,7 +34,7 @@ class SessionRunner(ThreadRunner):
         self.checkpoints = checkpoints
         self.progress = Progress(label)
         # The memory left for workers' scratch, and what to offer if the job turns out long.
-        self.spare_bytes = math.inf
+        self.memory_limit = self.spare_bytes = math.inf
         self.shortcut = ""
         self._pace_from = (time.monotonic(), 0.0)
         self._warned = False
@@ -62,7 +64,9 @@ class SessionRunner(ThreadRunner):
                 f"{format_bytes(max(0, self.spare_bytes))} beside the graph",
                 hint="Raise memory_limit, or SET backend = 'spark'.",
             )
-        return int(min(super().workers_for(job), self.spare_bytes / max(1, job.worker_bytes)))
+        # The process holds more than the graph, such as stored rows. That narrows a job, but never refuses it.
+        room = min(self.spare_bytes, self.memory_limit - psutil.Process().memory_info().rss)
+        return max(1, int(min(super().workers_for(job), room / max(1, job.worker_bytes))))
 
     def advance(self, label: str, done: float, total: float | None) -> None:
         self.check()

@@ -66,7 +66,7 @@ class Workspace:
 
     def loader(self, paths: Sequence[str], entries: Sequence[Entry], task: Task) -> Backend:
         """The back end for a command that makes a graph or a table from these files and entries."""
-        remote = any("://" in path and not path.startswith("file://") for path in paths)
+        remote = any("://" in path for path in paths)
         memory = sum(map(_memory_to_load, paths))
         in_spark = remote or any(entry.home == "spark" for entry in entries)
         # A small load fits beside the interpreter itself, however low the limit is.

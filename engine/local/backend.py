@@ -156,6 +156,7 @@ class LocalBackend(Backend):
     def _prepare(self, plan: Plan, task: Task) -> None:
         finishing.rehearse(self.database, plan.analysis, plan.columns, task)
         if isinstance(plan.facts, GraphFacts):
+            task.runner.memory_limit = task.machine.memory_limit
             task.runner.spare_bytes = task.machine.memory_limit - cost.graph_bytes(
                 plan.facts, plan.analysis.weighted
             )

@@ -22,6 +22,8 @@ from kq.udfs.graph import Graph
 from kq.udfs.jobs import Runner, SumJob
 from kq.udfs.sampling import sample_vertices
 
+_WIDE_WEIGHTS = 1e5
+
 # Gives the job for a layout's searches, and the pieces by which that job numbers its total.
 JobMaker: TypeAlias = Callable[[Layout], tuple[SumJob, Pieces]]
 
@@ -115,6 +117,16 @@ def _with_tame_weights(graph: Graph) -> Graph:
     return graph
 
 
+def _could_move_a_tie(graph: Graph, blocks: Pieces) -> bool:
+    """Lengths tie relative to the whole path, but a block's searches know only the part inside it.
+
+    That matters where one edge can dwarf the differences between others. A forest has no ties.
+    """
+    weights = graph.out.weights
+    is_wide = graph.weighted and weights.max() > _WIDE_WEIGHTS * weights.min()
+    return bool(is_wide and (np.diff(blocks.starts) > 2).any())
+
+
 @dataclass(frozen=True)
 class _Solver:
     runner: Runner
@@ -124,7 +136,7 @@ class _Solver:
         if self.method.in_place:
             return self._run(layout_in_place(traffic, self._allows_lanes(traffic)), traffic)
         split = split_into_blocks(traffic) if self.method.blocks else None
-        if split is None:
+        if split is None or _could_move_a_tie(traffic.graph, split[0]):
             return self._merge_twins(traffic, np.ones(traffic.graph.n, np.bool_))
         blocks, crossing = split
         flows = _carry_back(self._solve_blocks(blocks), blocks, traffic)
