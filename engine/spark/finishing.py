@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.functions import expr
 
+from kq.engine.spark.column_types import spark_type
+from kq.engine.spark.holding import columns_of
 from kq.engine.spark.selecting import Selector
+from kq.planner.facts import GraphFacts, TableFacts
 from kq.planner.logical import Analysis, SortKey
-from kq.planner.physical import sort_keys
+from kq.planner.physical import Plan, sort_keys
+from kq.planner.spec import BROADCAST
 from kq.planner.sql import RESULT, quote_name
 
 # Spark sets aside room for twice a limit's rows before it has seen any, so a larger limit is checked first.
@@ -15,18 +19,32 @@ _LARGE_LIMIT = 1_000_000
 _LARGEST_LIMIT = 2**31 - 1
 
 
-def finish(selector: Selector, analysis: Analysis, rows: DataFrame, columns: Mapping[str, str]) -> DataFrame:
-    """`columns` are those of `rows`, with their DuckDB types."""
-    rows = filtered_and_sorted(selector, analysis, rows, columns)
-    limit = analysis.limit
-    if limit is None or (
-        limit > _LARGE_LIMIT and rows.limit(min(limit + 1, _LARGEST_LIMIT)).count() <= limit
-    ):
+def rehearse(spark: SparkSession, selector: Selector, plan: Plan) -> None:
+    """Translate the clauses now, so that a misspelt column or a refusal comes before the work."""
+    analysis = plan.analysis
+    ends_on_driver = plan.strategy and plan.strategy.value == BROADCAST and not analysis.spec.streamed
+    if isinstance(plan.facts, GraphFacts) and (analysis.where or analysis.order) and not ends_on_driver:
+        columns = plan.columns
+        nulls = ", ".join(f"CAST(NULL AS {spark_type(kind)}) AS {name}" for name, kind in columns.items())
+        _filtered_and_sorted(selector, analysis, spark.sql(f"SELECT {nulls}"), columns)
+
+
+def finish(selector: Selector, plan: Plan, rows: DataFrame) -> DataFrame:
+    columns = columns_of(rows)
+    if isinstance(plan.facts, TableFacts):
+        # What Spark holds as text may be of another type to DuckDB.
+        columns |= {name: kind for name, kind in plan.facts.columns.items() if columns.get(name) == "VARCHAR"}
+    rows = _filtered_and_sorted(selector, plan.analysis, rows, columns)
+    limit = plan.analysis.limit
+    if limit is None:
+        return rows
+    is_sorted = bool(sort_keys(plan.analysis, columns))
+    if limit > (_LARGE_LIMIT if is_sorted else _LARGEST_LIMIT) and rows.count() <= limit:
         return rows
     return rows.limit(limit)
 
 
-def filtered_and_sorted(
+def _filtered_and_sorted(
     selector: Selector, analysis: Analysis, rows: DataFrame, columns: Mapping[str, str]
 ) -> DataFrame:
     if analysis.where:

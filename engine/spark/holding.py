@@ -1,6 +1,6 @@
 """Keeps graphs and tables on the executors, and measures them for the planner."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -13,6 +13,7 @@ from kq.engine.spark.storage import Stored
 from kq.engine.spark.supersteps import Supersteps, Table
 from kq.engine.spark.transfer import upload
 from kq.planner.facts import ID_COLUMNS, GraphFacts, TableFacts
+from kq.planner.id_literals import integer_id
 
 # Rows up to this size are also kept on the driver, which then needs no job to read them back.
 _COPIED_BYTES = 1 << 20
@@ -65,27 +66,30 @@ def columns_of(frame: DataFrame) -> dict[str, str]:
     return {field.name: duckdb_type(field.dataType) or "VARCHAR" for field in frame.schema}
 
 
-def is_integer_id(column: str) -> str:
-    """Spark's SQL for whether a text is a 64-bit integer that prints back as typed."""
-    return f"CAST(TRY_CAST({column} AS BIGINT) AS STRING) <=> {column}"
-
-
 def find_text_id(frame: DataFrame, column: str) -> str | None:
-    found = frame.where(f"NOT {is_integer_id(quoted(column))}").selectExpr(quoted(column)).first()
+    """An id that is no 64-bit integer, or does not print back as typed."""
+    name = quoted(column)
+    found = frame.where(f"NOT string(TRY_CAST({name} AS bigint)) <=> {name}").selectExpr(name).first()
     return found[0] if found else None
 
 
-def id_column(columns: Mapping[str, str]) -> str | None:
-    """The column of a table whose text ids an error about a numeric range would show."""
-    return next(
-        (name for name, kind in columns.items() if name.lower() in ID_COLUMNS and kind == "VARCHAR"), None
+def first_text_id(ids: pa.ChunkedArray) -> str | None:
+    """`find_text_id` for ids on the driver."""
+    texts = (value.as_py() for value in ids) if ids.type != pa.int64() else ()
+    return next((text for text in texts if text is not None and integer_id(text) is None), None)
+
+
+def measure_table(rows: Held, types: Sequence[str] | None = None) -> TableFacts:
+    columns = dict(zip(rows.frame.columns, types, strict=True)) if types else columns_of(rows.frame)
+    ids = [name for name, kind in columns.items() if name.lower() in ID_COLUMNS and kind == "VARCHAR"]
+    if not ids:
+        return TableFacts(columns, rows.count)
+    text_id = (
+        find_text_id(rows.frame, ids[0])
+        if rows.copy is None
+        else first_text_id(rows.copy[ids[0]].cast(pa.string()))
     )
-
-
-def measure_table(frame: DataFrame, count: int, types: Sequence[str] | None = None) -> TableFacts:
-    columns = dict(zip(frame.columns, types, strict=True)) if types else columns_of(frame)
-    ids = id_column(columns)
-    return TableFacts(columns, count, find_text_id(frame, ids) if ids else None)
+    return TableFacts(columns, rows.count, text_id)
 
 
 def measure_graph(steps: Supersteps, vertices: Table, edges: Table, directed: bool) -> GraphFacts:

@@ -1,11 +1,13 @@
 """Runs DuckDB's SQL over frames. DuckDB binds it first, so that names, types and errors are the local ones."""
 
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from kq.engine.catalog import Catalog, Entry, GraphEntry
@@ -13,11 +15,14 @@ from kq.engine.local.database import STORE, Database, graph_schema, runnable
 from kq.engine.local.finishing import no_rows
 from kq.engine.local.store import graph_table, plain_table
 from kq.engine.spark.holding import columns_of
-from kq.engine.spark.sql import Input, translate
+from kq.engine.spark.sql.parsing import Refusal
+from kq.engine.spark.sql.queries import translate
+from kq.engine.spark.sql.scopes import Relation
 from kq.planner.sql import RESULT, Sql
 
 # The name of the rows that a clause applies to, which no table of a user hides.
 _OWN = "kq_rows"
+_HINT = "Write it another way, or SET backend = 'local' to run it on this machine."
 _view_numbers = itertools.count()
 
 
@@ -67,21 +72,40 @@ class Selector:
                 tables[entry.key, "edges"] = frames["edges"], entry.facts.edge_columns
             else:
                 tables["", entry.key] = frames["rows"], entry.facts.columns
-        inputs = {key: Input(f"kq_input_{next(_view_numbers)}", table[1]) for key, table in tables.items()}
-        with closing(Database(None)) as empty, empty.cursor(None, blame) as cursor:
-            for (graph, name), (_, columns) in tables.items():
-                if graph:
-                    cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
-                table = graph_table(graph, name) if graph else plain_table(name)
-                cursor.run(f"CREATE TABLE {table} AS {no_rows(columns)}")
-            relation = cursor._connection.sql(runnable(query))
-            names, types = relation.columns, list(map(str, relation.types))
-            text = translate(query, inputs, types, cursor)
-        views: Any = self._spark._jsparkSession.sessionState().catalog()
+        views = {key: f"kq_input_{next(_view_numbers)}" for key in tables}
+        inputs = {
+            key: Relation(f"SELECT * FROM {views[key]}", list(columns), list(columns.values()))
+            for key, (_, columns) in tables.items()
+        }
+        catalog: Any = self._spark._jsparkSession.sessionState().catalog()
         try:
+            text, names, types = _translate(query, inputs, blame)
             for key, (frame, _) in tables.items():
-                frame._jdf.createTempView(inputs[key].view)
+                frame._jdf.createTempView(views[key])
             return DataFrame(self._spark._jsparkSession.sql(text), self._spark).toDF(*names), types
+        except Refusal as refusal:
+            raise blame[0].span.error(f"Spark cannot run {refusal} as DuckDB would", _HINT) from None
+        except (AnalysisException, RecursionError) as failure:
+            kind = re.match(r"\[([A-Z_]+)", str(failure))
+            reason = f" ({kind[1].replace('_', ' ').lower()})" if kind else ""
+            raise blame[0].span.error(f"Spark cannot run SQL of this form{reason}", _HINT) from failure
         finally:
-            for each in inputs.values():
-                views.dropTempView(each.view)
+            for view in views.values():
+                catalog.dropTempView(view)
+
+
+def _translate(
+    query: Sql, inputs: Mapping[tuple[str, str], Relation], blame: Sequence[Sql]
+) -> tuple[str, list[str], list[str]]:
+    """Spark's SQL, and the names and types of its columns, from a database of empty tables."""
+    with closing(Database(None)) as empty, empty.cursor(None, blame) as cursor:
+        for (graph, name), rows in inputs.items():
+            if graph:
+                cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
+            columns = dict(zip(rows.names, rows.types, strict=True))
+            cursor.run(
+                f"CREATE TABLE {graph_table(graph, name) if graph else plain_table(name)} AS {no_rows(columns)}"
+            )
+        described = cursor.run(f"DESCRIBE {runnable(query)}")
+        names, types = [row[0] for row in described], [row[1] for row in described]
+        return translate(query.text, inputs, types, cursor), names, types

@@ -20,10 +20,12 @@ def derive(
     facts, frames = parent.facts, selector.frames(parent)
     vertices, edges = frames["vertices"], frames["edges"]
     if command.vertices_where:
-        vertices = selector.filtered(vertices, command.vertices_where, "vertices", facts.vertex_columns)
+        vertices = selector.filtered(
+            vertices, command.vertices_where, "vertices", facts.vertex_columns
+        ).orderBy("id")
     kept = keep(steps, vertices)
     if command.vertices_where:
-        edges = _among(_among(edges, "source", kept.frame), "target", kept.frame)
+        edges = _among(edges, ["source", "target"], kept.frame)
     if command.edges_where:
         edges = selector.filtered(edges, command.edges_where, "edges", facts.edge_columns)
     if command.reversed:
@@ -34,14 +36,18 @@ def derive(
     if not (command.largest_component and kept.count):
         return kept, joining
     inside = _largest_component(steps, kept, joining)
-    return keep(steps, _among(kept.frame, "id", inside).orderBy("id")), keep(
-        steps, _among(joining.frame, "source", inside)
+    return keep(steps, _among(kept.frame, ["id"], inside)), keep(
+        steps, _among(joining.frame, ["source"], inside)
     )
 
 
-def _among(rows: DataFrame, column: str, vertices: DataFrame) -> DataFrame:
-    ids = vertices.selectExpr(f"id AS {column}")
-    return rows.join(ids, column, "left_semi").selectExpr(*map(quoted, rows.columns))
+def _among(rows: DataFrame, columns: list[str], vertices: DataFrame) -> DataFrame:
+    """The rows whose ids are all among the vertices, in their order. They are held, so their numbers stay."""
+    names = list(map(quoted, rows.columns))
+    rows = rows.selectExpr("*", "monotonically_increasing_id() AS kq_position")
+    for column in columns:
+        rows = rows.join(vertices.selectExpr(f"id AS {column}"), column, "left_semi")
+    return rows.orderBy("kq_position").selectExpr(*names)
 
 
 def _merged(edges: DataFrame, how: str, directed: bool) -> DataFrame:

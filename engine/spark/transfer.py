@@ -1,7 +1,7 @@
 """Moves Arrow rows between the driver and the executors, without a Python worker or pandas."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -60,9 +60,7 @@ class SparkRows(Rows):
     types: Sequence[str] | None = None
 
     def batches(self, task: Task) -> Generator[pa.RecordBatch]:
-        schema = pa.schema(field.with_nullable(True) for field in to_arrow_schema(self.frame.schema))
-        messages = self._messages(task)
-        yield from at_least_one((pa.ipc.read_record_batch(pa.py_buffer(m), schema) for m in messages), schema)
+        return _decoded(self._messages(task), self.frame)
 
     def _messages(self, task: Task) -> Generator[bytes]:
         """Spark can send only whole partitions, so a large result is first cut into small ones."""
@@ -77,8 +75,8 @@ class SparkRows(Rows):
                 fetches = math.ceil(batches.count() / BATCHES_PER_FETCH)
                 if fetches > 1:
                     batches = self._cut(batches, fetches)
-                groups = [[part] for part in range(batches.getNumPartitions())]
-            for parts in groups if fetches > 1 else [sum(groups, [])] * fetches:
+                everything = list(range(batches.getNumPartitions()))
+            for parts in [[part] for part in everything] if fetches > 1 else [everything] * fetches:
                 with cluster.query(task.runner):
                     fetched = _fetch(cluster.context, batches, parts)
                 yield from fetched
@@ -97,6 +95,25 @@ class SparkRows(Rows):
         stored.rdd.count()
         ordered = stored.frame.repartitionByRange(partitions, "position").sortWithinPartitions("position")
         return getattr(ordered.select("value")._jdf, "as")(binary).javaRDD()
+
+
+def first_rows(frame: DataFrame, count: int) -> pa.Table:
+    """The start of a frame. Call it inside a query."""
+    limited = frame.limit(count)._jdf.toArrowBatchRdd().toJavaRDD()
+    return pa.Table.from_batches(_decoded(map(bytes, limited.collect()), frame))
+
+
+def _decoded(messages: Iterable[bytes], frame: DataFrame) -> Generator[pa.RecordBatch]:
+    schema = pa.schema(map(_nullable, to_arrow_schema(frame.schema)))
+    yield from at_least_one(
+        (pa.ipc.read_record_batch(pa.py_buffer(each), schema) for each in messages), schema
+    )
+
+
+def _nullable(field: pa.Field) -> pa.Field:
+    """As DuckDB's columns are, and the items of its lists."""
+    is_list = pa.types.is_list(field.type)
+    return pa.field(field.name, pa.list_(_nullable(field.type.value_field).type) if is_list else field.type)
 
 
 def _fetch(context: Any, messages: Any, partitions: list[int]) -> list[bytes]:

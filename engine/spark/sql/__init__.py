@@ -1,25 +1,11 @@
-"""Translates DuckDB's SQL into Spark's."""
+"""Translates DuckDB's SQL into Spark's, or refuses it. It never guesses.
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+sqlglot parses, but does not transpile: each construct is written out here, by a rule that differential tests
+hold to DuckDB's answers. DuckDB itself gives the type of every operation and the value of every constant,
+and each operand is cast explicitly, so Spark's own rules of coercion never apply.
 
-import sqlglot
-from sqlglot import exp
-
-from kq.engine.local.database import Cursor
-from kq.planner.sql import Sql
-
-
-class Input(NamedTuple):
-    view: str
-    columns: Mapping[str, str]
-
-
-def translate(
-    query: Sql, inputs: Mapping[tuple[str, str], Input], types: Sequence[str], binder: Cursor
-) -> str:
-    tree = sqlglot.parse_one(query.text, read="duckdb")
-    for table in list(tree.find_all(exp.Table)):
-        if found := inputs.get((table.db.lower(), table.name.lower())):
-            table.replace(exp.to_table(found.view).as_(table.alias_or_name))
-    return tree.sql("spark")
+parsing      the syntax tree, and `Refusal`
+values       a translated expression, and the `Binder` that asks DuckDB about it
+casts, functions, aggregates, patterns      the allow-lists
+scopes, expressions, queries                names, and the walk of the tree
+"""

@@ -1,0 +1,48 @@
+"""The settings of Spark's SQL that statements run under."""
+
+from pyspark.sql import SparkSession
+
+# What the translated SQL, the id rules and the moving of Arrow rely on, whatever the user's session says.
+MEANING = {
+    "spark.sql.ansi.enabled": "true",
+    "spark.sql.ansi.doubleQuotedIdentifiers": "false",
+    "spark.sql.ansi.enforceReservedKeywords": "false",
+    "spark.sql.caseSensitive": "false",
+    "spark.sql.decimalOperations.allowPrecisionLoss": "false",
+    "spark.sql.groupByOrdinal": "true",
+    "spark.sql.orderByOrdinal": "true",
+    "spark.sql.legacy.statisticalAggregate": "false",
+    "spark.sql.parser.escapedStringLiterals": "false",
+    "spark.sql.parser.quotedRegexColumnNames": "false",
+    "spark.sql.variable.substitute": "false",
+    "spark.sql.files.ignoreMissingFiles": "false",
+    "spark.sql.execution.arrow.maxRecordsPerBatch": "10000",
+    "spark.sql.execution.arrow.useLargeVarTypes": "false",
+    "spark.sql.execution.arrow.localRelationThreshold": "0",
+}
+# Below this many rows, generating code for a plan or adapting it takes longer than running it.
+_FEW_ROWS = 5_000
+
+
+def for_size(rows: int, partitions: int) -> dict[str, object]:
+    """For a query that reads about this many rows."""
+    is_large = rows >= _FEW_ROWS
+    return {
+        "spark.sql.shuffle.partitions": partitions,
+        "spark.sql.adaptive.enabled": is_large,
+        "spark.sql.adaptive.autoBroadcastJoinThreshold": "10m",
+        "spark.sql.maxSinglePartitionBytes": "128m" if is_large else 2**63 - 1,
+        "spark.sql.codegen.wholeStage": is_large,
+        "spark.sql.codegen.factoryMode": "FALLBACK" if is_large else "NO_CODEGEN",
+    }
+
+
+def of_user(spark: SparkSession) -> dict[str, object]:
+    """For computing a user's own DataFrame, which they have tuned their session for."""
+    names = [
+        *for_size(0, 1),
+        "spark.sql.autoBroadcastJoinThreshold",
+        "spark.sql.constraintPropagation.enabled",
+    ]
+    names.remove("spark.sql.adaptive.autoBroadcastJoinThreshold")
+    return {name: spark.conf.get(name) for name in names}

@@ -1,0 +1,81 @@
+"""DuckDB's SQL as a syntax tree in which nothing has been reinterpreted."""
+
+from typing import Any, ClassVar
+
+from sqlglot import exp
+from sqlglot.dialects.duckdb import DuckDB
+from sqlglot.errors import SqlglotError
+from sqlglot.tokens import TokenType
+
+_COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
+# How tightly DuckDB binds each operator, loosest first. sqlglot's parser differs in places.
+_LEVELS: tuple[tuple[type[exp.Expr], ...], ...] = (
+    (exp.Or,),
+    (exp.And,),
+    (exp.Not,),
+    (exp.Is, exp.NullSafeEQ, exp.NullSafeNEQ),
+    _COMPARISONS,
+    (exp.Between, exp.In, exp.Like, exp.ILike),
+    (exp.DPipe,),
+    (exp.Add, exp.Sub),
+    (exp.Mul, exp.Div, exp.IntDiv, exp.Mod),
+    (exp.Pow,),
+    (exp.Neg,),
+)
+_BINDING = {kind: level for level, kinds in enumerate(_LEVELS) for kind in kinds}
+
+
+class Refusal(Exception):
+    """Names what has no faithful translation, in words that can follow "Spark cannot run"."""
+
+
+class _Parser(DuckDB.parser_class):  # type: ignore[misc,name-defined]
+    """Leaves each call under the name and with the arguments that it was written with."""
+
+    FUNCTIONS: ClassVar[dict[str, Any]] = {}
+    FUNCTION_PARSERS: ClassVar[dict[str, Any]] = {
+        name: DuckDB.parser_class.FUNCTION_PARSERS[name] for name in ("CAST", "TRY_CAST", "EXTRACT")
+    }
+
+    def _parse_in(self, this: exp.Expr | None, alias: bool = False) -> exp.In:
+        """IN [1, NULL] looks in a list, where IN (1, NULL) would give NULL."""
+        if self._match(TokenType.L_BRACKET, advance=False):
+            return exp.In(this=this, field=self._parse_column())
+        found: exp.In = super()._parse_in(this, alias)
+        return found
+
+
+def parse(text: str) -> exp.Expr:
+    dialect = DuckDB()
+    try:
+        [tree] = _Parser(dialect=dialect).parse(dialect.tokenize(text), text)
+    except (SqlglotError, ValueError):
+        raise Refusal("this syntax") from None
+    for node in tree.walk():
+        _check_grouping(node)
+    assert isinstance(tree, exp.Expr)
+    return tree
+
+
+def _check_grouping(node: exp.Expr) -> None:
+    """A tree that obeys DuckDB's precedence everywhere is the tree that DuckDB would build."""
+    level = _BINDING.get(type(node))
+    if level is None:
+        return
+    for side in ("this", "expression", "low", "high"):
+        inner = _BINDING.get(type(node.args.get(side)), len(_LEVELS))
+        if inner < level or (inner == level and side != "this"):
+            raise Refusal(f"{shown(node)} without brackets that show its grouping")
+
+
+def shown(node: exp.Expr) -> str:
+    text = node.sql("duckdb", comments=False, normalize_functions=False)
+    return text if len(text) <= 60 else text[:59] + "…"
+
+
+def expect_only(node: exp.Expr, *known: str) -> None:
+    """Refuse a node that has any part which its translation would pass over."""
+    for name, part in node.args.items():
+        if part and name not in known:
+            first = part[0] if isinstance(part, list) else part
+            raise Refusal(shown(first if isinstance(first, exp.Expr) else node).strip())
