@@ -121,7 +121,7 @@ class _SavedProgress:
         name = f"sources-{done}-digest-{self._digest(total)}"
         try:
             total.frame.write.parquet(self._path(self._folder, name).toString(), mode="overwrite")
-        except Py4JError as failure:
+        except (Py4JError, PySparkException) as failure:
             self._steps.query.check()
             raise Error(
                 f"Cannot save a checkpoint in '{self._given_folder}'",

@@ -7,6 +7,7 @@ under the public API. Nothing else does so for storage, and it is tested on Spar
 
 import atexit
 import logging
+import shutil
 import tempfile
 import threading
 import uuid
@@ -136,6 +137,9 @@ class Store:
         return folder
 
     def _remove(self, folder: str) -> None:
+        if folder.startswith("file:"):  # Java may have ended already.
+            shutil.rmtree(folder.removeprefix("file:"), ignore_errors=True)
+            return
         with suppress(Py4JError, OSError):
             path = self._java.org.apache.hadoop.fs.Path(folder)
             path.getFileSystem(self._context.hadoopConfiguration()).delete(path, True)

@@ -33,16 +33,18 @@ def found_by(finished):
     return json.loads(finished.stdout)
 
 
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("executors")
+
+
+@pytest.fixture(scope="module")
+def finished(folder):
+    return run([sys.executable, PROGRAMS / "real_executors.py", "local-cluster[2,1,512]"], folder)
+
+
 class TestOnRealExecutors:
     PATH = nx.path_graph([f"v{number}" for number in range(13)])
-
-    @pytest.fixture(scope="class")
-    def folder(self, tmp_path_factory):
-        return tmp_path_factory.mktemp("executors")
-
-    @pytest.fixture(scope="class")
-    def finished(self, folder):
-        return run([sys.executable, PROGRAMS / "real_executors.py", "local-cluster[2,1,512]"], folder)
 
     def test_string_ids_from_an_uncached_repartitioned_frame(self, finished):
         assert found_by(finished)["components"] == [[id, "v0"] for id in sorted(self.PATH)]
