@@ -88,6 +88,10 @@ def _specs_named(items: Sequence[tree.Item]) -> list[Algorithm]:
         return sorted(found, key=lambda spec: bool(spec.variant))
     names = [spec.name for spec in ALGORITHMS] + [spec.name for spec in statements.STATEMENTS]
     first = items[0].span.text
+    if first.upper() in (spec.name.split()[0] for spec in statements.STATEMENTS):
+        raise items[0].span.error(
+            f"EXPLAIN takes an analysis, and {first} is not one", "SHOW ALGORITHMS lists them."
+        )
     both = " ".join(item.span.text for item in items[:2] if is_word(item))
     started = [f"Did you mean {name}?" for name in names if name.split()[0] == first.upper()]
     phrases = [name for name in names if " " in name]

@@ -57,7 +57,10 @@ def _type_literals(query: Sql, schemas: Schemas, result: Mapping[str, str], subj
     }
     kinds = {token.kind for token in query.tokens()}
     # Most queries hold no such comparison, and importing sqlglot takes longer than running them.
-    if not (("NUMBER" in kinds and "VARCHAR" in id_types) or ("STRING" in kinds and "BIGINT" in id_types)):
+    has_literal = ("NUMBER" in kinds and "VARCHAR" in id_types) or (
+        "STRING" in kinds and "BIGINT" in id_types
+    )
+    if not (has_literal or {"VARCHAR", "BIGINT"} <= id_types):
         return query
     involved.sort(key=lambda facts: facts is not subject and not isinstance(facts, GraphFacts))
     example = next((facts.text_id for facts in involved if facts.text_id is not None), None)
@@ -68,6 +71,13 @@ def _patches(query: Sql, tables: dict[str, Any], example: str | None) -> Iterato
     from sqlglot import exp
 
     for column, value, is_range in _comparisons(_typed_tree(query, tables)):
+        because = f", because of the id {example!r}" if example is not None else ""
+        if isinstance(value, exp.Column) and _is_id(column, "varchar") and _is_id(value, "bigint"):
+            raise query.span.error(
+                f"The ids in {column.table}.{column.name} are text{because}, "
+                f"but those in {value.table}.{value.name} are integers",
+                f"Compare with CAST({value.table}.{value.name} AS VARCHAR), so that 7 does not match 007.",
+            )
         negative = isinstance(value, exp.Neg)
         digits = value.this.unnest() if negative else value
         if not isinstance(digits, exp.Literal) or "start" not in digits.meta:
@@ -75,15 +85,22 @@ def _patches(query: Sql, tables: dict[str, Any], example: str | None) -> Iterato
         start, end = digits.meta["start"], digits.meta["end"] + 1
         if column.is_type(*exp.DataType.TEXT_TYPES) and not digits.is_string:
             if is_range:
-                because = f", because of the id {example!r}" if example is not None else ""
                 raise query.span.error(
                     f"The values of {column.name} are text{because}, so they have no numeric range",
                     f"Compare with text in quotes, or use TRY_CAST({column.name} AS BIGINT).",
                 )
             written = "-" * negative + query.text[start:end]
             yield query.text.rindex("-", 0, start) if negative else start, end, literal(written)
-        elif column.is_type("bigint") and column.name in ID_COLUMNS and digits.is_string and not is_range:
+        elif _is_id(column, "bigint") and digits.is_string and not is_range:
             yield start, end, _NO_INTEGER if integer_id(digits.name) is None else f" {digits.name}"
+
+
+def _is_id(column: "exp.Column", kind: str) -> bool:
+    from sqlglot import exp
+
+    return column.name in ID_COLUMNS and column.is_type(
+        *(exp.DataType.TEXT_TYPES if kind == "varchar" else [kind])
+    )
 
 
 def _typed_tree(query: Sql, tables: dict[str, Any]) -> "exp.Expr":
@@ -127,6 +144,10 @@ def _comparisons(tree: "exp.Expr") -> Iterator[tuple["exp.Column", "exp.Expr", b
             pairs = [(node.this, node.expression), (node.expression, node.this)]
         else:
             continue
-        for column, value in pairs:
-            if isinstance(column.unnest(), exp.Column):
-                yield column.unnest(), value.unnest(), isinstance(node, ranges)
+        for left, right in pairs:
+            are_rows = isinstance(left, exp.Tuple) and isinstance(right, exp.Tuple)
+            for column, value in (
+                zip(left.expressions, right.expressions, strict=False) if are_rows else [(left, right)]
+            ):
+                if isinstance(column.unnest(), exp.Column):
+                    yield column.unnest(), value.unnest(), isinstance(node, ranges)
