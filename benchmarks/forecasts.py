@@ -29,7 +29,7 @@ WORK = {
 
 def compare(file: str, options: str, query: str) -> Row:
     with loaded(file, options) as session:
-        said = dict(session.query(f"EXPLAIN {query}"))["forecast time"]
+        said = next(detail for step, detail in session.query(f"EXPLAIN {query}") if step == "forecast time")
         began = time.perf_counter()
         session.query(query)
         taken = time.perf_counter() - began

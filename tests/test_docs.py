@@ -1,0 +1,61 @@
+"""The examples in the docs run, the links lead somewhere, and the drawn pages are current."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from benchmarks.report import performance_page
+from kq.planner.reference import reference
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=[str(page.relative_to(ROOT)) for page in pages])
+
+
+@pages_with("sql")
+def test_query_examples(page, session, lesmis):
+    session.register("g", lesmis)
+    for block in blocks(page, "sql"):
+        session.query("USE g")
+        session.query(block).to_arrow()
+
+
+@pages_with("python")
+def test_python_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+
+
+def test_the_readme_shows_real_output(session, lesmis):
+    shown = re.findall(r"│ (\w+) +│ +([\d.]+) │", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert shown == [(id, f"{score:.10g}") for id, score in session.query("BETWEENNESS TOP 3", g=lesmis)]
+
+
+def test_links():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            linked = page.parent / target if target else page
+            assert linked.exists(), f"{page.name} links to {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.+)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_drawn_pages_are_current():
+    for name, text in (("reference.md", reference()), ("performance.md", performance_page())):
+        assert (ROOT / "docs" / name).read_text(encoding="utf-8") == text, "run make docs"

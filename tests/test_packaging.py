@@ -1,0 +1,93 @@
+"""What a user installs is the whole product."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+PACKAGES = ("engine", "grammar", "planner", "udfs")
+
+
+def test_pyproject_names_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {file.parent.relative_to(ROOT) for top in PACKAGES for file in (ROOT / top).rglob("*.py")}
+    assert sorted(listed) == sorted(["kq", *(".".join(("kq", *folder.parts)) for folder in folders)])
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built from a copy, so that the build leaves nothing in the checkout."""
+    copy = tmp_path_factory.mktemp("source")
+    for folder in (*PACKAGES, "src"):
+        shutil.copytree(
+            ROOT / folder, copy / folder, symlinks=True, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for file in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / file, copy)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"],
+        cwd=copy,
+        check=True,
+        capture_output=True,
+    )
+    return next((copy / "dist").glob("*.whl"))
+
+
+@pytest.fixture
+def installed(wheel, tmp_path):
+    """The wheel's `kq` folder, and a function that runs Python with it in place of the checkout."""
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+
+    def run(program):
+        guard = f"import kq.engine; assert kq.engine.__file__.startswith({str(tmp_path)!r})\n"
+        variables = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), str(ROOT)])}
+        done = subprocess.run(
+            [sys.executable, "-c", guard + program],
+            cwd=tmp_path,
+            env=variables,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return tmp_path / "site" / "kq", run
+
+
+def test_the_wheel_holds_every_file_and_runs_elsewhere(installed, lesmis):
+    package, run = installed
+    sources = (file for top in PACKAGES for file in (ROOT / top).rglob("*.*") if file.suffix != ".pyc")
+    assert [file for file in sources if not (package / file.relative_to(ROOT)).exists()] == []
+    assert (package / "py.typed").exists()
+    assert "Valjean" in run(
+        f"from kq.engine.shell.cli import main; main(['-g', {str(lesmis)!r}, '-c', 'BETWEENNESS TOP 1'])"
+    )
+
+
+@pytest.mark.parametrize("backend", ["local", pytest.param("spark", marks=pytest.mark.spark)])
+def test_the_worked_example_adds_an_algorithm(installed, tmp_path, backend):
+    from tests.spark.fixtures import require_spark
+    from tests.test_docs import blocks
+
+    if backend == "spark":
+        require_spark()
+    package, run = installed
+    guide = ROOT / "CONTRIBUTING.md"
+    for folder, code in zip(
+        ("planner/algorithms", "engine/local", "engine/spark"), blocks(guide, "py"), strict=True
+    ):
+        with (package / folder / "basics.py").open("a", encoding="utf-8") as module:
+            module.write(f"\n\n{code}")
+    (tmp_path / "sinks.kq").write_text(blocks(guide, "kq")[0])
+    printed = run(
+        "import pathlib, tests.corpus as corpus; [case] = corpus.read_cases(pathlib.Path('sinks.kq'));"
+        f"corpus.check(case, kq.connect(backend={backend!r})); print(case.name)"
+    )
+    assert printed == "sinks: sinks\n"

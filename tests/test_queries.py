@@ -1,0 +1,58 @@
+"""Every file in queries/ runs, and gives the same rows on both back ends."""
+
+from pathlib import Path
+
+import pytest
+
+import kq
+from kq.grammar.source import Source
+
+ROOT = Path(__file__).resolve().parent.parent
+# The parameters of each file. A path is under the public data sets, unless it is the project's own graph.
+PARAMETERS = {
+    "livejournal.kq": {"path": "graphs/soc-LiveJournal1-10000.tsv", "last_id": 300},
+    "pubmed.kq": {"path": "text/pubmed_result.xml"},
+    "roles.kq": {"path": "lesmis"},
+    "six_degrees.kq": {"path": "lesmis", "user": "Myriel"},
+    "tour.kq": {},
+    "trading_rings.kq": {"path": "graphs/soc-sign-bitcoinotc.csv.gz"},
+}
+
+
+@pytest.fixture(params=sorted(file.name for file in (ROOT / "queries").glob("*.kq")))
+def run(request, tmp_path, monkeypatch, lesmis):
+    (tmp_path / "queries").symlink_to(ROOT / "queries")
+    monkeypatch.chdir(tmp_path)
+    parameters = dict(PARAMETERS[request.param])
+    if path := parameters.get("path"):
+        parameters["path"] = lesmis if path == "lesmis" else request.getfixturevalue("shared_data") / path
+    source = Source((ROOT / "queries" / request.param).read_text(encoding="utf-8"), request.param)
+
+    def rows_on(**settings):
+        with kq.connect(**settings) as session:
+            return [
+                (result.columns, list(result))
+                for result in session._statements([source], parameters)
+                if result.columns
+            ]
+
+    return rows_on
+
+
+def test_locally(run):
+    results = run(backend="local")
+    assert results
+    assert all(rows for _, rows in results)
+
+
+def test_on_spark(run, spark):
+    for (columns, rows), (spark_columns, spark_rows) in zip(
+        run(backend="local"), run(backend="spark", spark=spark), strict=True
+    ):
+        assert spark_columns == columns
+        # EXPLAIN's rows, a diameter's pair, a path and clusters may rightly differ.
+        if not {"step", "diameter", "cluster", "role"} & set(columns):
+            assert spark_rows == [
+                tuple(pytest.approx(cell, rel=1e-9) if isinstance(cell, float) else cell for cell in row)
+                for row in rows
+            ]
