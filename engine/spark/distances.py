@@ -11,6 +11,7 @@ from kq.engine.spark.many_sources import LABEL, batch_size, first_batch, search_
 from kq.engine.spark.run import SparkRun
 from kq.engine.spark.sources import Batch, accumulate, batch_at, choose_sources
 from kq.engine.spark.supersteps import Table
+from kq.planner.facts import GraphFacts
 from kq.planner.units import counted
 
 _SOURCES_FOR_A_FORECAST = 16
@@ -26,10 +27,10 @@ def harmonic(run: SparkRun) -> DataFrame:
 
 def all_pairs(run: SparkRun) -> DataFrame:
     """The executors keep each batch's search, and its rows are unpacked only as they are read."""
-    graph, steps, sources = run.graph, run.steps, run.sources()
     limit = math.inf if run.hints.max_distance is None else run.hints.max_distance
     if run.is_trial:
-        _explain_size(run, sources, limit)
+        _explain_size(run, limit)
+    graph, steps, sources = run.graph, run.steps, run.sources()
     parts = [
         f"""SELECT id AS source, id AS target, CAST(0 AS {_distance_type(graph)}) AS distance
         FROM {sources} LIMIT 0"""
@@ -112,15 +113,16 @@ def _centrality(run: SparkRun, name: str) -> DataFrame:
     return run.steps.sql(f"SELECT id, score AS {name} FROM {scores}")
 
 
-def _explain_size(run: SparkRun, sources: Table, limit: float) -> None:
-    """The trial may end before the sample does, so a plain bound comes first."""
-    graph = run.graph
-    origin = f"from {counted(sources.count, 'source')}"
-    run.explain("likely size", f"at most {counted(sources.count * max(graph.n - 1, 0), 'row')} {origin}")
+def _explain_size(run: SparkRun, limit: float) -> None:
+    """On a large graph the trial ends before the sample does, so a plain bound comes first."""
+    assert isinstance(run.subject.facts, GraphFacts)
+    n = run.subject.facts.vertices
+    run.explain("likely size", f"at most {counted(n * (n - 1), 'row')}")
+    graph, sources = run.graph, run.sources()
     sample = first_batch(graph, str(sources), "xxhash64(id)", _SOURCES_FOR_A_FORECAST)
-    if sample.size:
-        rows = _count_pairs(graph, search_from(graph, graph.out, sample, limit).counts)
-        run.explain("likely size", f"about {counted(rows * sources.count // sample.size, 'row')} {origin}")
+    found = _count_pairs(graph, search_from(graph, graph.out, sample, limit).counts) if sample.size else 0
+    rows = found * sources.count // max(sample.size, 1)
+    run.explain("likely size", f"about {counted(rows, 'row')} from {counted(sources.count, 'source')}")
 
 
 def _count_pairs(graph: SparkGraph, counts: str) -> int:

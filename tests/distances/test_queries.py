@@ -104,12 +104,15 @@ def test_sampled_separation_is_unbiased(session):
 
 
 @pytest.mark.parametrize("strategy", ["broadcast", "messages"])
-def test_spark_draws_the_same_sample_and_sizes_all_pairs(strategy, session, spark):
+def test_spark_gives_the_same_sample_and_pairs(strategy, session, spark, monkeypatch):
+    monkeypatch.setattr("kq.engine.spark.distances.batch_size", lambda graph, sources: 4)
     edges = [(f"v{v}", f"v{v // 3}") for v in range(1, 12)]
     with kq.connect(backend="spark", spark=spark, strategy=strategy) as on_spark:
         for each in (session, on_spark):
             each.register("g", edges, directed=True)
-        query = "SEPARATION SAMPLE 5 SEED 3"
-        assert list(on_spark.query(query)) == list(session.query(query))
+        for query in ("SEPARATION SAMPLE 5 SEED 3", "ALL PAIRS WHERE source < 'v3' AND distance <= 2"):
+            assert sorted(on_spark.query(query)) == sorted(session.query(query))
+        assert len(list(on_spark.query("ALL PAIRS LIMIT 3"))) == 3
         [detail] = explained(on_spark, "ALL PAIRS", "likely size")
-        assert detail.endswith("rows from 12 sources")
+        # A busy machine may end the trial before its sample.
+        assert detail in ("about 23 rows from 12 sources", "at most 132 rows")
