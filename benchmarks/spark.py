@@ -25,6 +25,8 @@ from kq.planner.units import format_bytes
 TWITTER = "ego-twitter-undirected.tsv.gz"
 SEARCH = "SHORTEST PATHS FROM 3"
 SMALL_HEAP_MB = 480
+SMALL_HEAP_EDGES = 16 << 20
+HUB_NEIGHBOURS = 400_000
 
 
 @contextmanager
@@ -118,7 +120,7 @@ def skewed_edges(spark: SparkSession, scale: int, edges: int) -> DataFrame:
 
 
 def small_heaps(query: str) -> Row:
-    edges = 16 << 20
+    edges = SMALL_HEAP_EDGES
     with executors(2, SMALL_HEAP_MB, SMALL_HEAP_MB) as spark, tempfile.TemporaryDirectory() as folder:
         skewed_edges(spark, 20, edges).write.parquet(folder, mode="overwrite")
         load = f"LOAD GRAPH g FROM '{folder}/*.parquet'"
@@ -173,8 +175,8 @@ def co_partitioning(query: str) -> Row:
 
 
 def hubs() -> Row:
-    leaves, query = 400_000, "BETWEENNESS SAMPLE 4"
-    seconds, figures, answers = {}, {}, []
+    leaves, query = HUB_NEIGHBOURS, "BETWEENNESS SAMPLE 4"
+    seconds, answers = {}, []
     with (
         spark_on() as spark,
         kq.connect(spark=spark, backend="spark", strategy="messages", partitions=8) as session,
@@ -190,7 +192,7 @@ def hubs() -> Row:
                 seconds[name] = warm_time(session, query)
             answers.append(answer(session))
     check_agreement("the plan with hubs in place", *answers)
-    return Row(f"messages {query} on 3 hubs with {leaves:,} neighbours each", seconds, figures)
+    return Row(f"messages {query} on 3 hubs with {leaves:,} neighbours each", seconds)
 
 
 def auto(file: str, query: str, choices: tuple[str, ...]) -> Row:

@@ -91,8 +91,6 @@ class Supersteps:
 
     def __enter__(self) -> Self:
         settings = {**_SETTINGS, "spark.sql.shuffle.partitions": self.partitions}
-        if self.partitions == 1:  # Spark spares a lone partition the exchange only if it seems small.
-            settings["spark.sql.defaultSizeInBytes"] = 1
         self._exit.enter_context(self.query.settings(settings))
         self.expect_rows(self.rows)
         return self

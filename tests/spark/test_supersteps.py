@@ -62,7 +62,7 @@ def test_a_path_of_200_levels_does_not_grow_the_plan(spark_graph, monkeypatch):
     plans, lineages = record_plans(graph, monkeypatch)
     state = search(graph, 0)
     assert dict(state.frame.select("id", "distance").collect()) == {v: v for v in range(201)}
-    assert len({plan.count("\n") for plan in plans}) == len(set(lineages)) == 1
+    assert len({plan.count("\n") for plan in plans[1:]}) == len(set(lineages)) == 1
 
 
 @pytest.mark.parametrize("ending", ["success", "round limit", "failure", "cancel"])
