@@ -24,8 +24,8 @@ from kq.planner.units import format_bytes
 
 TWITTER = "ego-twitter-undirected.tsv.gz"
 SEARCH = "SHORTEST PATHS FROM 3"
-SMALL_HEAP_MB = 480
-SMALL_HEAP_EDGES = 16 << 20
+SMALL_HEAP_MB = 512
+SMALL_HEAP_EDGES = 20 << 20
 HUB_NEIGHBOURS = 400_000
 
 
@@ -182,10 +182,8 @@ def hubs() -> Row:
         kq.connect(spark=spark, backend="spark", strategy="messages", partitions=8) as session,
     ):
         # The worst luck: all three hubs hash to one partition.
-        unlucky = [row.id for row in spark.range(100).where("pmod(hash(id), 8) = 0").take(3)]
-        edges = spark.range(100, 100 + leaves).selectExpr(
-            f"explode(array{tuple(unlucky)}) + 0L AS source", "id AS target"
-        )
+        unlucky = spark.range(100).where("pmod(hash(id), 8) = 0").limit(3).toDF("source")
+        edges = spark.range(100, 100 + leaves).toDF("target").crossJoin(unlucky).select("source", "target")
         session.register("g", edges)
         for name, degree in (("kq", graph.LEAST_HUB_DEGREE), ("hubs left in place", 2**62)):
             with mock.patch.object(graph, "LEAST_HUB_DEGREE", degree):

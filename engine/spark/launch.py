@@ -76,8 +76,9 @@ def start_spark(master: str | None, memory_bytes: int, jars: str | None) -> Spar
             SparkContext._ensure_initialized(gateway=gateway)
             spark = SparkSession(SparkContext(conf=SparkConf().setMaster(master)))
         except Exception as error:
+            failure = _failure(master, str(error), log.name)  # Only Java can spell its own error.
             _end_java()
-            raise _failure(master, str(error), log.name) from error
+            raise failure from None
     atexit.register(Path(log.name).unlink, missing_ok=True)
     return spark
 
