@@ -40,7 +40,7 @@ def spark_on(master: str = "local[*]", submit_options: str = "") -> Iterator[Spa
 
 
 def executors(count: int, heap_mb: int = 2048, driver_mb: int = 2048) -> Any:
-    options = f"--executor-memory {heap_mb}m --driver-memory {driver_mb}m"
+    options = f"--conf spark.executor.memory={heap_mb}m --driver-memory {driver_mb}m"
     return spark_on(f"local-cluster[{count},1,{heap_mb}]", options)
 
 
@@ -185,6 +185,7 @@ def hubs() -> Row:
         unlucky = spark.range(100).where("pmod(hash(id), 8) = 0").limit(3).toDF("source")
         edges = spark.range(100, 100 + leaves).toDF("target").crossJoin(unlucky).select("source", "target")
         session.register("g", edges)
+        time_query(session, query)
         for name, degree in (("kq", graph.LEAST_HUB_DEGREE), ("hubs left in place", 2**62)):
             with mock.patch.object(graph, "LEAST_HUB_DEGREE", degree):
                 seconds[name] = warm_time(session, query)

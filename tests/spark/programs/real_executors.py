@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -20,6 +21,14 @@ def rows(session, query):
     return [list(row) for row in session.query(query)]
 
 
+def java_processes():
+    """This program's own. Python workers come and go, and may vanish while being looked at."""
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if process.name() == "java":
+                yield process
+
+
 def kill_an_executor_at_step(number):
     """Returns the list that will hold the id of the process, which is a descendant of this one."""
     killed = []
@@ -27,10 +36,7 @@ def kill_an_executor_at_step(number):
 
     def advance_after_killing(steps, *arguments, **options):
         if steps.steps_taken == number and not killed:
-            family = psutil.Process().children(recursive=True)
-            executor = next(
-                each for each in family if "CoarseGrainedExecutorBackend" in " ".join(each.cmdline())
-            )
+            executor = next(each for each in java_processes() if "CoarseGrained" in " ".join(each.cmdline()))
             executor.kill()
             killed.append(executor.pid)
         return advance(steps, *arguments, **options)
@@ -65,7 +71,7 @@ def main():
     found["addresses"] = sorted(
         {
             connection.laddr.ip
-            for process in psutil.Process().children(recursive=True)
+            for process in java_processes()
             for connection in process.net_connections()
             if connection.status == psutil.CONN_LISTEN
         }
