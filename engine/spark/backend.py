@@ -224,9 +224,8 @@ class SparkBackend(Backend):
 
     def _entries(self) -> list[Entry]:
         catalog = self._workspace.catalog
-        return [
-            entry for entry in (*catalog.graphs.values(), *catalog.tables.values()) if self.name in entry.held
-        ]
+        entries: list[Entry] = [*catalog.graphs.values(), *catalog.tables.values()]
+        return [entry for entry in entries if self.name in entry.held]
 
     @contextmanager
     def _query(self, task: Task) -> Iterator[Query]:

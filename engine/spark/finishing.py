@@ -8,14 +8,13 @@ from pyspark.sql.functions import expr
 from kq.engine.spark.column_types import spark_type
 from kq.engine.spark.holding import columns_of
 from kq.engine.spark.selecting import Selector
+from kq.engine.spark.sql.clauses import LARGE_LIMIT
 from kq.planner.facts import GraphFacts, TableFacts
 from kq.planner.logical import Analysis, SortKey
 from kq.planner.physical import Plan, sort_keys
 from kq.planner.spec import BROADCAST
 from kq.planner.sql import RESULT, quote_name
 
-# Spark sets aside room for twice a limit's rows before it has seen any, so a larger limit is checked first.
-_LARGE_LIMIT = 1_000_000
 _LARGEST_LIMIT = 2**31 - 1
 
 
@@ -39,7 +38,7 @@ def finish(selector: Selector, plan: Plan, rows: DataFrame) -> DataFrame:
     if limit is None:
         return rows
     is_sorted = bool(sort_keys(plan.analysis, columns))
-    if limit > (_LARGE_LIMIT if is_sorted else _LARGEST_LIMIT) and rows.count() <= limit:
+    if limit > (LARGE_LIMIT if is_sorted else _LARGEST_LIMIT) and rows.count() <= limit:
         return rows
     return rows.limit(limit)
 

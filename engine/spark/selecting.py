@@ -11,13 +11,14 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from kq.engine.catalog import Catalog, Entry, GraphEntry
-from kq.engine.local.database import STORE, Database, graph_schema, runnable
+from kq.engine.local.database import STORE, Cursor, Database, graph_schema, runnable
 from kq.engine.local.finishing import no_rows
 from kq.engine.local.store import graph_table, plain_table
 from kq.engine.spark.holding import columns_of
 from kq.engine.spark.sql.parsing import Refusal
 from kq.engine.spark.sql.queries import translate
 from kq.engine.spark.sql.scopes import Relation
+from kq.engine.spark.sql.values import NULL
 from kq.planner.sql import RESULT, Sql
 
 # The name of the rows that a clause applies to, which no table of a user hides.
@@ -73,10 +74,7 @@ class Selector:
             else:
                 tables["", entry.key] = frames["rows"], entry.facts.columns
         views = {key: f"kq_input_{next(_view_numbers)}" for key in tables}
-        inputs = {
-            key: Relation(f"SELECT * FROM {views[key]}", list(columns), list(columns.values()))
-            for key, (_, columns) in tables.items()
-        }
+        inputs = {key: (views[key], columns) for key, (_, columns) in tables.items()}
         catalog: Any = self._spark._jsparkSession.sessionState().catalog()
         try:
             text, names, types = _translate(query, inputs, blame)
@@ -95,17 +93,22 @@ class Selector:
 
 
 def _translate(
-    query: Sql, inputs: Mapping[tuple[str, str], Relation], blame: Sequence[Sql]
+    query: Sql, inputs: Mapping[tuple[str, str], tuple[str, Mapping[str, str]]], blame: Sequence[Sql]
 ) -> tuple[str, list[str], list[str]]:
-    """Spark's SQL, and the names and types of its columns, from a database of empty tables."""
+    """Spark's SQL, and the names and types of its columns. `inputs` are views with their columns."""
+    relations = {}
     with closing(Database(None)) as empty, empty.cursor(None, blame) as cursor:
-        for (graph, name), rows in inputs.items():
+        for (graph, name), (view, columns) in inputs.items():
             if graph:
                 cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
-            columns = dict(zip(rows.names, rows.types, strict=True))
-            cursor.run(
-                f"CREATE TABLE {graph_table(graph, name) if graph else plain_table(name)} AS {no_rows(columns)}"
-            )
-        described = cursor.run(f"DESCRIBE {runnable(query)}")
-        names, types = [row[0] for row in described], [row[1] for row in described]
-        return translate(query.text, inputs, types, cursor), names, types
+            table = graph_table(graph, name) if graph else plain_table(name)
+            cursor.run(f"CREATE TABLE {table} AS {no_rows(columns)}")
+            relations[graph, name] = Relation(f"SELECT * FROM {view}", *_describe(cursor, table))
+        names, types = _describe(cursor, runnable(query))
+        return translate(query.text, relations, types, cursor), names, types
+
+
+def _describe(cursor: Cursor, rows: str) -> tuple[list[str], list[str]]:
+    """Names and types. A column of nothing but NULL is kept as integers."""
+    described = cursor.run(f"DESCRIBE {rows}")
+    return [row[0] for row in described], ["INTEGER" if row[1] == NULL else row[1] for row in described]

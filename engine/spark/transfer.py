@@ -1,8 +1,8 @@
 """Moves Arrow rows between the driver and the executors, without a Python worker or pandas."""
 
 import math
-from collections.abc import Generator, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,7 @@ from kq.engine.task import Task
 try:
     from pyspark.util import _load_from_socket
 except ImportError:  # Spark 3.5
-    from pyspark.rdd import _load_from_socket  # type: ignore[no-redef]
+    from pyspark.rdd import _load_from_socket  # type: ignore[no-redef,import-not-found]
 
 _BYTES_PER_UPLOADED_PARTITION = 16 << 20
 # Spark cuts rows into batches of 10,000, and the driver holds this many at once.
@@ -65,36 +65,46 @@ class SparkRows(Rows):
     def _messages(self, task: Task) -> Generator[bytes]:
         """Spark can send only whole partitions, so a large result is first cut into small ones."""
         cluster = self.cluster
-        cached = []
-        try:
+        java: Any = cluster.spark._jvm
+        with _tidying() as clean_up:
             with cluster.query(task.runner) as query, query.settings(self.settings):
                 # A new plan, because Spark remembers one with the settings of its first use.
                 batches = self.frame._jdf.toDF().toArrowBatchRdd().toJavaRDD()
-                cached.append(batches.id())
-                batches.persist(cluster.spark._jvm.org.apache.spark.storage.StorageLevel.MEMORY_AND_DISK())
+                clean_up.callback(batches.unpersist, False)
+                batches.persist(java.org.apache.spark.storage.StorageLevel.MEMORY_AND_DISK())
                 fetches = math.ceil(batches.count() / BATCHES_PER_FETCH)
                 if fetches > 1:
-                    batches = self._cut(batches, fetches)
+                    batches = self._cut(batches, fetches, clean_up)
                 everything = list(range(batches.getNumPartitions()))
             for parts in [[part] for part in everything] if fetches > 1 else [everything] * fetches:
                 with cluster.query(task.runner):
                     fetched = _fetch(cluster.context, batches, parts)
                 yield from fetched
-        finally:
-            with suppress(Py4JError, OSError, AttributeError):
-                for rdd in cached:
-                    cluster.context._jsc.sc().unpersistRDD(rdd, False)
 
-    def _cut(self, batches: Any, partitions: int) -> Any:
-        spark = self.cluster.spark
+    def _cut(self, batches: Any, partitions: int, clean_up: ExitStack) -> Any:
+        spark: Any = self.cluster.spark
         binary = spark._jvm.org.apache.spark.sql.Encoders.BINARY()
         frame = DataFrame(spark._jsparkSession.createDataset(batches.rdd(), binary).toDF(), spark)
         # The numbers are given out once, and then kept where a lost executor cannot take them.
         numbered = frame.selectExpr("value", "monotonically_increasing_id() AS position")
-        stored = store_of(self.cluster.context, self.cluster.in_one_process).hold(numbered, cut=True)
+        store = store_of(self.cluster.context, self.cluster.in_one_process)
+        stored = store.hold(numbered, cut=True)
+        clean_up.callback(store.delete, stored)
+        clean_up.callback(store.evict, stored)
         stored.rdd.count()
         ordered = stored.frame.repartitionByRange(partitions, "position").sortWithinPartitions("position")
         return getattr(ordered.select("value")._jdf, "as")(binary).javaRDD()
+
+
+@contextmanager
+def _tidying() -> Iterator[ExitStack]:
+    """Spark may have stopped by the time that a reader gives up, which leaves nothing to free."""
+    clean_up = ExitStack()
+    try:
+        yield clean_up
+    finally:
+        with suppress(Py4JError, OSError):
+            clean_up.close()
 
 
 def first_rows(frame: DataFrame, count: int) -> pa.Table:

@@ -7,6 +7,7 @@ import bz2
 import gzip
 import logging
 import lzma
+from itertools import product
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -33,6 +34,12 @@ def parquet(**columns):
     return sink.getvalue().to_pybytes()
 
 
+RESAVED = {
+    f"{number:02}.csv": saved(delimiter, end, decimal, rows=ROWS[:8]).encode(encoding)
+    for number, ((delimiter, decimal), end, encoding) in enumerate(
+        product([",.", ",,", ";,", "\t.", "|."], ["\n", "\r\n"], ["utf-8-sig", "cp1252"])
+    )
+}
 NOTES = [(row, row + 1, "x\n1,2,3\r\n" * (row % 9)) for row in range(30)]
 TYPED = "id,n,x,flag,day,code,a.b,\n" + "".join(
     f"{row},{'NA' if row == 40 else row},{row if row < 45 else 0.5},{row % 2 == 0},"
@@ -41,6 +48,7 @@ TYPED = "id,n,x,flag,day,code,a.b,\n" + "".join(
 )
 # Each case has its files, and what follows LOAD. In that, @ stands for the folder.
 ON_EXECUTORS = {
+    "re-savings": (RESAVED, "GRAPH g FROM '@*.csv'"),
     "snap": (
         {"e.txt": "# Directed graph\n# Nodes: 23 Edges: 999\n" + NUMBERS + "# end\n1 1"},
         "GRAPH g FROM '@e.txt'",

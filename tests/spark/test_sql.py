@@ -90,6 +90,7 @@ TABLES = {
     ),
     "a": pa.table({"id": [1, 2, 3, None, 3], "v": ["p", "q", "r", "s", None]}),
     "c": pa.table({"w": [0.5, 1.5, None, 4.0], "id": [2, 3, 4, None]}),
+    "nested": pa.table({"pair": [{"a": 1, "b c": ["x"]}], "tiny": pa.array([200], pa.uint8())}),
     "odd": pa.table(
         {"a.b": [1, 2], "`x`": [3, 4], "Sum(x)": [5, 6], 'q"': [7, 8], "é É": [9, 0], "order": [2, 1]}
     ),

@@ -150,7 +150,7 @@ def _first_faults(
     numbered = rows.selectExpr(*tests, *shown_weight, "monotonically_increasing_id() AS position")
     bad = numbered.where(" OR ".join(f"fault{at}" for at in range(len(faults))))
     first = bad.orderBy("position").limit(EXAMPLES).collect()
-    sizes = dict(rows.groupBy(spark_partition_id()).count().collect()) if first else {}
+    sizes: dict[int, int] = dict(rows.groupBy(spark_partition_id()).count().collect()) if first else {}
     found = []
     for row in first:
         partition, index = divmod(row["position"], 1 << _ROW_BITS)

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
@@ -58,8 +59,8 @@ def _read(steps: Supersteps, pattern: str, options: ReadOptions, purpose: Purpos
     parquet, empty = [], []
     for file in files:
         steps.query.check()
-        if file.name.startswith(("_", ".")) or ":" in file.name:
-            return None  # Spark passes over the first, and Hadoop cannot name the second.
+        if not _spark_can_open(file):
+            return None
         with open_file(steps.spark, file) as opened:
             magic = opened.peek(8)
             with source_from(opened, file.path) as source:
@@ -85,6 +86,12 @@ def _read(steps: Supersteps, pattern: str, options: ReadOptions, purpose: Purpos
         read = as_edges(steps, read, options) if purpose == "edges" else as_vertices(steps, read)
     skipped = [f"Skipped {counted(len(empty), 'empty file')}, first {empty[0]}."] if empty else []
     return replace(read, notices=abridged(skipped + read.notices))
+
+
+def _spark_can_open(file: File) -> bool:
+    """Spark passes over hidden files, Hadoop cannot name one with a colon, and a pipe can be read but once."""
+    is_hidden = file.name.startswith(("_", "."))
+    return not is_hidden and ":" not in file.name and (is_url(file.path) or Path(file.path).is_file())
 
 
 def _comes_as_lines(file: File, magic: bytes, source: Source, layout: Layout) -> bool:

@@ -35,7 +35,7 @@ def read_graph(
         return _read_on_driver(steps, command, fetch)
     if isinstance(listed, Name):
         return edges, as_vertices(steps, _table(listed, catalog))
-    return edges, listed and _read_vertices(steps, listed, options)
+    return edges, _read_vertices(steps, listed, options) if listed else None
 
 
 def read_rows(steps: Supersteps, command: LoadTable) -> Read | tuple[pa.Table, list[str]]:

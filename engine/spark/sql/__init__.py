@@ -7,5 +7,5 @@ and each operand is cast explicitly, so Spark's own rules of coercion never appl
 parsing      the syntax tree, and `Refusal`
 values       a translated expression, and the `Binder` that asks DuckDB about it
 casts, functions, aggregates, patterns      the allow-lists
-scopes, expressions, queries                names, and the walk of the tree
+scopes, expressions, clauses, queries       names, and the walk of the tree
 """

@@ -183,7 +183,8 @@ class Expressions:
             return _boolean(found)
         # Outside a plain filter, Spark's IN is never NULL.
         repeatable(value)
-        unknown = f"(SELECT count(*) {source}) > 0 AND {value.sql} IS NULL OR (SELECT count_if(item IS NULL) {source}) > 0"
+        has_rows, has_null = (f"(SELECT count_if({test}) {source}) > 0" for test in ("true", "item IS NULL"))
+        unknown = f"{has_rows} AND {value.sql} IS NULL OR {has_null}"
         return _boolean(f"CASE WHEN {found} THEN true WHEN {unknown} THEN NULL ELSE false END")
 
     def _case(self, node: exp.Case) -> Value:

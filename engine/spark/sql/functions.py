@@ -54,7 +54,9 @@ def operands(call: Call, kinds: str) -> list[Value] | None:
     if len(wanted) != len(call.values):
         return None
     pairs = list(zip(call.values, wanted, strict=True))
-    if not all(admits(value.type) or (value.type == NULL and kind) for value, (admits, kind) in pairs):
+    if not all(
+        admits(value.type) or (value.type == NULL and kind is not None) for value, (admits, kind) in pairs
+    ):
         return None
     return [
         value if kind is None else cast(call.binder, value, kind or call.type) for value, (_, kind) in pairs

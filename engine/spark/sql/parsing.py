@@ -2,10 +2,9 @@
 
 from typing import Any, ClassVar
 
-from sqlglot import exp
+from sqlglot import TokenType, exp
 from sqlglot.dialects.duckdb import DuckDB
 from sqlglot.errors import SqlglotError
-from sqlglot.tokens import TokenType
 
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
 # How tightly DuckDB binds each operator, loosest first. sqlglot's parser differs in places.
@@ -22,14 +21,14 @@ _LEVELS: tuple[tuple[type[exp.Expr], ...], ...] = (
     (exp.Pow,),
     (exp.Neg,),
 )
-_BINDING = {kind: level for level, kinds in enumerate(_LEVELS) for kind in kinds}
+_BINDING: dict[type, int] = {kind: level for level, kinds in enumerate(_LEVELS) for kind in kinds}
 
 
 class Refusal(Exception):
     """Names what has no faithful translation, in words that can follow "Spark cannot run"."""
 
 
-class _Parser(DuckDB.parser_class):  # type: ignore[misc,name-defined]
+class _Parser(DuckDB.parser_class):  # type: ignore[misc,valid-type]
     """Leaves each call under the name and with the arguments that it was written with."""
 
     FUNCTIONS: ClassVar[dict[str, Any]] = {}

@@ -3,15 +3,24 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from sqlglot import exp
 
 from kq.engine.io.columns import distinct_names
 from kq.engine.local.database import Cursor
-from kq.engine.spark.sql.aggregates import AGGREGATES, COLLECTING
+from kq.engine.spark.sql.aggregates import Key
 from kq.engine.spark.sql.casts import cast, comparison_type, unify
-from kq.engine.spark.sql.expressions import Expressions, comparable, sort_key
+from kq.engine.spark.sql.clauses import (
+    Item,
+    chosen_items,
+    group_keys,
+    has_aggregate,
+    is_scan,
+    is_unnest,
+    paged,
+    refuse_hidden_aliases,
+)
+from kq.engine.spark.sql.expressions import Expressions, sort_key
 from kq.engine.spark.sql.parsing import Refusal, expect_only, parse, shown
 from kq.engine.spark.sql.scopes import Column, Relation, Scope, key_of
 from kq.engine.spark.sql.values import NULL, Binder, Value
@@ -34,14 +43,7 @@ def translate(
     )
     if not agree:
         raise Refusal("this query with the same columns")
-    return queries.converted(rows, ["INTEGER" if kind == NULL else kind for kind in types]).sql
-
-
-class _Item(NamedTuple):
-    name: str
-    value: Value
-    is_aggregate: bool = False
-    is_aliased: bool = False
+    return queries.converted(rows, types).sql
 
 
 class _Queries:
@@ -108,7 +110,7 @@ class _Queries:
         if not any(node.args.get(clause) for clause in _ENDING[1:]):
             return rows
         source, columns = self._named(rows)
-        items = [_Item(column.name, column.value, is_aliased=True) for column in columns]
+        items = [Item(column.name, column.value, is_aliased=True) for column in columns]
         return self._finish(node, Scope(columns, outer, tables=outer.tables), items, f"FROM {source}")
 
     def _values(self, node: exp.Values, outer: Scope) -> Relation:
@@ -153,19 +155,19 @@ class _Queries:
             tables=outer.tables,
         )
         expressions = self._expressions(scope)
-        if sum(map(_is_unnest, node.expressions)) > 1:
+        if sum(map(is_unnest, node.expressions)) > 1:
             raise Refusal("more than one unnest")
         items = [item for written in node.expressions for item in self._items(written, scope)]
         if where := node.args.get("where"):
             body += f" WHERE {expressions.filter(where)}"
-        groups = _groups(node, items, expressions)
+        groups = group_keys(node, items, expressions)
         if groups:
             body += f" GROUP BY {', '.join(groups)}"
         if having := node.args.get("having"):
             body += f" HAVING {expressions.within(grouped=groups).filter(having)}"
         return self._finish(node, scope, items, body)
 
-    def _finish(self, node: exp.Expr, scope: Scope, items: Sequence[_Item], body: str) -> Relation:
+    def _finish(self, node: exp.Expr, scope: Scope, items: Sequence[Item], body: str) -> Relation:
         """Apply QUALIFY, DISTINCT, ORDER BY and LIMIT. Their terms are computed as further columns."""
         expressions = self._expressions(scope)
         names = [self._fresh() for _ in items]
@@ -176,13 +178,13 @@ class _Queries:
                 computed.append((sql, self._fresh()))
             return dict(computed)[sql]
 
-        ending = ""
+        kept = ""
         if qualify := node.args.get("qualify"):
-            _refuse_hidden_aliases(qualify, scope)
-            ending += f" WHERE {column_for(expressions.condition(qualify.this))}"
+            refuse_hidden_aliases(qualify, scope)
+            kept = f" WHERE {column_for(expressions.condition(qualify.this))}"
         keys = []
         for term in node.args["order"].expressions if node.args.get("order") else []:
-            chosen = _chosen_items(term.this, items)
+            chosen = chosen_items(term.this, items)
             for value in [replace(items[at].value, sql=names[at]) for at in chosen]:
                 keys.append(sort_key(term, value))
             if not chosen:
@@ -193,28 +195,24 @@ class _Queries:
             expect_only(node.args["distinct"])
             if sorts_by_others:
                 raise Refusal("SELECT DISTINCT with an ORDER BY of other values")
-        limits = self._limits(node, expressions)
-        if limits and not keys and _is_scan(node, items):
+        limit, offset = (self._count(node.args.get(word), expressions) for word in ("limit", "offset"))
+        if (limit or offset) and not keys and is_scan(node, items):
             # Spark would take the rows that arrive first. The tables are held, so these numbers are stable.
-            ending += f" ORDER BY {column_for('monotonically_increasing_id()')}"
-        if keys:
-            ending += f" ORDER BY {', '.join(map(str, keys))}"
-        listed = ", ".join(f"{sql} AS {name}" for sql, name in computed)
-        sql = f"SELECT {'DISTINCT ' * bool(distinct)}{', '.join(names)} FROM (SELECT {listed} {body}){ending}{limits}"
+            keys = [Key(column_for("monotonically_increasing_id()"), descending=False, nulls_first=False)]
+        rows = f"(SELECT {', '.join(f'{sql} AS {name}' for sql, name in computed)} {body}){kept}"
+        if distinct:
+            rows = f"(SELECT DISTINCT {', '.join(names)} FROM {rows})"
+        sql = f"SELECT {', '.join(names)} FROM {paged(rows, keys, limit, offset or 0)}"
         return Relation(sql, [item.name for item in items], [item.value.type for item in items])
 
-    def _limits(self, node: exp.Expr, expressions: Expressions) -> str:
-        limits = ""
-        for word in ("limit", "offset"):
-            if clause := node.args.get(word):
-                expect_only(clause, "expression")
-                count = self._binder.known(
-                    cast(self._binder, expressions.value(clause.expression), "BIGINT"), "a LIMIT"
-                )
-                limits += f" {word.upper()} {count}"
-        return limits
+    def _count(self, clause: exp.Expr | None, expressions: Expressions) -> int | None:
+        if clause is None:
+            return None
+        expect_only(clause, "expression")
+        count = cast(self._binder, expressions.value(clause.expression), "BIGINT")
+        return int(str(self._binder.known(count, "a LIMIT")))
 
-    def _items(self, node: exp.Expr, scope: Scope) -> list[_Item]:
+    def _items(self, node: exp.Expr, scope: Scope) -> list[Item]:
         star = node.this if isinstance(node, exp.Column) else node
         if isinstance(star, exp.Star):
             return self._starred(
@@ -223,7 +221,7 @@ class _Queries:
         inner = node.unalias()
         others = {name: alias for name, alias in scope.aliases.items() if alias is not inner}
         expressions = self._expressions(replace(scope, aliases=others))
-        if _is_unnest(node):
+        if is_unnest(node):
             [listed] = map(expressions.value, inner.expressions[:1])
             if len(inner.expressions) > 1 or not listed.type.endswith("[]"):
                 raise Refusal(shown(inner))
@@ -231,9 +229,9 @@ class _Queries:
         else:
             value = expressions.value(inner)
         name = node.alias or (inner.unnest().name if isinstance(inner.unnest(), exp.Column) else "")
-        return [_Item(name, value, _has_aggregate(inner), bool(node.alias))]
+        return [Item(name, value, has_aggregate(inner), bool(node.alias))]
 
-    def _starred(self, star: exp.Star, columns: Sequence[Column], scope: Scope) -> list[_Item]:
+    def _starred(self, star: exp.Star, columns: Sequence[Column], scope: Scope) -> list[Item]:
         expect_only(star, "except_", "replace")
         excluded = star.args.get("except_") or []
         replaced = {key_of(alias.alias): alias for alias in star.args.get("replace") or []}
@@ -247,7 +245,7 @@ class _Queries:
                 items += (
                     self._items(replaced[name], scope)
                     if name in replaced
-                    else [_Item(column.name, column.value)]
+                    else [Item(column.name, column.value)]
                 )
         return items
 
@@ -316,64 +314,3 @@ def _renamed(rows: Relation, node: exp.Expr) -> Relation:
     """The rows under the column names of an alias such as t(a, b)."""
     given = node.alias_column_names
     return replace(rows, names=distinct_names([*given, *rows.names[len(given) :]]))
-
-
-def _is_unnest(item: exp.Expr) -> bool:
-    inner = item.unalias()
-    return isinstance(inner, exp.Unnest) or (
-        isinstance(inner, exp.Anonymous) and inner.name.lower() == "unnest"
-    )
-
-
-def _has_aggregate(node: exp.Expr) -> bool:
-    calls = (n for n in node.walk(prune=lambda n: isinstance(n, exp.Query)) if isinstance(n, exp.Anonymous))
-    return any(call.name.lower() in (*AGGREGATES, *COLLECTING) for call in calls)
-
-
-def _is_scan(node: exp.Expr, items: Sequence[_Item]) -> bool:
-    """Whether a query gives the rows of one table in the order that they are kept in."""
-    source = node.args.get("from_")
-    reshaped = any(node.args.get(clause) for clause in ("joins", "group", "having", "distinct"))
-    aggregates = any(item.is_aggregate for item in items) or any(map(_is_unnest, node.expressions))
-    return bool(source and isinstance(source.this, exp.Table) and not reshaped and not aggregates)
-
-
-def _chosen_items(node: exp.Expr, items: Sequence[_Item]) -> list[int]:
-    """The places of the selected columns that a term of ORDER BY names."""
-    node = node.unnest() if isinstance(node, exp.Paren) else node
-    if isinstance(node, exp.Literal) and node.is_int:
-        return [int(node.name) - 1]
-    if not isinstance(node, exp.Column | exp.Var) or node.text("table"):
-        return []
-    if node.sql().upper() == "ALL":
-        return list(range(len(items)))
-    named = [at for at, item in enumerate(items) if key_of(item.name) == key_of(node.name)]
-    named = [at for at in named if items[at].is_aliased] or named
-    if len({items[at].value for at in named}) > 1:
-        raise Refusal(f"ORDER BY {shown(node)}, which names several columns")
-    return named[:1]
-
-
-def _groups(node: exp.Select, items: Sequence[_Item], expressions: Expressions) -> list[str]:
-    group = node.args.get("group")
-    if not group:
-        return []
-    expect_only(group, "expressions", "all")
-    values = (
-        [item.value for item in items if not (item.is_aggregate or item.value.constant)]
-        if group.args.get("all")
-        else []
-    )
-    for term in group.expressions:
-        term = term.unnest() if isinstance(term, exp.Paren) else term
-        is_place = isinstance(term, exp.Literal) and term.is_int
-        values.append(items[int(term.name) - 1].value if is_place else expressions.value(term))
-    return list(map(comparable, values))
-
-
-def _refuse_hidden_aliases(clause: exp.Expr, scope: Scope) -> None:
-    columns = {key_of(column.name) for column in scope.columns}
-    for node in clause.find_all(exp.Column):
-        alias = None if node.table else scope.aliases.get(key_of(node.name))
-        if alias and key_of(node.name) in columns and alias != node:
-            raise Refusal(f"QUALIFY with {shown(node)}, which is both a column and an alias")

@@ -32,3 +32,6 @@ SELECT DISTINCT l FROM t ORDER BY l
 SELECT * FROM a JOIN (VALUES (1, 'one'), (2.5, NULL)) AS names(id, word) USING (ID)
 SELECT "a.b", "`x`" + "sum(X)", "q""", "é É" AS "${y}", o."order" FROM odd o ORDER BY "order"
 SELECT g.edges.source, edges.target, vertices.id FROM g.edges JOIN g.vertices ON target = id ORDER BY ALL
+SELECT DISTINCT id FROM a ORDER BY id DESC LIMIT 3000000000 OFFSET 1
+SELECT v, id NOT IN (SELECT id FROM c WHERE c.w < a.id), id / NULL, concat(NULL, v) FROM a ORDER BY v OFFSET 1
+SELECT pair, pair IS NULL, tiny > 100, NULL FROM nested
