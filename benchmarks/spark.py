@@ -5,6 +5,7 @@ A query runs twice so that Java has compiled it, and the better time counts. Exe
 the one machine, so no figure includes a network.
 """
 
+import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -149,15 +150,6 @@ def one_or_two_executors(strategy: str, query: str) -> Row:
     return Row(f"{strategy} {query} on ego-twitter, 2 executors of one core", seconds)
 
 
-def partitions() -> Row:
-    with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark") as session:
-        warm_time(session, SEARCH)
-        seconds = {"kq": warm_time(session, SEARCH)}
-        for count in (1, 2, 4, 8, 16, 32):
-            seconds[f"partitions = {count}"] = warm_time(session, f"SET partitions = {count}; {SEARCH}")
-    return _against_manual(f"messages {SEARCH} on ego-twitter, by partitions", seconds)
-
-
 def co_partitioning(query: str) -> Row:
     seconds, figures, answers = {}, {}, []
     with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark", strategy="messages") as session:
@@ -195,20 +187,16 @@ def hubs() -> Row:
 
 
 def auto(file: str, query: str, choices: tuple[str, ...]) -> Row:
+    """The choices take turns, because Java keeps getting faster over its first many queries."""
+    settings = {"kq": "partitions = auto"} | {choice: choice for choice in choices}
+    seconds = dict.fromkeys(settings, math.inf)
     with spark_on() as spark, loaded(file, spark=spark, backend="spark") as session:
-        warm_time(session, query)
-        seconds = {"kq": warm_time(session, query)}
-        for choice in choices:
-            seconds[choice] = warm_time(
-                session, f"SET strategy = auto; SET partitions = auto; SET {choice}; {query}"
-            )
-    return _against_manual(f"auto {query} on {file.split('.')[0]}", seconds)
-
-
-def _against_manual(work: str, seconds: dict[str, float]) -> Row:
-    return Row(
-        work, seconds, {}, "within 1.5× of the best choice", seconds["kq"] <= 1.5 * min(seconds.values())
-    )
+        for _ in range(3):
+            for name, setting in settings.items():
+                session.query(f"SET strategy = auto; SET partitions = auto; SET {setting}")
+                seconds[name] = min(seconds[name], time_query(session, query))
+    met = seconds["kq"] <= 1.5 * min(seconds.values())
+    return Row(f"auto {query} on {file.split('.')[0]}", seconds, {}, "within 1.5× of the best choice", met)
 
 
 _BY_PARTITIONS = ("partitions = 1", "partitions = 2", "partitions = 8")
@@ -219,7 +207,7 @@ ROWS: dict[str, Callable[[], Row]] = {
     "small-heaps-betweenness": partial(small_heaps, "BETWEENNESS SAMPLE 4"),
     "executors-messages": partial(one_or_two_executors, "messages", "BETWEENNESS SAMPLE 16"),
     "executors-broadcast": partial(one_or_two_executors, "broadcast", "BETWEENNESS SAMPLE 8000"),
-    "partitions": partitions,
+    "partitions": partial(auto, TWITTER, SEARCH, tuple(f"partitions = {2**power}" for power in range(6))),
     "co-partitioning": partial(co_partitioning, SEARCH),
     "co-partitioning-betweenness": partial(co_partitioning, "BETWEENNESS SAMPLE 16"),
     "hubs": hubs,
