@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import psutil
 
-from kq.engine.checkpoints import Checkpoints
+from kq.engine.checkpoints import Checkpoint, Checkpoints
 from kq.errors import Error
 from kq.planner.units import format_bytes, format_seconds
 from kq.udfs.arrays import Array
@@ -39,13 +39,18 @@ class SessionRunner(ThreadRunner):
         self._pace_from = (time.monotonic(), 0.0)
         self._warned = False
 
-    def total(self, job: SumJob) -> Array:
+    def begin(self, job: SumJob, workers: int) -> tuple[Checkpoint | None, int, Array]:
+        """The job's checkpoint if it is to have one, the slices that are already done, and their sum."""
         if job.rough_seconds is not None:
-            self.warn_if_long(job.label, job.rough_seconds / self.threads)
+            self.warn_if_long(job.label, job.rough_seconds / workers)
         checkpoint = self.checkpoints.open(job)
-        start, total = (checkpoint and checkpoint.load()) or (0, job.zeros())
-        if start:
-            log.info("Resuming from a checkpoint, with %.0f%% done.", 100 * start / job.slices)
+        done, total = (checkpoint and checkpoint.load()) or (0, job.zeros())
+        if done:
+            log.info("Resuming from a checkpoint, with %.0f%% done.", 100 * done / job.slices)
+        return checkpoint, done, total
+
+    def total(self, job: SumJob) -> Array:
+        checkpoint, start, total = self.begin(job, self.threads)
         began = time.monotonic()
         with closing(self.parts(job, range(start, job.slices))) as parts:
             for done, part in enumerate(parts, start + 1):

@@ -1,8 +1,6 @@
 """What an algorithm's local function is given."""
 
-import logging
 from collections.abc import Callable
-from importlib import import_module
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +11,7 @@ from kq.engine.local.database import Database, runnable
 from kq.engine.local.indexed import IndexedGraph
 from kq.engine.local.numbering import Numbering, to_numpy
 from kq.engine.local.store import graph_table, plain_table
+from kq.engine.run import Run
 from kq.engine.task import Task
 from kq.planner.names import unknown_vertex
 from kq.planner.physical import Plan
@@ -27,8 +26,8 @@ from kq.udfs.jobs import Columns, Runner, StreamJob
 Output: TypeAlias = Columns | StreamJob | pa.Table
 
 
-class LocalRun:
-    """One analysis of one graph or table. Spark's `broadcast` makes one too, with a runner of its own."""
+class LocalRun(Run):
+    """Spark's `broadcast` makes one too, with a runner of its own."""
 
     def __init__(
         self,
@@ -39,23 +38,14 @@ class LocalRun:
         database: Database,
         indexed: Callable[[], IndexedGraph],
     ) -> None:
-        self.plan = plan
-        self.analysis = plan.analysis
-        self.options = plan.analysis.options
-        self.hints = plan.analysis.hints
-        self.settings = task.settings
+        super().__init__(plan, subject, task)
         self.runner = runner
-        self.subject = subject
-        self._task = task
         self._database = database
         self._indexed = indexed
-        # EXPLAIN's trial sets this: its numbers are not the answer, so it must say nothing of them.
-        self.is_trial = False
 
     def compute(self) -> Output:
-        module, name = self.analysis.spec.function.split(".")
-        function: Callable[[LocalRun], Output] = getattr(import_module(f"kq.engine.local.{module}"), name)
-        return function(self)
+        answer: Output = self._call_function("kq.engine.local")
+        return answer
 
     @property
     def numbering(self) -> Numbering:
@@ -92,19 +82,6 @@ class LocalRun:
 
     def decode(self, columns: Columns) -> pa.RecordBatch:
         return self.numbering.decode(columns, self.analysis.spec.columns, self.analysis.weighted)
-
-    def notice(self, text: str) -> None:
-        if not self.is_trial:
-            logging.getLogger("kq").info("%s", text)
-
-    def explain(self, step: str, detail: str) -> None:
-        """Add a row to EXPLAIN, or replace the planner's row of that name."""
-        self._task.steps[step] = detail
-
-    def approximate(self, how: str) -> None:
-        """Say in the footer that the answer is not exact, as in "sampled from 100 sources"."""
-        self._task.accuracy = how
-        self._task.runner.shortcut = ""
 
     def _weighted_graph(self) -> Graph:
         weight = weight_expression(self.analysis)

@@ -1,6 +1,5 @@
 """The `broadcast` strategy: a job goes to the executors once, and its slices run on the tuned kernels."""
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -45,14 +44,7 @@ class BroadcastRunner:
         self._query.advance(label, done, total)
 
     def total(self, job: SumJob) -> Array:
-        if job.rough_seconds is not None:
-            self._local.warn_if_long(job.label, job.rough_seconds / self._tasks)
-        checkpoint = self._local.checkpoints.open(job)
-        done, total = (checkpoint and checkpoint.load()) or (0, job.zeros())
-        if done:
-            logging.getLogger("kq").info(
-                "Resuming from a checkpoint, with %.0f%% done.", 100 * done / job.slices
-            )
+        checkpoint, done, total = self._local.begin(job, self._tasks)
         if done == job.slices:
             return total
         # Task t takes every stride-th slice from next_slices[t], which evens out their costs.

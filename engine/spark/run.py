@@ -1,15 +1,14 @@
 """What an algorithm's `messages` function is given."""
 
-import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from importlib import import_module
 from typing import Protocol
 
 from pyspark.sql import DataFrame
 
 from kq.engine.catalog import Entry
+from kq.engine.run import Run
 from kq.engine.spark.graph import SparkGraph, VertexId
 from kq.engine.spark.sources import Saving
 from kq.engine.spark.supersteps import Supersteps, Table
@@ -36,26 +35,17 @@ class SparkData(Protocol):
         """Each row's `source`, `target` and `weight`: an expression in DuckDB's SQL, cast to DOUBLE."""
 
 
-class SparkRun:
-    """One analysis of one graph or table. Its function returns a frame with the spec's columns."""
+class SparkRun(Run):
+    """Its function returns a frame with the spec's columns."""
 
     def __init__(self, plan: Plan, subject: Entry, task: Task, steps: Supersteps, data: SparkData) -> None:
-        self.plan = plan
-        self.analysis = plan.analysis
-        self.options = plan.analysis.options
-        self.hints = plan.analysis.hints
-        self.settings = task.settings
-        self.subject = subject
+        super().__init__(plan, subject, task)
         self.steps = steps
-        self._task = task
         self._data = data
-        # EXPLAIN's trial sets this: it is cut short, so it must say and save nothing.
-        self.is_trial = False
 
     def compute(self) -> DataFrame:
-        module, name = self.analysis.spec.function.split(".")
-        function: Callable[[SparkRun], DataFrame] = getattr(import_module(f"kq.engine.spark.{module}"), name)
-        return function(self)
+        answer: DataFrame = self._call_function("kq.engine.spark")
+        return answer
 
     @cached_property
     def graph(self) -> SparkGraph:
@@ -106,19 +96,6 @@ class SparkRun:
         options = {name: value for name, value in self.options.items() if not isinstance(value, Sql)}
         hints = replace(self.hints, sources=None)
         return Saving(self.settings.checkpoint_dir, repr((self.analysis.spec.title, options, hints)))
-
-    def notice(self, text: str) -> None:
-        if not self.is_trial:
-            logging.getLogger("kq").info("%s", text)
-
-    def explain(self, step: str, detail: str) -> None:
-        """Add a row to EXPLAIN, or replace the planner's row of that name."""
-        self._task.steps[step] = detail
-
-    def approximate(self, how: str) -> None:
-        """Say in the footer that the answer is not exact, as in "sampled from 100 sources"."""
-        self._task.accuracy = how
-        self._task.runner.shortcut = ""
 
     def _checked_weights(self, edges: DataFrame) -> DataFrame:
         weight = weight_expression(self.analysis)
