@@ -47,7 +47,7 @@ def read_graph(pattern: str, options: ReadOptions) -> GraphRows:
 
     graphs, notices = read_each(pattern, read)
     graph = graphs[0] if len(graphs) == 1 else _union(graphs, options, pattern)
-    return replace(graph, notices=_abridged(notices + graph.notices))
+    return replace(graph, notices=abridged(notices + graph.notices))
 
 
 def read_vertices(pattern: str, options: ReadOptions) -> tuple[pa.Table, list[str]]:
@@ -78,7 +78,7 @@ def _read_rows(pattern: str, options: ReadOptions, purpose: Purpose) -> tuple[pa
 
     parts, notices = read_each(pattern, read)
     notices += [notice for _, found in parts for notice in found]
-    return stack([table for table, _ in parts], pattern), _abridged(notices)
+    return stack([table for table, _ in parts], pattern), abridged(notices)
 
 
 class _Layouts:
@@ -139,7 +139,7 @@ def _first_of_each_id(vertices: pa.Table) -> pa.Table:
     return vertices.take(pc.index_in(vertices["id"].unique(), value_set=vertices["id"]))
 
 
-def _abridged(notices: list[str]) -> list[str]:
+def abridged(notices: list[str]) -> list[str]:
     """Skipped rows are always reported, however many files there are."""
     distinct = list(dict.fromkeys(notices))
     kept = distinct[:_MOST_NOTICES] + [

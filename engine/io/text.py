@@ -73,7 +73,7 @@ def head_text(source: Source, encoding: str | None) -> str:
     """The start of the file, for sniffing. Its last line is whole unless it is the only one."""
     data = source.head
     if encoding:
-        data = b"".join(_transcoded([data], encoding, source.path, final=False))
+        data = b"".join(transcoded([data], encoding, source.path, final=False))
     if len(source.head) >= HEAD_BYTES:
         data = data[: _after_last_line(data) or None]
     return as_utf8(Block(data, 1), Findings()).decode().removeprefix("\ufeff")
@@ -81,12 +81,12 @@ def head_text(source: Source, encoding: str | None) -> str:
 
 def utf8_chunks(source: Source, encoding: str | None) -> Iterator[bytes]:
     """The file without its byte-order mark. With no encoding, the bytes are not checked: see `as_utf8`."""
-    chunks = _transcoded(source.chunks(), encoding, source.path) if encoding else source.chunks()
+    chunks = transcoded(source.chunks(), encoding, source.path) if encoding else source.chunks()
     yield next(chunks, b"").removeprefix(codecs.BOM_UTF8)
     yield from chunks
 
 
-def _transcoded(chunks: Iterable[bytes], encoding: str, path: str, final: bool = True) -> Iterator[bytes]:
+def transcoded(chunks: Iterable[bytes], encoding: str, path: str, final: bool = True) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
     try:

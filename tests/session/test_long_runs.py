@@ -1,6 +1,7 @@
 """Progress, cancelling, checkpoints, forecasts and memory limits."""
 
 import logging
+import os
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from kq.engine.machine import container_limits
 from kq.engine.runner import SessionRunner
 from tests.processes import KQ, PATIENCE_SECONDS, wait_for
 from tests.session.jobs import Counting
+from tests.spark.fixtures import LIGHT_SPARK
 
 ENDLESS = "CYCLES LEN 30"
 # The product itself, but saving after every slice, so that a job of a second has many points to be killed at.
@@ -54,6 +56,27 @@ def test_a_killed_job_resumes_to_the_same_bits(edges, tmp_path, query):
     assert b"Resuming" in resumed.stderr
     assert resumed.stdout == expected
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_job_killed_on_spark_resumes(edges, tmp_path, spark, caplog):
+    query = "BETWEENNESS WEIGHTED BY 1 + source % 3"
+    short_waves = (
+        "import kq.engine.spark.broadcast as b; b.FIRST_WAVE_SECONDS = b.CHECKPOINTED_WAVE_SECONDS = 0.1"
+    )
+    arguments = ["-g", edges, "-c", query, "--backend", "spark", "--set", f"checkpoint_dir={tmp_path}"]
+    variables = os.environ | {"PYSPARK_SUBMIT_ARGS": LIGHT_SPARK}
+    with subprocess.Popen(
+        [sys.executable, "-c", short_waves + EAGER_SAVER, *arguments], env=variables
+    ) as process:
+        wait_for(lambda: list(tmp_path.glob("*.kq-checkpoint")))
+        process.kill()
+    with (
+        kq.connect(backend="spark", spark=spark, checkpoint_dir=tmp_path) as session,
+        caplog.at_level(logging.INFO, "kq"),
+    ):
+        resumed = dict(session.query(query, g=edges))
+    assert "Resuming" in caplog.text
+    assert resumed == pytest.approx(dict(kq.query(query, g=edges)), rel=1e-9)
 
 
 def test_a_stale_or_torn_checkpoint_is_never_used(tmp_path):

@@ -45,6 +45,19 @@ def test_every_kind_of_graph(graph):
     assert list(kq.query("BETWEENNESS", g=graph)) == PATH_SCORES
 
 
+def test_a_graphframe_goes_in_and_a_dataframe_comes_out(spark):
+    from graphframes import GraphFrame
+
+    vertices = spark.range(4).selectExpr("id", "concat('v', id) AS name")
+    graph = GraphFrame(vertices, spark.range(2).selectExpr("id AS src", "id + 1 AS dst"))
+    result = kq.query(
+        "BETWEENNESS INTO b; SELECT name, betweenness FROM b JOIN g.vertices USING (id)", g=graph
+    )
+    assert "spark" in repr(result)
+    assert dict(result.to_spark().collect()) == {"v0": 0, "v1": 1, "v2": 0, "v3": 0}
+    assert sorted(map(tuple, kq.query("BETWEENNESS", g=PAIRS).to_spark().collect())) == sorted(PATH_SCORES)
+
+
 def test_direction_weights_and_lone_vertices_come_along():
     arcs = nx.DiGraph([(0, 1, {"weight": 2}), (1, 2, {"weight": 3}), (0, 2, {"weight": 9})])
     arcs.add_node(3)

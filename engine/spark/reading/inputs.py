@@ -13,7 +13,7 @@ from kq.engine.io.delimited.layout import Layout, Purpose
 from kq.engine.io.delimited.sniff import sniff
 from kq.engine.io.findings import EmptyFileError
 from kq.engine.io.formats.detect import DELIMITED, find_format
-from kq.engine.io.reading import _abridged as abridged
+from kq.engine.io.reading import abridged
 from kq.engine.io.sources import HEAD_BYTES, Source, source_from
 from kq.engine.spark.reading.delimited import TextFile, read_text
 from kq.engine.spark.reading.files import File, is_url, list_files, open_file

@@ -22,8 +22,7 @@ from kq.engine.io.delimited.whole_file import count_doubtful_ids
 from kq.engine.io.findings import Findings
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.sources import CHUNK_BYTES
-from kq.engine.io.text import Block, count_lines, line_blocks
-from kq.engine.io.text import _transcoded as transcoded
+from kq.engine.io.text import Block, count_lines, line_blocks, transcoded
 from kq.errors import Error
 
 # A row holds a block or else a report.

@@ -29,6 +29,11 @@ def java_processes():
                 yield process
 
 
+def is_executor(process):
+    with suppress(psutil.NoSuchProcess):
+        return "CoarseGrained" in " ".join(process.cmdline())
+
+
 def kill_an_executor_at_step(number):
     """Returns the list that will hold the id of the process, which is a descendant of this one."""
     killed = []
@@ -36,7 +41,7 @@ def kill_an_executor_at_step(number):
 
     def advance_after_killing(steps, *arguments, **options):
         if steps.steps_taken == number and not killed:
-            executor = next(each for each in java_processes() if "CoarseGrained" in " ".join(each.cmdline()))
+            executor = next(filter(is_executor, java_processes()))
             executor.kill()
             killed.append(executor.pid)
         return advance(steps, *arguments, **options)
