@@ -20,8 +20,8 @@ from kq.udfs.jobs import Cancelled, Job, Part, StreamJob, SumJob
 from kq.udfs.threads import ThreadRunner
 
 _JOB_SECONDS = 0.4
-_JOB_PATIENCE_SECONDS = 1.5
-_TRIAL_SECONDS = 4.0
+_JOB_PATIENCE_SECONDS = 4.0
+_TRIAL_SECONDS = 7.0
 _MOST_TRIALS = 4
 _GOLDEN_SHARE = 0.6180339887
 
