@@ -1,8 +1,8 @@
 """Seeded R-MAT graphs and square grids of 0.7, 7 and 70 million edges, the last the size of all of LiveJournal.
 
-One process loads the text file and runs each step in turn, with `memory_limit` at 8 GB. A cell gives the step's
-time and the whole process's peak memory during it. The grids' diameters, components and cycle counts are checked
-against their formulas.
+One process loads the text file and runs each step in turn, the first four with `memory_limit` at 8 GB. A cell gives
+the step's time and the whole process's peak memory during it. The grids' diameters, components and cycle counts are
+checked against their formulas.
 """
 
 import json
@@ -67,12 +67,13 @@ def run_steps(path: str) -> None:
     with Path(path).open() as file:
         start = int(file.readline().split()[0])
     measured: dict[str, Any] = {}
-    with tempfile.TemporaryDirectory() as folder, kq.connect(backend="local", memory_limit=LIMIT) as session:
+    with tempfile.TemporaryDirectory() as folder, kq.connect(backend="local") as session:
         # A small graph goes first, to load the kernels.
         small = Path(folder, "small.tsv")
         generators.write_edge_list(generators.grid(10_000), small)
         for file_, first in ((small, 0), (Path(path), start)):
             for name, query in STEPS.items():
+                session.query("SET memory_limit = $n", n=LIMIT if name in _HELD_TO_THE_LIMIT else "auto")
                 began = time.perf_counter()
                 with watching_memory() as peak:
                     [row] = session.query(query, path=str(file_), start=first)

@@ -2,7 +2,8 @@
 
 No time includes Spark's start-up or loading, but each `messages` time includes partitioning the graph.
 A query runs twice so that Java has compiled it, and the better time counts. Executors are real processes on
-the one machine, so no figure includes a network.
+the one machine, so no figure includes a network. The projections scale the runs on small heaps in proportion to
+the edges, and divide them evenly among the cores: a real cluster's network and stragglers will add to them.
 """
 
 import math
@@ -18,16 +19,20 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 import kq
-from benchmarks.harness import CORES, Row, check_agreement, loaded, run_suite, timed, versus
+from benchmarks.harness import CORES, Row, check_agreement, loaded, recorded, run_suite, timed, versus
 from kq.engine.spark import graph, launch, strategies
 from kq.engine.spark.supersteps import Supersteps
-from kq.planner.units import format_bytes
+from kq.planner.cost import choose_partitions
+from kq.planner.settings import Settings
+from kq.planner.units import format_bytes, format_seconds, parse_bytes
 
 TWITTER = "ego-twitter-undirected.tsv.gz"
 SEARCH = "SHORTEST PATHS FROM 3"
 SMALL_HEAP_MB = 512
 SMALL_HEAP_EDGES = 20 << 20
 HUB_NEIGHBOURS = 400_000
+PROJECTED_EDGES = 10**9
+PROJECTED_CORES = 4
 
 
 @contextmanager
@@ -69,7 +74,7 @@ def shuffled_bytes(spark: SparkSession) -> int:
 def broadcast() -> Row:
     with loaded("com-dblp.tsv.gz", backend="local") as local:
         short, longer = (warm_time(local, f"BETWEENNESS SAMPLE {count}") for count in (256, 1280))
-        query = f"BETWEENNESS SAMPLE {round(70 * 1024 / (longer - short), -3):.0f}"
+        query = f"BETWEENNESS SAMPLE {round(90 * 1024 / (longer - short), -3):.0f}"
         seconds = {"local back end": time_query(local, query)}
         with spark_on() as spark, loaded("com-dblp.tsv.gz", spark=spark, backend="spark") as session:
             session.query("SET strategy = 'broadcast'; BETWEENNESS SAMPLE 256 TOP 1")
@@ -128,13 +133,33 @@ def small_heaps(query: str) -> Row:
         with kq.connect(spark=spark, backend="spark", strategy="messages") as session, kq.connect() as local:
             loading = timed(lambda: session.query(load), 0)[0]
             before = shuffled_bytes(spark)
-            seconds = time_query(session, query)
-            figures = {"load": f"{loading:.0f} s", "shuffled": format_bytes(shuffled_bytes(spark) - before)}
+            seconds, result = timed(lambda: session.query(f"{query} INTO answer"), 0)
+            figures = {
+                "load": f"{loading:.0f} s",
+                "supersteps": result._task.steps["measured supersteps"],
+                "shuffled": format_bytes(shuffled_bytes(spark) - before),
+            }
             local.query(f"{load}; {query} INTO answer")
             check_agreement("the local back end", answer(session), answer(local))
     figures["arcs as two 64-bit ids"] = format_bytes(32 * edges)
     work = f"messages {query} on R-MAT with {edges:,} edges; a driver and 2 executors of {SMALL_HEAP_MB} MB"
     return Row(work, {"kq": seconds}, figures)
+
+
+def projection(measured: str, query: str, executor_count: int) -> Row:
+    """A recorded run on small heaps, scaled by the edges and divided among the cores. It ignores the network."""
+    row = recorded("spark")[measured]
+    scale, cores = PROJECTED_EDGES / SMALL_HEAP_EDGES, executor_count * PROJECTED_CORES
+    shuffled = scale * (parse_bytes(row.figures["shuffled"]) or 0)
+    figures = {
+        "time": format_seconds(row.seconds["kq"] * 2 * scale / cores),
+        "partitions": f"{choose_partitions(2 * PROJECTED_EDGES, Settings(), cores).value:,}",
+        "arcs held by each": format_bytes(8 * 2 * PROJECTED_EDGES / executor_count),
+        "shuffled by each": format_bytes(shuffled / executor_count),
+        "shuffled by all, for each superstep": format_bytes(shuffled / int(row.figures["supersteps"])),
+    }
+    cluster = f"{executor_count} executors of {PROJECTED_CORES} cores"
+    return Row(f"**Projection, not measured:** {query}, a billion edges, {cluster}", figures=figures)
 
 
 def one_or_two_executors(strategy: str, query: str) -> Row:
@@ -216,6 +241,11 @@ ROWS: dict[str, Callable[[], Row]] = {
     ),
     "auto-search": partial(auto, "facebook_combined.txt.gz", "BFS FROM 0", _BY_PARTITIONS),
     "auto-components": partial(auto, "email-Enron.txt.gz", "COMPONENTS", _BY_PARTITIONS),
+    **{
+        f"projection-{name}-{count}": partial(projection, f"small-heaps-{name}", query, count)
+        for name, query in (("bfs", "BFS"), ("betweenness", "BETWEENNESS SAMPLE 4"))
+        for count in (10, 100)
+    },
 }
 
 if __name__ == "__main__":
