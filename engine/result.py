@@ -15,7 +15,7 @@ from kq.engine.previews import Summary, as_html, as_plain_text
 from kq.engine.rows import ArrowRows, Rows
 from kq.engine.task import Task
 from kq.errors import Error
-from kq.planner.facts import ID_COLUMNS
+from kq.planner.facts import ID_COLUMNS, ID_LIST_COLUMN
 from kq.planner.logical import Analysis, Command, Select
 
 if TYPE_CHECKING:
@@ -195,7 +195,7 @@ class Result:
         def restore(value: Any) -> Any:
             return list(map(restore, value)) if isinstance(value, list) else objects.get(value, value)
 
-        return {name: restore for name in self.columns if name.lower() in (*ID_COLUMNS, "cycle")}
+        return {name: restore for name in self.columns if name.lower() in (*ID_COLUMNS, ID_LIST_COLUMN)}
 
 
 class _ResultRows(Rows):

@@ -1,10 +1,23 @@
 """What the planner knows of the data and the machine. The engine supplies it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 # The columns that hold vertex ids, in graphs and in the results of analyses.
 ID_COLUMNS = ("id", "source", "target", "parent", "component", "community")
+ID_LIST_COLUMN = "cycle"
+
+_INTEGER_TYPE = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
+_FRACTIONAL_TYPE = re.compile(r"FLOAT|DOUBLE|DECIMAL\([\d, ]+\)")
+
+
+def is_integer_type(duckdb_type: str) -> bool:
+    return bool(_INTEGER_TYPE.fullmatch(duckdb_type))
+
+
+def is_numeric_type(duckdb_type: str) -> bool:
+    return is_integer_type(duckdb_type) or bool(_FRACTIONAL_TYPE.fullmatch(duckdb_type))
 
 
 @dataclass(frozen=True)
