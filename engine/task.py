@@ -81,6 +81,12 @@ class Worker:
             return future.result()
         except Cancelled:
             raise Error("The query was cancelled") from None
+        except UnicodeEncodeError as error:
+            near = error.object[max(0, error.start - 20) : error.end + 20]
+            raise Error(
+                f"The text {near!a} is not valid Unicode",
+                hint="Decode it with the encoding that it was written in.",
+            ) from None
         except MemoryError:
             raise Error("The machine ran out of memory", hint="Lower memory_limit, or use Spark.") from None
 

@@ -2,10 +2,11 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from kq.errors import suggest
 from kq.grammar import tree
+from kq.grammar.lexer import Token
 from kq.grammar.source import Span
 from kq.grammar.tree import Atom, Form
 from kq.planner.sql import Sql, literal
@@ -39,8 +40,8 @@ class Parameters:
                 text = literal(os.fspath(value) if isinstance(value, os.PathLike) else value)
             except TypeError as error:
                 raise span.error(f"{token.text} holds a {error}, which SQL has no value for") from None
-            if text.startswith("[") and text != "[]" and index and found[index - 1].name == "in":
-                text = f"({text[1:-1]})"
+            if text.startswith("["):
+                text = _as_members(text, found, index)
             # Spaces keep the value from fusing with its neighbours into another token.
             before = " " if index and found[index - 1].end == token.start else ""
             after = " " if index + 1 < len(found) and found[index + 1].start == token.end else ""
@@ -53,3 +54,12 @@ class Parameters:
             how = f"Give it with --param {name}=VALUE, or in Python with {name}=VALUE."
             raise span.error(f"The parameter ${name} has no value", suggest(name, self._values, how))
         return self._values[name.lower()]
+
+
+def _as_members(listed: str, found: Sequence[Token], index: int) -> str:
+    """A list as `IN $list` or `IN ($list)` needs it."""
+    before = [token.text.lower() for token in found[max(0, index - 2) : index]]
+    members = listed[1:-1]
+    if before == ["in", "("]:
+        return members or "SELECT NULL WHERE FALSE"
+    return f"({members})" if before[-1:] == ["in"] and members else listed

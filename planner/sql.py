@@ -83,6 +83,7 @@ def literal(value: object) -> str:
         case str() if "\0" in value:
             return "(" + " || chr(0) || ".join(map(literal, value.split("\0"))) + ")"
         case str():
+            value.encode()  # DuckDB would take a lone surrogate for a wrong type of argument.
             return "'" + value.replace("'", "''") + "'"
         case numbers.Integral() | Decimal():
             return _signed(str(value))

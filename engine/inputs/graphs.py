@@ -31,6 +31,11 @@ def to_graph_rows(
 ) -> tuple[GraphRows, NodeObjects | None]:
     """The rows, and the objects behind any ids that would not come back as they went in."""
     libraries = library_of(data)
+    if libraries & {"networkx", "igraph"} and not hasattr(data, "is_directed"):
+        libraries = set()
+        if isinstance(data, Mapping) and callable(data):
+            # NetworkX's `graph.edges`. The call leaves out a multigraph's keys, which would pass for weights.
+            data = list(data())
     objects = None
     if "networkx" in libraries:
         rows, objects = _from_networkx(data, options, name)

@@ -134,6 +134,29 @@ def test_a_parameter_is_only_ever_a_value(session, value):
     assert (found, type(found)) == (value, type(value))
 
 
+@pytest.mark.parametrize("members", ["$ids", "($ids)"])
+def test_a_list_works_after_in(session, members):
+    session.register("g", [("007", "7"), ("7", "x")])
+    query = f"SELECT id FROM g.vertices WHERE id NOT IN {members} ORDER BY id"
+    assert list(session.query(query, ids=[7, "x"])) == [("007",)]
+    assert len(list(session.query(query, ids=[]))) == 3
+
+
+def test_a_view_of_edges_is_a_list_of_pairs():
+    graph = nx.MultiGraph([(1, 2, {"weight": 5}), (1, 2, {"weight": 7})])
+    assert list(kq.query("SELECT * FROM g.edges", g=graph.edges)) == [(1, 2), (1, 2)]
+    assert list(kq.query("SELECT weight FROM g.edges", g=graph.edges(data=True))) == [(5.0,), (7.0,)]
+    for view in (graph.nodes, graph.adj, igraph.Graph([(0, 1)]).es):
+        with pytest.raises(kq.Error):
+            kq.query("STATS", g=view)
+
+
+@pytest.mark.parametrize("bindings", [{"text": "caf\udce9"}, {"text": "", "g": [("caf\udce9", "b")]}])
+def test_text_that_was_never_decoded_is_named(bindings):
+    with pytest.raises(kq.Error, match=r"caf\\udce9' is not valid Unicode"):
+        kq.query("SELECT $text", **bindings)
+
+
 def test_a_parameter_does_not_fuse_with_its_neighbours(session):
     assert list(session.query("SELECT 1-$x, '$x' -- $y", x=np.int64(-1))) == [(2, "$x")]
 
