@@ -137,6 +137,10 @@ def test_columns(load, text, options, names):
         ("a,b,c\n1,2,3\n", {}, "SOURCE and TARGET", True),
         ("from,to,weight\na,b,heavy\n", {}, "not the weight", True),
         ("from,to\n", {}, "no rows", True),
+        ("a pp b\nb pp c\n", {}, "TARGET 3", True),
+        ("a pp b\nb pp c\n", {"target": 2}, "TARGET 3", False),
+        ("a b friend\nb c foe\n", {}, "TARGET 3", False),
+        ("1 9 2\n2 9 1\n", {}, "TARGET 3", False),
         ("from,to\na,b\nfrom,to\nb,c\n", {}, "repeat its header", True),
     ],
 )

@@ -1,4 +1,4 @@
-"""What the edge lists of SNAP, KONECT, Gephi and Neo4j say beyond their rows."""
+"""What the edge lists of SNAP, KONECT, Gephi, Neo4j and Cytoscape say beyond their rows."""
 
 import re
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 from kq.engine.io.columns import id_space, name_key
 from kq.engine.io.delimited.layout import Layout
 from kq.engine.io.delimited.records import Record
+from kq.engine.io.findings import shown
 from kq.planner.read_options import ReadOptions
 
 GEPHI_UNDIRECTED = "(?i:undirected|mutual)"
@@ -29,6 +30,8 @@ def recognise(layout: Layout, text: str, rows: list[Record], options: ReadOption
         kinds = {row.cells[at].lower() for row in rows if at < len(row.cells)} - {""}
         if name.lower() == "type" and kinds and kinds <= {"directed", "undirected", "mutual"}:
             return replace(layout, direction_column=name, description=f"Gephi {layout.description}")
+    if not any(layout.names) and options.target is None:
+        layout = _triples(layout, rows, fields["source"], fields["target"])
     return _snap(layout, text[: rows[0].start] if rows else text, options)
 
 
@@ -42,6 +45,19 @@ def _konect(layout: Layout, kind: str, edges: int) -> Layout:
         doubtful_ids=(),
         description="KONECT with no header",
     )
+
+
+def _triples(layout: Layout, rows: list[Record], source: int, target: int) -> Layout:
+    """Rows such as `a -> b` or Cytoscape's `a pp b` name a relation where the target usually stands."""
+    cells = [row.cells for row in rows if len(row.cells) > target + 1]
+    firsts, middles, lasts = ({row[at] for row in cells} for at in (source, target, target + 1))
+    if layout.weighted or middles & firsts or not lasts & firsts or len(middles) >= len(lasts):
+        return layout
+    notice = (
+        f"Took {shown(cells[0][target])} and the rest of its column as targets. "
+        f"If it names the kind of edge, say TARGET {target + 2}."
+    )
+    return replace(layout, notices=(*layout.notices, notice))
 
 
 def _snap(layout: Layout, comments: str, options: ReadOptions) -> Layout:
