@@ -21,11 +21,15 @@ from kq.udfs.graph import Adjacency
 from kq.udfs.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
 from kq.udfs.jit import inline
 from kq.udfs.lean import lean_kernel
+from kq.udfs.prefetch import prefetch
 
 _SCALE_BITS = 512
 _SCALE = 2.0**_SCALE_BITS
 _NEXT_UP = 1 + 2.0**-52
 _SEVERAL = -1
+# A search of more vertices than this leaves the cache, and so asks for each some turns ahead.
+_CACHED_VERTICES = 1 << 15
+_AHEAD = 8
 
 
 class SingleScratch(NamedTuple):
@@ -139,13 +143,29 @@ def _scaled(value: float, power: int) -> float:
 
 
 @inline
+def _fetch(into: Adjacency, scratch: SingleScratch, copies: Floats, soon: Index, later: Index) -> None:
+    """A row can be asked for only once its offset has come."""
+    prefetch(into.offsets, later)
+    prefetch(into.targets, into.offsets[soon])
+    prefetch(scratch.distance, later)
+    prefetch(scratch.paths, later)
+    prefetch(scratch.exponent, later)
+    prefetch(scratch.passing, later)
+    prefetch(scratch.parent, later)
+    prefetch(copies, later)
+
+
+@inline
 def _count_paths(into: Adjacency, copies: Floats, reached: int, scratch: SingleScratch, stop: Flags) -> None:
     offsets, targets, weights = into
     distance, paths, exponent, passing, parent, order, _, _, _ = scratch
     paths[order[0]], exponent[order[0]], passing[order[0]] = 1.0, 0, 0.0
-    for w in order[1:reached]:
+    for rank in range(1, reached):
         if stop[0]:
             return
+        w = order[rank]
+        if reached > _CACHED_VERTICES and rank + 2 * _AHEAD < reached:
+            _fetch(into, scratch, copies, order[rank + _AHEAD], order[rank + 2 * _AHEAD])
         if parent[w] == _SEVERAL:
             count, power = 0.0, 0
             for arc in span(offsets, w):
@@ -182,6 +202,11 @@ def _send_back(
         if stop[0]:
             return
         w = order[rank]
+        if reached > _CACHED_VERTICES and rank >= 2 * _AHEAD:
+            later = order[rank - 2 * _AHEAD]
+            _fetch(into, scratch, copies, order[rank - _AHEAD], later)
+            prefetch(demand, later)
+            prefetch(flows, later - first_flow)
         arriving = supply[order[0]] * demand[w] + passing[w]
         if not by_arc:
             flows[w - first_flow] += passing[w]
