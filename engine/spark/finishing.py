@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql.functions import expr
+from pyspark.sql.functions import col
 
 from kq.engine.spark.column_types import spark_type
 from kq.engine.spark.holding import columns_of
@@ -57,12 +57,27 @@ def _filtered_and_sorted(
         rows = selector.extended(rows, computed, RESULT, columns)
     texts = plain + [expression.text for expression in computed]
     names = [f"c{position}" for position in range(len(texts))]
-    terms = [_sort_term(key, names[texts.index(key.expression.text)]) for key in keys]
-    return rows.toDF(*names).orderBy(*terms).select(*names[: len(columns)]).toDF(*columns)
+    # Keys get columns of their own, or Spark would compute them again for every comparison.
+    values = [_sort_value(key, names[texts.index(key.expression.text)]) for key in keys]
+    keyed = rows.toDF(*names).selectExpr(
+        *names[: len(columns)], *(f"{value} AS k{position}" for position, value in enumerate(values))
+    )
+    terms = [_sort_term(key, col(f"k{position}")) for position, key in enumerate(keys)]
+    return keyed.orderBy(*terms).select(*names[: len(columns)]).toDF(*columns)
 
 
-def _sort_term(key: SortKey, name: str) -> Column:
-    value = expr(f"TRY_CAST(format_string('%.9e', {name}) AS DOUBLE)" if key.rounded else name)
+def _sort_value(key: SortKey, name: str) -> str:
+    """A score is rounded to 10 significant digits, by DuckDB's arithmetic. Spark's `round` takes a constant."""
+    if not key.rounded:
+        return name
+    decimals = f"(9 - floor(log10(abs({name}))))"
+    scale = f"pow(10, abs({decimals}))"
+    whole = f"sign({name}) * floor(IF({decimals} < 0, abs({name}) / {scale}, abs({name}) * {scale}) + 0.5D)"
+    rounded = f"IF({decimals} < 0, {whole} * {scale}, {whole} / {scale})"
+    return f"IF(abs({name}) BETWEEN 1e-298D AND 1e308D, {rounded}, {name})"
+
+
+def _sort_term(key: SortKey, value: Column) -> Column:
     if key.descending:
         return value.desc_nulls_first() if key.nulls_first else value.desc_nulls_last()
     return value.asc_nulls_first() if key.nulls_first else value.asc_nulls_last()

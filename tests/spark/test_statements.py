@@ -96,3 +96,16 @@ def test_dropping_frees_the_executors(sessions, spark):
     assert set(cached()) - before
     remote.query("DROP spare; DROP kept")
     assert set(cached()) <= before
+
+
+def test_scores_tie_at_ten_digits_on_both_back_ends(sessions):
+    # Each vertex's distance is its edge's weight. Within a pair only noise differs, so the lesser id comes first.
+    lengths = [1e-305, 1e-20, 0.3, 10.0, 123456.789, 7e12, 1e250]
+    weights = [weight for length in lengths for weight in (length * (1 + 2e-15), length * (1 - 2e-15))]
+    weights[:2] = [1e-305, 1e-305]
+    star = [(0, leaf, weight) for leaf, weight in enumerate([*weights, 1.000000002e250, 1e250], 1)]
+    for session in sessions:
+        session.register("star", star)
+        found = session.query("SHORTEST PATHS OF star FROM 0 WEIGHTED ORDER BY distance")
+        assert [id for id, _ in found] == [*range(15), 16, 15]
+        session.query("USE g; DROP star")
