@@ -30,7 +30,7 @@ TWITTER = "ego-twitter-undirected.tsv.gz"
 SEARCH = "SHORTEST PATHS FROM 3"
 SMALL_HEAP_MB = 512
 SMALL_HEAP_EDGES = 20 << 20
-HUB_NEIGHBOURS = 400_000
+HUB_NEIGHBOURS = 1_000_000
 PROJECTED_EDGES = 10**9
 PROJECTED_CORES = 4
 
@@ -69,6 +69,20 @@ def shuffled_bytes(spark: SparkSession) -> int:
     context.listenerBus().waitUntilEmpty()
     summaries = context.statusStore().executorList(False)
     return sum(summaries.apply(index).totalShuffleWrite() for index in range(summaries.size()))
+
+
+def longest_tasks(spark: SparkSession) -> dict[int, float]:
+    """The seconds of each stage's slowest task, for which a cluster with cores to spare would still wait."""
+    context: Any = spark.sparkContext
+    context._jsc.sc().listenerBus().waitUntilEmpty()
+    store = context._jsc.sc().statusStore()
+    stages = store.stageList(None, False, False, context._gateway.new_array(context._jvm.double, 0), None)
+    longest = {}
+    for stage in map(stages.apply, range(stages.size())):
+        tasks = store.taskList(stage.stageId(), stage.attemptId(), stage.numTasks())
+        taken = (task.taskMetrics().get().executorRunTime() for task in map(tasks.apply, range(tasks.size())))
+        longest[stage.stageId()] = max(taken, default=0) / 1000
+    return longest
 
 
 def broadcast() -> Row:
@@ -191,9 +205,10 @@ def co_partitioning(query: str) -> Row:
     return Row(f"messages {query} on ego-twitter", seconds, figures)
 
 
-def hubs() -> Row:
-    leaves, query = HUB_NEIGHBOURS, "BETWEENNESS SAMPLE 4"
-    seconds, answers = {}, []
+def hubs(query: str) -> Row:
+    """Two cores hide a straggler, so this also adds up each stage's longest task."""
+    leaves = HUB_NEIGHBOURS
+    seconds, figures, answers = {}, {}, []
     with (
         spark_on() as spark,
         kq.connect(spark=spark, backend="spark", strategy="messages", partitions=8) as session,
@@ -202,13 +217,16 @@ def hubs() -> Row:
         unlucky = spark.range(100).where("pmod(hash(id), 8) = 0").limit(3).toDF("source")
         edges = spark.range(100, 100 + leaves).toDF("target").crossJoin(unlucky).select("source", "target")
         session.register("g", edges)
-        time_query(session, query)
         for name, degree in (("kq", graph.LEAST_HUB_DEGREE), ("hubs left in place", 2**62)):
             with mock.patch.object(graph, "LEAST_HUB_DEGREE", degree):
-                seconds[name] = warm_time(session, query)
+                time_query(session, query)
+                earlier = longest_tasks(spark)
+                seconds[name] = time_query(session, query)
+            waited = sum(taken for stage, taken in longest_tasks(spark).items() if stage not in earlier)
+            figures[f"longest tasks, {'hubs spread' if name == 'kq' else name}"] = format_seconds(waited)
             answers.append(answer(session))
     check_agreement("the plan with hubs in place", *answers)
-    return Row(f"messages {query} on 3 hubs with {leaves:,} neighbours each", seconds)
+    return Row(f"messages {query} on 3 hubs with {leaves:,} neighbours each", seconds, figures)
 
 
 def auto(file: str, query: str, choices: tuple[str, ...]) -> Row:
@@ -235,7 +253,8 @@ ROWS: dict[str, Callable[[], Row]] = {
     "partitions": partial(auto, TWITTER, SEARCH, tuple(f"partitions = {2**power}" for power in range(6))),
     "co-partitioning": partial(co_partitioning, SEARCH),
     "co-partitioning-betweenness": partial(co_partitioning, "BETWEENNESS SAMPLE 16"),
-    "hubs": hubs,
+    "hubs": partial(hubs, "PAGERANK ITERATIONS 10"),
+    "hubs-search": partial(hubs, "BFS FROM 100"),
     "auto-betweenness": partial(
         auto, "email-Enron.txt.gz", "BETWEENNESS SAMPLE 32", ("strategy = messages", *_BY_PARTITIONS)
     ),

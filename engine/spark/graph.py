@@ -10,10 +10,8 @@ from kq.engine.spark.supersteps import Supersteps, Table
 
 VertexId = int | str
 
-# A vertex is a hub if it has this many arcs and a large share of a partition, or too many for one row.
-LEAST_HUB_DEGREE = 20_000
-_MOST_ARCS_IN_A_ROW = 500_000
-_HUB_SHARE_OF_PARTITION = 0.25
+# Setting hubs apart adds two small jobs to each superstep, which take as long as sending along this many arcs.
+LEAST_HUB_DEGREE = 500_000
 _ANY_NUMBER = 2**20
 
 
@@ -22,7 +20,7 @@ class Arcs:
 
     A step then joins as many rows as there are vertices, and unpacks only the lists of the frontier.
     The arcs of hubs would all fall to one task, so they are spread by target and the hubs' state is
-    broadcast to them. Each hub has a set share of the arcs, so there are few.
+    broadcast to them. A hub has a great many arcs, so there are few.
     """
 
     def __init__(self, steps: Supersteps, rows: DataFrame, *, add_parallel: bool) -> None:
@@ -76,11 +74,8 @@ class Arcs:
         return "a.target, a.weight" if self._weighted else "a.target"
 
     def _set_hubs_apart(self, steps: Supersteps, rows: DataFrame, merged: str) -> DataFrame:
-        share = int(_HUB_SHARE_OF_PARTITION * steps.rows / steps.partitions)
-        degree = min(max(LEAST_HUB_DEGREE, share), _MOST_ARCS_IN_A_ROW)
-        hubs = steps.keep(
-            rows.groupBy("source").count().where(f"count >= {degree}").select("source"), lasting=True
-        )
+        degrees = rows.groupBy("source").count()
+        hubs = steps.keep(degrees.where(f"count >= {LEAST_HUB_DEGREE}").select("source"), lasting=True)
         if not hubs.count:
             steps.release(hubs)
             return rows

@@ -6,12 +6,13 @@ from pyspark.sql import DataFrame
 
 from kq.engine.spark import structure_graphframes as graphframes
 from kq.engine.spark import structure_plans as plans
-from kq.engine.spark.graph import LEAST_HUB_DEGREE
 from kq.engine.spark.run import SparkRun
 from kq.engine.spark.supersteps import Table
 
 # GraphFrames' triangle count copies a vertex's list of neighbours to each of its edges.
 _MOST_COPIED_DEGREE = 1_000
+# Its cores and its Pregel gather all the messages to a vertex in one row.
+_MOST_GATHERED_DEGREE = 20_000
 # Pregel cannot see that labels have begun to alternate, so it runs every round.
 _MOST_PREGEL_ROUNDS = 20
 # The first release whose k_core the tests have checked.
@@ -38,7 +39,7 @@ def kcore(run: SparkRun) -> DataFrame:
     suits = (
         run.steps.query.cluster.use_graphframes() and _release(version("graphframes-py")) >= _CHECKED_K_CORE
     )
-    by_graphframes = _use_graphframes(run, suits and _all_below(run, degrees, LEAST_HUB_DEGREE))
+    by_graphframes = _use_graphframes(run, suits and _all_below(run, degrees, _MOST_GATHERED_DEGREE))
     cores = graphframes.find_cores(run.graph) if by_graphframes else plans.find_cores(run.graph, degrees)
     return run.steps.sql(f"SELECT id, core FROM {cores}")
 
@@ -50,7 +51,7 @@ def pagerank(run: SparkRun) -> DataFrame:
 def communities(run: SparkRun) -> DataFrame:
     rounds = run.options["ITERATIONS"]
     suits = 0 < rounds <= _MOST_PREGEL_ROUNDS and _release(run.steps.spark.version) >= (4, 0)
-    if _use_graphframes(run, suits and _all_below(run, plans.keep_degrees(run.graph), LEAST_HUB_DEGREE)):
+    if _use_graphframes(run, suits and _all_below(run, plans.keep_degrees(run.graph), _MOST_GATHERED_DEGREE)):
         return run.steps.sql(f"SELECT * FROM {graphframes.propagate_labels(run.graph, rounds)}")
     return plans.propagate_labels(run.graph, rounds)
 
