@@ -2,7 +2,8 @@
 
 One process loads the text file and runs each step in turn, the first four with `memory_limit` at 8 GB. A cell gives
 the step's time and the whole process's peak memory during it. The grids' diameters, components and cycle counts are
-checked against their formulas.
+checked against their formulas. Counting 4-cycles takes up to a step for each edge and each neighbour of its lesser
+end, which on R-MAT is far more than linear in the edges, so those rows give that work too.
 """
 
 import json
@@ -31,6 +32,11 @@ STEPS = {
     "4-cycles": "CYCLES LEN 4",
 }
 _HELD_TO_THE_LIMIT = ("load", "BFS", "components", "SAMPLE 16")
+_CYCLE_WORK = """
+    DEGREES INTO d;
+    SELECT sum(least(a.degree, b.degree))::DOUBLE
+    FROM (SELECT DISTINCT least(source, target) low, greatest(source, target) high FROM g.edges WHERE source <> target)
+    JOIN d a ON a.id = low JOIN d b ON b.id = high"""
 
 
 def grow(shape: str, size: str) -> Row:
@@ -42,6 +48,8 @@ def grow(shape: str, size: str) -> Row:
         )
         program = "import sys, benchmarks.growth; benchmarks.growth.run_steps(sys.argv[1])"
         steps = json.loads(subprocess.check_output([sys.executable, "-c", program, path]))
+        if shape != "grid":
+            [(work,)] = kq.query(_CYCLE_WORK, g=path)
     if shape == "grid":
         side = generators.grid_side(edges)
         found = [
@@ -54,6 +62,10 @@ def grow(shape: str, size: str) -> Row:
         name: f"{format_seconds(step['seconds'])}, {format_bytes(step['peak'])}"
         for name, step in steps.items()
     }
+    if shape != "grid":
+        figures["4-cycle work"] = (
+            f"{work / 1e6:,.0f} million steps, {steps['4-cycles']['seconds'] / work * 1e9:.1f} ns each"
+        )
     row = Row(f"{shape}: {vertices:,} vertices, {simple_edges:,} edges", figures=figures)
     if edges == max(SIZES.values()):
         row.target, row.met = (
