@@ -13,7 +13,7 @@ from kq.planner.units import counted, format_bytes
 Value = TypeVar("Value")
 
 # Below this many rows a second task costs more to schedule than it saves.
-ROWS_PER_CORE = 50_000
+ROWS_PER_CORE = 250_000
 # Above this many a task's rows no longer sort within a small executor's heap.
 ROWS_PER_PARTITION = 4_000_000
 # Kernels number vertices in 32 bits.

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from kq.engine.workspace import Workspace
 
 # Stands for the number of rows until they have been counted.
-_MANY_ROWS = 10**6
+_MANY_ROWS = cost.ROWS_PER_PARTITION
 # A stream of pairs or cycles is taken to be up to this many times the size of its graph.
 _STREAM_GROWTH = 50
 
