@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.engine.presenting.data import find_column, is_numeric_type
+from kq.engine.presenting.data import find_column
 from kq.errors import Error, suggest
-from kq.planner.facts import TableFacts
+from kq.planner.facts import TableFacts, is_numeric_type
 from kq.planner.logical import Analysis
 from kq.planner.physical import Plan
 from kq.planner.sql import quote_name

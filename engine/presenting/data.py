@@ -1,6 +1,5 @@
 """What EXPORT, DRAW and PLOT may ask of a session."""
 
-import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -16,9 +15,6 @@ from kq.grammar.source import Span
 from kq.planner.facts import GraphFacts, TableFacts
 from kq.planner.logical import File, Name
 from kq.planner.sql import Sql
-
-_INTEGER_TYPE = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
-_FRACTIONAL_TYPE = re.compile(r"FLOAT|DOUBLE|DECIMAL\([\d, ]+\)")
 
 
 @dataclass(frozen=True)
@@ -76,11 +72,3 @@ def extension_of(file: File, extensions: Collection[str]) -> str:
 def find_column(name: str, columns: Iterable[str]) -> str | None:
     """The column of that name in any letter case."""
     return next((column for column in columns if column.lower() == name.lower()), None)
-
-
-def is_integer_type(duckdb_type: str) -> bool:
-    return bool(_INTEGER_TYPE.fullmatch(duckdb_type))
-
-
-def is_numeric_type(duckdb_type: str) -> bool:
-    return is_integer_type(duckdb_type) or bool(_FRACTIONAL_TYPE.fullmatch(duckdb_type))

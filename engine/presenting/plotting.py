@@ -12,8 +12,8 @@ from kq.engine.pictures import charts
 from kq.engine.pictures.figures import FIGURE_EXTENSIONS, saved_figure
 from kq.engine.pictures.scales import fit_categories, numbers
 from kq.engine.pictures.scene import printable
-from kq.engine.presenting.data import Data, extension_of, find_column, is_integer_type, is_numeric_type
-from kq.planner.facts import ID_COLUMNS, TableFacts
+from kq.engine.presenting.data import Data, extension_of, find_column
+from kq.planner.facts import ID_COLUMNS, TableFacts, is_integer_type, is_numeric_type
 from kq.planner.logical import Name, Plot
 from kq.planner.sql import quote_name
 

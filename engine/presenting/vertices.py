@@ -3,8 +3,9 @@
 import logging
 
 from kq.engine.io.columns import distinct_names
-from kq.engine.presenting.data import Data, find_column, is_numeric_type
+from kq.engine.presenting.data import Data, find_column
 from kq.errors import suggest
+from kq.planner.facts import is_numeric_type
 from kq.planner.logical import Name, TableColumn
 from kq.planner.sql import quote_name
 
