@@ -1,9 +1,8 @@
 """Spark's two strategies against their yardsticks, and how `messages` scales.
 
 No time includes Spark's start-up or loading, but each `messages` time includes partitioning the graph.
-A query runs twice so that Java has compiled it, and the better time counts. Executors are real processes on
-the one machine, so no figure includes a network. The projections scale the runs on small heaps in proportion to
-the edges, and divide them evenly among the cores: a real cluster's network and stragglers will add to them.
+A query of under a minute runs again so that Java has compiled it. Executors are real processes on the one machine,
+so no figure includes a network.
 """
 
 import math
