@@ -6,9 +6,13 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+
+from tests.spark.fixtures import require_spark
 
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = ("engine", "grammar", "planner", "udfs")
@@ -73,7 +77,6 @@ def test_the_wheel_holds_every_file_and_runs_elsewhere(installed, lesmis):
 
 @pytest.mark.parametrize("backend", ["local", pytest.param("spark", marks=pytest.mark.spark)])
 def test_the_worked_example_adds_an_algorithm(installed, tmp_path, backend):
-    from tests.spark.fixtures import require_spark
     from tests.test_docs import blocks
 
     if backend == "spark":
@@ -91,3 +94,48 @@ def test_the_worked_example_adds_an_algorithm(installed, tmp_path, backend):
         f"corpus.check(case, kq.connect(backend={backend!r})); print(case.name)"
     )
     assert printed == "sinks: sinks\n"
+
+
+def required_by(distribution, extra):
+    """Every distribution that installing this one brings."""
+    for requirement in map(Requirement, distribution.requires or ()):
+        if not requirement.marker or requirement.marker.evaluate({"extra": extra}):
+            needed = metadata.distribution(requirement.name)
+            yield needed
+            for each in requirement.extras or [""]:
+                yield from required_by(needed, each)
+
+
+@pytest.mark.parametrize(
+    ("extra", "query"),
+    [
+        ("", "EXPLAIN CLOSENESS WHERE id = 7; EXPORT g TO 'g.parquet'; EXPORT g TO 'g.gexf'"),
+        ("plot", "DEGREES INTO d; PLOT d TO 'd.png'; DRAW g TO 'g.html'; DRAW g TO 'g.svg'"),
+        ("ml", "DEGREES INTO d; KMEANS K 2 OF d"),
+        ("text", "SELECT 1 AS id, 'A cell line' AS title INTO t; LOAD NOUN GRAPH n FROM t"),
+        pytest.param(
+            "spark",
+            "SET backend = spark; COMPONENTS; BETWEENNESS; DEGREES INTO d; KMEANS K 2 OF d",
+            marks=pytest.mark.spark,
+        ),
+    ],
+    ids=["core", "plot", "ml", "text", "spark"],
+)
+def test_an_extra_brings_all_that_it_needs(installed, lesmis, extra, query):
+    """The developer's tools would hide a missing requirement, so this Python sees only what the wheel asks for."""
+    if extra == "spark":
+        require_spark()
+    site = installed[0].parent
+    for needed in required_by(metadata.Distribution.at(next(site.glob("*.dist-info"))), extra):
+        for top in {file.parts[0] for file in needed.files} - {"..", "__pycache__"}:
+            if not (site / top).exists():
+                (site / top).symlink_to(needed.locate_file(top))
+    done = subprocess.run(
+        [sys.executable, "-S", "-m", "kq", "-g", lesmis, "-c", f"{query}; BETWEENNESS OF g TOP 1"],
+        cwd=site.parent,
+        env=os.environ | {"PYTHONPATH": str(site)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.splitlines()[-1].startswith("Valjean,1624.")
