@@ -50,12 +50,14 @@ def on_spark(spark):
 
 
 @pytest.mark.parametrize("method", ["GraphFrames", "DataFrame plans"])
-def test_spark_with_and_without_graphframes(on_spark, monkeypatch, method):
+def test_spark_with_and_without_graphframes(on_spark, spark, monkeypatch, method):
     from kq.engine.spark.cluster import Cluster
 
     if method != "GraphFrames":
         monkeypatch.setattr(Cluster, "use_graphframes", lambda _: False)
-    assert dict(on_spark.query("EXPLAIN ANALYZE COMMUNITIES ITERATIONS 1"))["method"] == method
+    # Only on Spark 4 does GraphFrames find the communities.
+    query = "TRIANGLES" if spark.version.startswith("3.") else "COMMUNITIES ITERATIONS 1"
+    assert dict(on_spark.query(f"EXPLAIN ANALYZE {query}"))["method"] == method
     triangles = [row[1:] for row in on_spark.query("TRIANGLES ORDER BY id")]
     assert triangles == oracle.triangles(N, ROWS)
     assert column(on_spark, "KCORE", "core") == oracle.cores(N, ROWS)
