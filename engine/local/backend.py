@@ -143,8 +143,12 @@ class LocalBackend(Backend):
         return LocalRun(plan, subject, task, runner, self.database, indexed)
 
     def finish(self, run: "LocalRun", output: "Output", task: Task) -> Rows:
+        from kq.engine.local.ranking import ranked_by_count
+
         if isinstance(output, StreamJob):
             return finishing.StreamedRows(self.database, run.analysis, run.plan.columns, output, run.decode)
+        if not isinstance(output, pa.Table) and (ranked := ranked_by_count(run.analysis, output)):
+            return ArrowRows(pa.Table.from_batches([run.decode(ranked)]))
         rows = output if isinstance(output, pa.Table) else run.decode(output)
         return finishing.finish(self.database, run.analysis, rows, task)
 

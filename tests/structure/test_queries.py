@@ -73,3 +73,14 @@ def test_spark_finds_the_same_forest(on_spark):
 def test_pagerank_converges_on_spark(on_spark):
     ranks = column(on_spark, "PAGERANK WEIGHTED DAMPING 0.3", "pagerank")
     np.testing.assert_allclose(ranks, oracle.pagerank(N, ROWS, True, True, 0.3), rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", [int, "v{}".format], ids=["integer ids", "text ids"])
+@pytest.mark.parametrize("leaves", [5, 70_000], ids=["small scores", "scores past 16 bits"])
+def test_counts_come_in_the_order_that_sql_gives(session, name, leaves):
+    ends = [(v, v * v % 97) for v in range(300)] + [(0, -leaf) for leaf in range(1, leaves)]
+    session.register("g", [(name(a), name(b)) for a, b in ends])
+    for query, score in (("DEGREES", "degree"), ("KCORE", "core"), ("TRIANGLES", "triangles")):
+        for top in ("", "TOP 0", "TOP 7"):
+            by_sql = session.query(f"{query} ORDER BY {score} DESC, id {top}").to_arrow()
+            assert session.query(f"{query} {top}").to_arrow().equals(by_sql)
