@@ -1,11 +1,14 @@
 """Exact betweenness beside igraph, NetworKit and rustworkx, whose scores must agree with kq's.
 
 Every tool gets a loaded graph and all the cores that it can use (igraph uses one). kq's time is that of the
-whole query, reductions included, and leaves out only the one-off compile. The gather rows set the kernel beside
-its limit: the rate at which this machine adds up randomly chosen rows from a table of the same size.
+whole query, reductions included, and leaves out only the one-off compile, of kernels and of Python's bytecode. The
+gather rows set the kernel beside its limit: the rate at which this machine adds up randomly chosen rows from a table
+of the same size.
 """
 
 import argparse
+import compileall
+import importlib
 import statistics
 import sys
 from collections.abc import Callable
@@ -86,6 +89,9 @@ def _process(file: str, query: str) -> tuple[float, int]:
 
 
 def whole_process() -> Row:
+    # pip compiled the libraries' bytecode, but in an editable install it leaves kq's to the first run.
+    for package in ("kq", "kq.engine", "kq.grammar", "kq.planner", "kq.udfs"):
+        compileall.compile_dir(importlib.import_module(package).__path__[0], quiet=1)
     imports = "python", "-c", "import numba, duckdb, pyarrow, lark"
     runs = [
         (_process(GRAPHS["facebook"][0], "BETWEENNESS TOP 10")[0], measure_process(*imports)[0])

@@ -68,7 +68,7 @@ def compare(work: str, path: str, peers: Mapping[str, Reader]) -> Row:
 
 def plain_dblp() -> Row:
     with TemporaryDirectory() as folder:
-        return compare("com-dblp, plain text", unpacked(DBLP, folder), PEERS)
+        return compare("LOAD GRAPH: com-dblp, plain text", unpacked(DBLP, folder), PEERS)
 
 
 def gzipped_dblp() -> Row:
@@ -78,7 +78,7 @@ def gzipped_dblp() -> Row:
             return read(unpacked(path, folder))
 
         peers = {name: partial(after_unpacking, read) for name, read in PEERS.items()}
-        return compare("com-dblp, gzipped", str(DBLP), peers)
+        return compare("LOAD GRAPH: com-dblp, gzipped", str(DBLP), peers)
 
 
 def write_random_edges(path: Path) -> None:
