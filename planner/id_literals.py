@@ -72,8 +72,9 @@ def _type_literals(query: Sql, schemas: Schemas, result: Mapping[str, str], subj
 
 def _may_mix_types(query: Sql, id_types: set[str]) -> bool:
     """Most queries cannot, and importing sqlglot takes longer than running them."""
-    kinds = {token.kind for token in query.tokens()}
-    compares = any(token.text.lower() in _COMPARING for token in query.tokens())
+    found = query.tokens()
+    kinds = {token.kind for token in found}
+    compares = any(token.text.lower() in _COMPARING for token in found)
     return ("VARCHAR" in id_types and (compares or "NUMBER" in kinds)) or (
         "BIGINT" in id_types and "STRING" in kinds
     )
