@@ -13,6 +13,7 @@ import numpy as np
 import kq
 from kq.engine.io.atomic import replacing
 from kq.errors import Error
+from kq.planner.logical import is_url
 from kq.udfs.arrays import Array
 from kq.udfs.jobs import SumJob
 
@@ -75,7 +76,7 @@ class Checkpoints:
         # A cluster's checkpoint_dir may be a URL, which only Spark can write to.
         folder = (
             _local_stand_in()
-            if "://" in self._folder.removeprefix("file://")
+            if is_url(self._folder.removeprefix("file://"))
             else Path(self._folder.removeprefix("file://"))
         )
         try:

@@ -120,7 +120,7 @@ def _deliver(
     if into is None:
         return outcome
     if isinstance(into, File):
-        writer = workspace.spark if "://" in into.path else backend
+        writer = workspace.spark if logical.is_url(into.path) else backend
         log.info("Wrote %s to %s.", counted(writer.write(rows, into.path, task), "row"), into.path)
     else:
         entry = backend.put_table(into.text, rows, task)

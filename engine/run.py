@@ -23,6 +23,11 @@ class Run:
         # EXPLAIN's trial sets this: its numbers are not the answer, so it must say and save nothing.
         self.is_trial = False
 
+    @property
+    def direction(self) -> str:
+        """Which way the analysis follows arcs: OUT, IN or BOTH."""
+        return "BOTH" if self.analysis.spec.ignores_direction else self.options.get("DIRECTION") or "OUT"
+
     def notice(self, text: str) -> None:
         if not self.is_trial:
             logging.getLogger("kq").info("%s", text)

@@ -107,7 +107,7 @@ def _check_columns(analysis: logical.Analysis, workspace: Workspace) -> None:
 def _check_destination(file: File) -> None:
     from kq.engine.io.table_writers import check_table_path
 
-    if "://" not in file.path:
+    if not logical.is_url(file.path):
         try:
             check_table_path(file.path)
         except Error as error:

@@ -15,7 +15,7 @@ from kq.engine.task import Task
 from kq.errors import Error, missing_extra
 from kq.planner import cost
 from kq.planner.id_literals import type_query
-from kq.planner.logical import LAST_RESULT
+from kq.planner.logical import LAST_RESULT, is_url
 from kq.planner.settings import Settings
 from kq.planner.sql import Sql
 
@@ -66,7 +66,7 @@ class Workspace:
 
     def loader(self, paths: Sequence[str], entries: Sequence[Entry], task: Task) -> Backend:
         """The back end for a command that makes a graph or a table from these files and entries."""
-        remote = any("://" in path for path in paths)
+        remote = any(map(is_url, paths))
         memory = sum(map(_memory_to_load, paths))
         in_spark = remote or any(entry.home == "spark" for entry in entries)
         # A small load fits beside the interpreter itself, however low the limit is.

@@ -12,6 +12,12 @@ _INTEGER_TYPE = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
 _FRACTIONAL_TYPE = re.compile(r"FLOAT|DOUBLE|DECIMAL\([\d, ]+\)")
 
 
+def text_id_column(columns: Mapping[str, str]) -> str | None:
+    """The first column that holds ids as text."""
+    ids = (name for name, kind in columns.items() if name.lower() in ID_COLUMNS and kind == "VARCHAR")
+    return next(ids, None)
+
+
 def is_integer_type(duckdb_type: str) -> bool:
     return bool(_INTEGER_TYPE.fullmatch(duckdb_type))
 

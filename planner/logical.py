@@ -16,6 +16,11 @@ from kq.planner.sql import Sql
 LAST_RESULT = "_"
 
 
+def is_url(path: str) -> bool:
+    """Only Spark reads and writes these."""
+    return "://" in path
+
+
 @dataclass(frozen=True)
 class Name:
     """A graph or a table."""

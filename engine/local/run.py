@@ -54,9 +54,9 @@ class LocalRun(Run):
     def graph(self) -> Graph:
         """The simple graph, with the weights and the direction that the query asks for."""
         graph = self._weighted_graph() if self.analysis.weighted else self._indexed().graph
-        if self.analysis.spec.ignores_direction or self.options.get("DIRECTION") == "BOTH":
+        if self.direction == "BOTH":
             return graph.undirected()
-        return graph.reversed() if self.options.get("DIRECTION") == "IN" else graph
+        return graph.reversed() if self.direction == "IN" else graph
 
     def table(self) -> pa.Table:
         """The rows of an analysis that takes a table."""

@@ -16,7 +16,7 @@ from kq.engine.local.database import STORE, Cursor, Database, graph_schema, runn
 from kq.engine.rows import ArrowRows, Rows
 from kq.engine.task import Task
 from kq.errors import Error
-from kq.planner.facts import ID_COLUMNS, GraphFacts, TableFacts
+from kq.planner.facts import GraphFacts, TableFacts, text_id_column
 from kq.planner.logical import LAST_RESULT
 from kq.planner.sql import Sql, literal, quote_name
 
@@ -95,9 +95,9 @@ def fill(cursor: Cursor, table: str, rows: Rows, task: Task) -> None:
 
 def measure_table(cursor: Cursor, table: str) -> TableFacts:
     columns = cursor.columns(f"FROM {table}")
-    ids = [name for name, kind in columns.items() if name.lower() in ID_COLUMNS and kind == "VARCHAR"]
+    ids = text_id_column(columns)
     [(count,)] = cursor.run(f"SELECT count(*) FROM {table}")
-    return TableFacts(columns, count, find_text_id(cursor, table, ids[0]) if ids else None)
+    return TableFacts(columns, count, find_text_id(cursor, table, ids) if ids else None)
 
 
 def find_text_id(cursor: Cursor, table: str, column: str) -> str | None:

@@ -21,7 +21,7 @@ from kq.engine.spark.holding import Held
 from kq.engine.spark.query import Query
 from kq.engine.spark.reading import statements
 from kq.engine.spark.reading.assembling import assemble
-from kq.engine.spark.reading.files import is_url, on_driver
+from kq.engine.spark.reading.files import on_driver
 from kq.engine.spark.reading.frames import Read, as_edges, as_vertices
 from kq.engine.spark.selecting import Selector
 from kq.engine.spark.storage import rdds_read_by, store_of
@@ -192,7 +192,7 @@ class SparkBackend(Backend):
     def write(self, rows: Rows, path: str, task: Task) -> int:
         from kq.engine.spark.writing import write_folder
 
-        if not is_url(path):
+        if not logical.is_url(path):
             return self._workspace.local.write(rows, path, task)
         with self._steps(task, _MANY_ROWS) as steps:
             rows = (

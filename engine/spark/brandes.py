@@ -13,10 +13,10 @@ from kq.engine.spark.graph import SparkGraph
 from kq.engine.spark.lanes import Lanes
 from kq.engine.spark.sources import Batch
 from kq.engine.spark.supersteps import Table
+from kq.udfs.betweenness.traffic import TIE
 
 # Past this, 1 / σ nears the end of a double's range.
 MOST_PATHS = 1e280
-_TIE = 1e-10
 _LABEL = "Betweenness"
 
 
@@ -62,7 +62,7 @@ class Search:
     def precedes(self, near: str, far: str) -> str:
         """Whether an arc, whose `weight` is in scope, is on a shortest path. Takes the tables of its ends."""
         if self.graph.weighted:
-            return f"{near}.d# < {far}.d# AND {near}.d# + weight <= {far}.d# * {1 + _TIE!r}D"
+            return f"{near}.d# < {far}.d# AND {near}.d# + weight <= {far}.d# * {1 + TIE!r}D"
         return f"{near}.d# + 1 = {far}.d#"
 
     def coefficient(self, table: str) -> str:

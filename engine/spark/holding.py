@@ -12,7 +12,7 @@ from kq.engine.spark.column_types import duckdb_type, quoted
 from kq.engine.spark.storage import Stored
 from kq.engine.spark.supersteps import Supersteps, Table
 from kq.engine.spark.transfer import upload
-from kq.planner.facts import ID_COLUMNS, GraphFacts, TableFacts
+from kq.planner.facts import GraphFacts, TableFacts, text_id_column
 from kq.planner.id_literals import integer_id
 
 # Rows up to this size are also kept on the driver, which then needs no job to read them back.
@@ -81,13 +81,13 @@ def first_text_id(ids: pa.ChunkedArray) -> str | None:
 
 def measure_table(rows: Held, types: Sequence[str] | None = None) -> TableFacts:
     columns = dict(zip(rows.frame.columns, types, strict=True)) if types else columns_of(rows.frame)
-    ids = [name for name, kind in columns.items() if name.lower() in ID_COLUMNS and kind == "VARCHAR"]
+    ids = text_id_column(columns)
     if not ids:
         return TableFacts(columns, rows.count)
     text_id = (
-        find_text_id(rows.frame, ids[0])
+        find_text_id(rows.frame, ids)
         if rows.copy is None
-        else first_text_id(rows.copy[ids[0]].cast(pa.string()))
+        else first_text_id(rows.copy[ids].cast(pa.string()))
     )
     return TableFacts(columns, rows.count, text_id)
 

@@ -54,14 +54,13 @@ class SparkRun(Run):
         frames = self._data.frames(self.subject)
         edges = frames["edges"]
         edges = self._checked_weights(edges) if self.analysis.weighted else edges.select("source", "target")
-        direction = "BOTH" if self.analysis.spec.ignores_direction else self.options.get("DIRECTION")
-        if direction == "IN":
+        if self.direction == "IN":
             edges = edges.toDF("target", "source", *edges.columns[2:])
         return SparkGraph(
             self.steps,
             frames["vertices"],
             edges,
-            directed=self.subject.facts.directed and direction != "BOTH",
+            directed=self.subject.facts.directed and self.direction != "BOTH",
             add_parallel=self.analysis.spec.weights is Weights.STRENGTH,
         )
 

@@ -32,6 +32,13 @@ def for_size(rows: int, partitions: int) -> dict[str, object]:
         "spark.sql.adaptive.enabled": is_large,
         "spark.sql.adaptive.autoBroadcastJoinThreshold": "10m",
         "spark.sql.maxSinglePartitionBytes": "128m" if is_large else 2**63 - 1,
+        **code_generation(rows),
+    }
+
+
+def code_generation(rows: int) -> dict[str, object]:
+    is_large = rows >= _FEW_ROWS
+    return {
         "spark.sql.codegen.wholeStage": is_large,
         "spark.sql.codegen.factoryMode": "FALLBACK" if is_large else "NO_CODEGEN",
     }

@@ -16,6 +16,7 @@ from kq import __version__
 from kq.engine.spark.graph import SparkGraph
 from kq.engine.spark.supersteps import Table
 from kq.errors import Error
+from kq.planner.logical import is_url
 from kq.udfs.sampling import sample_ranks
 
 SAVE_SECONDS = 3.0
@@ -150,4 +151,4 @@ class _SavedProgress:
 
 def _as_url(folder: str) -> str:
     """Spark would look for a bare path on the cluster's own file system."""
-    return folder if "://" in folder else f"file:{Path(folder).resolve()}"
+    return folder if is_url(folder) else f"file:{Path(folder).resolve()}"

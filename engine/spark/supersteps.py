@@ -22,13 +22,12 @@ from py4j.protocol import Py4JError
 from pyspark.sql import DataFrame, Row
 
 from kq.engine.spark.query import Query
+from kq.engine.spark.settings import code_generation
 from kq.engine.spark.storage import Stored, rdds_read_by, store_of
 from kq.errors import Error
 
 # On a cluster, state is written out this often. In between, Spark makes a lost partition again.
 STEPS_PER_CHECKPOINT = 6
-# Below this many rows, generating code for a plan takes longer than interpreting it.
-_INTERPRETED_ROWS = 5_000
 
 _SETTINGS = {
     # Adaptive execution hides a checkpoint's partitioning, and a broadcast join would collect the graph.
@@ -43,7 +42,6 @@ _SETTINGS = {
     "spark.sql.optimizer.excludedRules": "org.apache.spark.sql.catalyst.optimizer.RemoveRedundantAliases",
     "spark.sql.maxPlanStringLength": 2_000,
 }
-_INTERPRETED = {"spark.sql.codegen.wholeStage": False, "spark.sql.codegen.factoryMode": "NO_CODEGEN"}
 
 _view_numbers = itertools.count()
 
@@ -101,8 +99,7 @@ class Supersteps:
 
     def expect_rows(self, rows: int) -> None:
         """Say that the steps to come handle this many rows, as when many sources multiply the arcs."""
-        compiled = {"spark.sql.codegen.wholeStage": True, "spark.sql.codegen.factoryMode": "FALLBACK"}
-        self._exit.enter_context(self.query.settings(_INTERPRETED if rows < _INTERPRETED_ROWS else compiled))
+        self._exit.enter_context(self.query.settings(code_generation(rows)))
 
     def sql(self, text: str, **values: object) -> DataFrame:
         """A lazy frame. Users' ids go in `values`, and appear in the text as `:name`."""

@@ -11,6 +11,7 @@ from pyspark.sql import DataFrameReader, SparkSession
 
 from kq.engine.io.sources import CHUNK_BYTES, expand
 from kq.errors import Error
+from kq.planner.logical import is_url
 
 _GLOB_MARKS = frozenset("*?[{")
 
@@ -23,10 +24,6 @@ class File(NamedTuple):
     @property
     def name(self) -> str:
         return self.url.rpartition("/")[2]
-
-
-def is_url(path: str) -> bool:
-    return "://" in path
 
 
 def hadoop_path(spark: SparkSession, url: str) -> tuple[Any, Any]:

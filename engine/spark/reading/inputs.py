@@ -16,11 +16,12 @@ from kq.engine.io.formats.detect import DELIMITED, find_format
 from kq.engine.io.reading import abridged
 from kq.engine.io.sources import HEAD_BYTES, Source, source_from
 from kq.engine.spark.reading.delimited import TextFile, read_text
-from kq.engine.spark.reading.files import File, is_url, list_files, open_file
+from kq.engine.spark.reading.files import File, list_files, open_file
 from kq.engine.spark.reading.frames import Read, as_edges, as_vertices
 from kq.engine.spark.reading.parquet import read_parquet
 from kq.engine.spark.supersteps import Supersteps
 from kq.errors import Error
+from kq.planner.logical import is_url
 from kq.planner.read_options import ReadOptions
 from kq.planner.units import counted
 
