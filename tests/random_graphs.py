@@ -75,7 +75,7 @@ def tailed_on_spark(spark):
     """A Spark session with ROWS as `g`: a directed graph with text ids, in several partitions."""
     sources, targets, weights = zip(*ROWS, strict=True)
     edges = {"source": list(map(text_id, sources)), "target": list(map(text_id, targets)), "weight": weights}
-    with kq.connect(backend="spark", spark=spark, partitions=2) as session:
+    with kq.connect(backend="spark", spark=spark, strategy="messages", partitions=2) as session:
         session.register("g", pa.table(edges), directed=True)
         yield session
 

@@ -27,7 +27,7 @@ def analyses(case):
 
 
 def strategies(case):
-    """The settings worth trying. Under `broadcast`, an analysis that has only `messages` uses that."""
+    """The settings worth trying. STATS has only `messages`, and uses that under any."""
     offered = [spec.strategies for spec, _ in analyses(case)]
     both = any(len(each) > 1 for each in offered) and all(Strategy.MESSAGES in each for each in offered)
     return [Strategy.BROADCAST, Strategy.MESSAGES][: 1 + both]

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+import pyarrow as pa
 
 from kq.engine.execution.rows import Rows
-from kq.engine.execution.task import Task
+from kq.engine.execution.task import Cost, Task
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.store.catalog import Entry, GraphEntry, TableEntry
 from kq.engine.store.database import Database
+from kq.errors import Error
 from kq.grammar.sql import Sql
 from kq.planner.plan import logical
 from kq.planner.plan.clauses import Clauses
@@ -23,6 +26,25 @@ class Loaded(NamedTuple, Generic[Made]):
     entry: Made
     description: str = ""
     notices: Sequence[str] = ()
+
+
+class Report(NamedTuple):
+    """What an analysis in another process has to say beside its rows."""
+
+    notices: Sequence[tuple[str, bool]]  # Each with whether it is a warning.
+    steps: Mapping[str, str]
+    forecasts: Sequence[Cost]
+    accuracy: str
+    error: Error | None
+    lacks_library: bool  # The error is that an optional one is not installed there.
+
+
+class Detached(Protocol):
+    """An analysis that needs no session, and can be pickled."""
+
+    def run(
+        self, parts: Sequence[Mapping[str, Rows]], threads: int, is_forecast: bool
+    ) -> tuple[pa.Table | None, Report]: ...
 
 
 class Backend(ABC):

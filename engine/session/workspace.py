@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from kq.engine.algorithms.registry import implementation
-from kq.engine.backends.base import Backend
+from kq.engine.backends.base import Backend, Detached
 from kq.engine.backends.local.backend import LocalBackend
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
@@ -19,6 +19,7 @@ from kq.grammar.names import LAST_RESULT, Name
 from kq.grammar.sql import Sql
 from kq.planner.binding.id_literals import type_query
 from kq.planner.optimizer import cost
+from kq.planner.plan.physical import Plan
 from kq.planner.plan.saved_work import SavedQuery
 from kq.planner.specs.settings import BackendName, Settings
 
@@ -102,6 +103,11 @@ class Workspace:
         for entry in entries:
             if backend.name not in entry.held:
                 backend.adopt(entry, self.backend(entry.home).parts(entry), task)
+
+    def detach(self, plan: Plan, entries: Sequence[Entry], settings: Settings) -> Detached | None:
+        from kq.engine.backends.local import detached
+
+        return detached.detach(plan, entries, settings, self.local.database, self.registry)
 
     def select(self, query: Sql, task: Task) -> tuple[Backend, Rows]:
         """Run DuckDB's SQL wherever its tables are."""

@@ -15,6 +15,7 @@ from kq.planner.plan.statistics import GraphStatistics, Statistics
 from kq.planner.specs.algorithm import WEIGHTED, WEIGHTED_BY
 from kq.planner.specs.options import OptionType
 from kq.planner.specs.programs import IterateOptions
+from kq.planner.specs.settings import Strategy
 from kq.units import counted
 
 # A step and its detail.
@@ -42,11 +43,12 @@ def describe_placement(plan: Plan) -> Steps:
 
 
 def _describe_program(plan: Plan) -> Steps:
-    """What is known before a vertex program runs. On Spark, its route depends on the cluster."""
+    """What is known before a vertex program runs. Under `messages`, its route depends on the cluster."""
     if not isinstance(plan.analysis.options, IterateOptions):
         return []
     program = program_of(plan.analysis.options)
-    method = [] if plan.strategy else [("method", local_method(program.why_not_compiled()))]
+    has_messages = plan.strategy and plan.strategy.value is Strategy.MESSAGES
+    method = [] if has_messages else [("method", local_method(program.why_not_compiled()))]
     return [*method, ("senders", program.describe_senders())]
 
 

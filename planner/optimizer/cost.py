@@ -3,6 +3,7 @@
 import math
 
 from kq.errors import Error
+from kq.planner.plan.inspection import sql_of
 from kq.planner.plan.logical import Analysis
 from kq.planner.plan.physical import Choice
 from kq.planner.plan.statistics import ClusterResources, GraphStatistics, Machine, Statistics
@@ -44,6 +45,24 @@ def estimate_memory(analysis: Analysis, statistics: Statistics) -> int:
     return graph_bytes(statistics, analysis.weighted) + scratch
 
 
+def edge_columns_read(analysis: Analysis) -> list[str] | None:
+    """None if it may read any attribute, of edges or vertices."""
+    if sql_of(analysis) or analysis.options.time or analysis.options.reads_every_row:
+        return None
+    return ["source", "target", *["weight"] * analysis.weighted]
+
+
+def one_task_bytes(analysis: Analysis, statistics: Statistics, memory: int) -> int:
+    """A task that is given the graph's rows holds them, and numbers their ends, before it builds the graph."""
+    if not isinstance(statistics, GraphStatistics):
+        return memory
+    read = edge_columns_read(analysis)
+    id_bytes = 24 if statistics.id_type == "BIGINT" else 80
+    per_edge = 2 * id_bytes + 32 * (len(read or statistics.edge_columns) - 2)
+    per_vertex = id_bytes + (0 if read else 32 * (len(statistics.vertex_columns) - 1))
+    return memory + per_edge * statistics.rows + per_vertex * statistics.vertices
+
+
 def choose_backend(memory: int, in_spark: bool, settings: Settings, machine: Machine) -> Choice[BackendName]:
     need = f"about {format_bytes(memory)}"
     limit = f"memory_limit ({format_bytes(machine.memory_limit)})"
@@ -72,6 +91,8 @@ def choose_strategy(
     analysis: Analysis, statistics: Statistics, memory: int, settings: Settings, cluster: ClusterResources
 ) -> Choice[Strategy]:
     spec = analysis.spec
+    if not spec.has_jobs and Strategy.MESSAGES in spec.strategies:
+        memory = one_task_bytes(analysis, statistics, memory)
     need = f"about {format_bytes(memory)}"
     room = f"the {format_bytes(cluster.memory_per_task)} of one task"
     fits = memory <= cluster.memory_per_task and not (
@@ -91,9 +112,19 @@ def choose_strategy(
         return Choice(Strategy.BROADCAST, lack)
     if settings.strategy is not Strategy.AUTO:
         return Choice(settings.strategy, "set by strategy")
+    if settings.graphframes and spec.by_graphframes:
+        return Choice(Strategy.MESSAGES, "graphframes is on")
     if fits:
         return Choice(Strategy.BROADCAST, f"{need} fits within {room}")
     return Choice(Strategy.MESSAGES, f"{need} is more than {room}")
+
+
+def takes_one_task(
+    analysis: Analysis, statistics: Statistics, memory: int, cluster: ClusterResources
+) -> bool:
+    """Under `broadcast`, whether one task builds the graph. Otherwise the driver does."""
+    fits = one_task_bytes(analysis, statistics, memory) <= cluster.memory_per_task
+    return fits and not analysis.spec.has_jobs
 
 
 def choose_partitions(rows: int, settings: Settings, cores: int) -> Choice[int]:

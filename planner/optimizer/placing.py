@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from kq.planner.optimizer import cost
 from kq.planner.plan.logical import Analysis
-from kq.planner.plan.physical import Plan
+from kq.planner.plan.physical import Choice, Plan
 from kq.planner.plan.statistics import ClusterResources, Machine, Statistics
-from kq.planner.specs.settings import BackendName, Settings
+from kq.planner.specs.settings import BackendName, Settings, Strategy
 
 
 def place_analysis(
@@ -25,5 +25,8 @@ def place_analysis(
     workers = cluster()
     strategy = cost.choose_strategy(analysis, statistics, memory, settings, workers)
     device = cost.choose_device(analysis, strategy.value, settings, workers)
+    if strategy.value is Strategy.BROADCAST and cost.takes_one_task(analysis, statistics, memory, workers):
+        one = Choice(1, "one task reads the rows where they are, and runs the local kernel")
+        return Plan(analysis, statistics, memory, backend, device, strategy, one, in_one_task=True)
     partitions = cost.choose_partitions(cost.arcs(statistics), settings, workers.cores)
     return Plan(analysis, statistics, memory, backend, device, strategy, partitions)

@@ -28,8 +28,9 @@ class Plan:
     memory: int
     backend: Choice[BackendName]
     device: Choice[Device]
-    strategy: Choice[Strategy] | None = None  # These two are Spark's.
+    strategy: Choice[Strategy] | None = None  # These three are Spark's.
     partitions: Choice[int] | None = None
+    in_one_task: bool = False
 
     @property
     def columns(self) -> dict[str, str]:

@@ -107,6 +107,8 @@ class Algorithm(Generic[OptionsT]):
     internal: bool = False  # Only a rule can put it in a plan.
     # With one strategy the setting has no effect, except that a lone `broadcast` refuses `messages`.
     strategies: tuple[Strategy, ...] = (Strategy.BROADCAST, Strategy.MESSAGES)
+    sliced: bool = False  # Its kernel is a job, whose slices Spark's tasks can share.
+    by_graphframes: bool = False  # Its `messages` plan can use GraphFrames.
     pushdowns: tuple[Pushdown, ...] = ()
     on_gpu: bool = False
     insists_on_gpu: bool = False  # With device 'gpu' it refuses `messages`, where others take the CPU.
@@ -122,6 +124,11 @@ class Algorithm(Generic[OptionsT]):
     def title(self) -> str:
         return f"{self.name} {self.variant}".strip()
 
+    @property
+    def has_jobs(self) -> bool:
+        """Whether more tasks than one can work on it under `broadcast`. Streams and GPU kernels are jobs too."""
+        return self.sliced or self.streamed or self.on_gpu or self.from_each_of is not None
+
     def is_symmetric(self, options: Options, directed: bool) -> bool:
         """Whether the order of `source` and `target` means nothing."""
         has_arcs = directed and not self.ignores_direction and options[DIRECTION] is not Direction.BOTH
@@ -135,7 +142,7 @@ class Algorithm(Generic[OptionsT]):
 
 def from_each(spec: Algorithm[OptionsT]) -> Algorithm[OptionsT]:
     """What FOR runs in place of many runs that differ only in FROM."""
-    return replace(spec, from_each_of=spec, internal=True, strategies=(Strategy.BROADCAST, Strategy.MESSAGES))
+    return replace(spec, from_each_of=spec, internal=True)
 
 
 def ordered_pairs_without_vertex(n: Any, directed: bool) -> Any:

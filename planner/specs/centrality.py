@@ -5,7 +5,6 @@ from dataclasses import replace
 from kq.planner.specs.algorithm import (
     BROADCAST_ONLY,
     DIRECTION,
-    MESSAGES_ONLY,
     NORMALIZED,
     SEED,
     WEIGHTED,
@@ -41,7 +40,6 @@ DEGREES = Algorithm(
     score="degree",
     weights=Weights.STRENGTH,
     separable=True,
-    strategies=MESSAGES_ONLY,
 )
 
 
@@ -129,6 +127,7 @@ BETWEENNESS_EPSILON = Algorithm(
     weights=Weights.POSITIVE,
     strategies=BROADCAST_ONLY,
     bytes_per_vertex=160,
+    sliced=True,
 )
 
 DISTANCE_SCORES = Algorithm(
@@ -230,7 +229,6 @@ PAGERANK = Algorithm(
     separable=True,
     scales={"pagerank": Scale.SUMS_TO_ONE},
     weights=Weights.STRENGTH,
-    strategies=MESSAGES_ONLY,
     bytes_per_arc=4,
 )
 PAGERANK_FROM_EACH = from_each(PAGERANK)

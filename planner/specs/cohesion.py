@@ -21,6 +21,7 @@ CLIQUES = Algorithm(
     pushdowns=(Pushdown.PRUNE_TO_TOP, Pushdown.STOP_AT_SCORE, Pushdown.SKIP_UNREAD_LISTS),
     bytes_per_arc=8,
     shortcut="TOP n or MIN SIZE k finds the largest cliques much sooner.",
+    sliced=True,
 )
 
 KTRUSS = Algorithm(
@@ -47,6 +48,7 @@ TRIAD_CENSUS = Algorithm(
     columns={"triad": ColumnType.TEXT, "triads": ColumnType.INTEGER},
     strategies=BROADCAST_ONLY,
     bytes_per_arc=32,
+    sliced=True,
 )
 
 STRUCTURAL_HOLES = Algorithm(
@@ -65,4 +67,5 @@ STRUCTURAL_HOLES = Algorithm(
     strategies=BROADCAST_ONLY,
     bytes_per_vertex=96,
     bytes_per_arc=40,
+    sliced=True,
 )

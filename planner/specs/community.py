@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from kq.planner.specs.algorithm import (
     DIRECTION,
-    MESSAGES_ONLY,
     SEED,
     Algorithm,
     ColumnType,
@@ -26,8 +25,8 @@ TRIANGLES = Algorithm(
     score="triangles",
     ignores_direction=True,
     separable=True,
-    strategies=MESSAGES_ONLY,
     bytes_per_arc=4,
+    by_graphframes=True,
 )
 
 KCORE = Algorithm(
@@ -39,7 +38,7 @@ KCORE = Algorithm(
     score="core",
     ignores_direction=True,
     separable=True,
-    strategies=MESSAGES_ONLY,
+    by_graphframes=True,
 )
 
 
@@ -57,7 +56,6 @@ KCORE_DIRECTION = Algorithm(
     score="core",
     applies_direction=True,
     separable=True,
-    strategies=MESSAGES_ONLY,
 )
 
 _RESOLUTION = Option[float](
@@ -129,7 +127,7 @@ LABEL_PROPAGATION = Algorithm(
     example="COMMUNITIES OF g ITERATIONS 10 TOP 5",
     columns=LEIDEN.columns,
     heuristic=True,
-    strategies=MESSAGES_ONLY,
+    by_graphframes=True,
 )
 
 
@@ -141,7 +139,6 @@ KMEANS = Algorithm(
     columns={"cluster": ColumnType.INTEGER},
     of_table=True,
     heuristic=True,
-    strategies=MESSAGES_ONLY,
 )
 
 
@@ -154,5 +151,4 @@ KMEANS_CENTERS = Algorithm(
     columns={"cluster": ColumnType.INTEGER, "size": ColumnType.INTEGER, "inertia": ColumnType.NUMBER},
     of_table=True,
     heuristic=True,
-    strategies=MESSAGES_ONLY,
 )

@@ -27,7 +27,7 @@ STATS = Algorithm(
         "duplicates": ColumnType.INTEGER,
         "directed": ColumnType.BOOLEAN,
     },
-    strategies=MESSAGES_ONLY,
+    strategies=MESSAGES_ONLY,  # It reads only the catalog's figures.
     bytes_per_vertex=0,
 )
 
@@ -66,6 +66,7 @@ SUMMARY_DISTANCES = replace(
     columns={**SUMMARY.columns, "mean_distance": ColumnType.NUMBER, "diameter": ColumnType.INTEGER},
     bytes_per_vertex=220,
     shortcut="SEPARATION SAMPLE k estimates the distances much sooner.",
+    sliced=True,
 )
 
 
@@ -82,7 +83,7 @@ COMPONENTS = Algorithm(
     example="COMPONENTS OF g TOP 5",
     columns={"id": ColumnType.VERTEX, "component": ColumnType.VERTEX},
     separable=True,
-    strategies=MESSAGES_ONLY,
+    by_graphframes=True,
 )
 
 
@@ -109,7 +110,6 @@ SPANNING_TREE = Algorithm(
     weights=Weights.ANY,
     ignores_direction=True,
     separable=True,
-    strategies=MESSAGES_ONLY,
     bytes_per_arc=16,
 )
 

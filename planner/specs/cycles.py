@@ -44,6 +44,7 @@ CYCLES = Algorithm(
     columns={"length": ColumnType.INTEGER, "cycles": ColumnType.INTEGER},
     instead={"THROUGH": "LIST CYCLES LEN k THROUGH v lists the cycles through a vertex."},
     bytes_per_arc=12,
+    sliced=True,
 )
 
 
@@ -61,6 +62,7 @@ CYCLES_PER_VERTEX = Algorithm(
     score="cycles",
     separable=True,
     bytes_per_arc=12,
+    sliced=True,
 )
 
 

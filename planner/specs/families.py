@@ -1,5 +1,6 @@
 """Collects the algorithms that each family's module defines."""
 
+import copyreg
 from typing import Any
 
 from kq.planner.specs import (
@@ -43,3 +44,11 @@ ALGORITHMS = tuple(spec for specs in FAMILIES.values() for spec in specs if not 
 
 def family_of(spec: Algorithm[Any]) -> str:
     return next(family for family, specs in FAMILIES.items() if spec in specs)
+
+
+def _spec_titled(title: str) -> Algorithm[Any]:
+    return next(spec for specs in FAMILIES.values() for spec in specs if spec.title == title)
+
+
+# The registry knows a spec by its identity, so Spark's executors must use their own.
+copyreg.pickle(Algorithm, lambda spec: (_spec_titled, (spec.title,)))

@@ -6,7 +6,6 @@ from kq.planner.specs import centrality
 from kq.planner.specs.algorithm import (
     BROADCAST_ONLY,
     DIRECTION,
-    MESSAGES_ONLY,
     SEED,
     WEIGHTED,
     WEIGHTED_BY,
@@ -75,6 +74,7 @@ DIAMETER = Algorithm(
         "connected": ColumnType.BOOLEAN,
     },
     bytes_per_vertex=220,
+    sliced=True,
 )
 
 ECCENTRICITY = Algorithm(
@@ -108,7 +108,6 @@ BFS = Algorithm(
     columns={"id": ColumnType.VERTEX, "distance": ColumnType.INTEGER, "parent": ColumnType.VERTEX},
     order=("distance", "id"),
     instead={**_USE_PATH, "WEIGHTED": "SHORTEST PATHS FROM v WEIGHTED gives weighted distances."},
-    strategies=MESSAGES_ONLY,
 )
 BFS_FROM_EACH = from_each(BFS)
 
@@ -127,7 +126,6 @@ SHORTEST_PATHS = Algorithm(
     example="SHORTEST PATHS FROM 'Myriel' WEIGHTED TOP 5",
     columns={"id": ColumnType.VERTEX, "distance": ColumnType.DISTANCE},
     instead=_USE_PATH,
-    strategies=MESSAGES_ONLY,
 )
 SHORTEST_PATHS_FROM_EACH = from_each(SHORTEST_PATHS)
 
@@ -161,7 +159,6 @@ PATH = Algorithm(
     example="PATH FROM 'Myriel' TO 'Gavroche'",
     columns={"step": ColumnType.INTEGER, "id": ColumnType.VERTEX, "distance": ColumnType.DISTANCE},
     instead={"K": "PATHS FROM a TO b K k gives the k shortest paths."},
-    strategies=MESSAGES_ONLY,
 )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql
-from kq.planner.specs.algorithm import DIRECTION, MESSAGES_ONLY, Algorithm, ColumnType
+from kq.planner.specs.algorithm import DIRECTION, Algorithm, ColumnType
 from kq.planner.specs.options import Option, Options, OptionType
 
 MOST_ROUNDS = 10_000
@@ -72,7 +72,7 @@ ITERATE = Algorithm(
     "STEP hops = least(hops, min(sender.hops) + 1)",
     columns={"id": ColumnType.VERTEX},
     applies_direction=True,
-    strategies=MESSAGES_ONLY,
     bytes_per_vertex=96,
     bytes_per_arc=32,
+    by_graphframes=True,
 )

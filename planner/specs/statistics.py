@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from kq.planner.specs.algorithm import BROADCAST_ONLY, MESSAGES_ONLY, SEED, Algorithm, ColumnType
+from kq.planner.specs.algorithm import BROADCAST_ONLY, SEED, Algorithm, ColumnType
 from kq.planner.specs.operands import Grouping, InputTable
 from kq.planner.specs.options import Option, Options, OptionType, flag
 
@@ -18,7 +18,6 @@ ASSORTATIVITY = Algorithm(
     meaning="Newman's coefficient, from -1 to 1, of how much edges join vertices that are alike.",
     example="ASSORTATIVITY BY (DEGREES) NUMERIC",
     columns={"assortativity": ColumnType.NUMBER},
-    strategies=MESSAGES_ONLY,
 )
 
 
@@ -33,7 +32,6 @@ AGREEMENT = Algorithm(
     meaning="The normalized mutual information and the adjusted Rand index of two groupings.",
     example="AGREEMENT BETWEEN (LEIDEN) AND (KCORE)",
     columns={"nmi": ColumnType.NUMBER, "ari": ColumnType.NUMBER},
-    strategies=MESSAGES_ONLY,
 )
 
 

@@ -52,6 +52,7 @@ CYCLES_IN_TIME = Algorithm(
     example=f"{_DIRECTED}; CYCLES LEN 2 TO 5 INCREASING weight WITHIN 10",
     columns=cycles.CYCLES.columns,
     bytes_per_arc=_BYTES_PER_ARC,
+    sliced=True,
 )
 
 
@@ -68,6 +69,7 @@ CYCLES_IN_TIME_PER_VERTEX = Algorithm(
     columns=cycles.CYCLES_PER_VERTEX.columns,
     score="cycles",
     bytes_per_arc=_BYTES_PER_ARC,
+    sliced=True,
 )
 
 

@@ -87,7 +87,10 @@ def test_auto_leaves_the_machine_only_when_it_must(edges, options, backend, stra
 
 
 def test_partitions_grow_with_the_graph():
-    counts = [plan("COMPONENTS", edges, backend="spark").partitions.value for edges in (10, 10**6, 10**10)]
+    counts = [
+        plan("COMPONENTS", edges, backend="spark", strategy="messages").partitions.value
+        for edges in (10, 10**6, 10**10)
+    ]
     assert counts[0] == 1 < counts[1] <= 8 < counts[2]
 
 
@@ -100,7 +103,23 @@ def test_a_query_that_cannot_fit_is_refused_with_the_figures(options):
 def test_one_worker_analyses_refuse_messages():
     with pytest.raises(kq.Error, match="one worker"):
         plan("LONGEST CYCLE", backend="spark", strategy="messages")
-    assert plan("BFS FROM 1", backend="spark", strategy="broadcast").strategy.value == "messages"
+
+
+@pytest.mark.parametrize(
+    ("query", "edges", "options", "strategy", "in_one_task"),
+    [
+        ("PAGERANK", 10**6, {}, "broadcast", True),
+        ("PAGERANK", 10**6, {"strategy": "messages"}, "messages", False),
+        ("BETWEENNESS", 10**6, {}, "broadcast", False),
+        ("COMPONENTS", 10**6, {"graphframes": "on"}, "messages", False),
+        # The graph would fit a task, but not beside its rows.
+        ("PAGERANK", 4 * 10**8, {}, "messages", False),
+        ("LONGEST CYCLE", 4 * 10**8, {}, "broadcast", False),
+    ],
+)
+def test_one_task_takes_what_fits_it_and_cannot_be_shared(query, edges, options, strategy, in_one_task):
+    chosen = plan(query, edges, backend="spark", **options)
+    assert (chosen.strategy.value, chosen.in_one_task) == (strategy, in_one_task)
 
 
 def test_sizes():

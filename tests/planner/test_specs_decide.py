@@ -46,7 +46,7 @@ def test_strengths_add_up_where_direction_is_ignored(session, monkeypatch):
 
 
 def test_strengths_add_up_on_spark(spark, monkeypatch):
-    with kq.connect(backend="spark", spark=spark) as session:
+    with kq.connect(backend="spark", spark=spark, strategy="messages") as session:
         assert_opposite_strengths_add_up(session, monkeypatch)
 
 

@@ -68,7 +68,7 @@ def test_for_each_is_a_run_on_each_group(session, name):
 def test_on_spark(spark, seed, graphframes, names):
     sample = Sample(seed, size=16)
     with kq.connect(
-        spark=spark, backend="spark", graphframes=graphframes, partitions=1 + seed % 2
+        spark=spark, backend="spark", strategy="messages", graphframes=graphframes, partitions=1 + seed % 2
     ) as session:
         sample.load(session)
         for name in names:

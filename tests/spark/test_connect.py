@@ -79,7 +79,7 @@ def test_a_token_is_not_shown():
 
 def test_many_supersteps_do_not_slow_the_planning(remote_spark):
     """Each join would square the estimate of the state's size, and 2 ** 30 digits take for ever."""
-    with kq.connect(backend="spark", spark=remote_spark) as session:
+    with kq.connect(backend="spark", spark=remote_spark, strategy="messages") as session:
         assert dict(session.query("SHORTEST PATHS FROM 0", g=nx.path_graph(30))) == {v: v for v in range(30)}
 
 
@@ -147,7 +147,9 @@ def test_a_host_that_forbids_everything_optional(connect_url, tmp_path, caplog, 
     with caplog.at_level(logging.INFO, "kq"), kq.connect(backend="spark", spark=spark) as session:
         assert dict(session.query("SET strategy = broadcast; BETWEENNESS", g=GRAPH)) == BETWEENNESS
         session.query("SET checkpoint_dir = $folder", folder=folder or "default")
-        assert dict(session.query("SHORTEST PATHS FROM 4")) == nx.shortest_path_length(GRAPH, 4)
+        for strategy in ("auto", "messages"):
+            found = session.query(f"SET strategy = {strategy}; SHORTEST PATHS FROM 4")
+            assert dict(found) == nx.shortest_path_length(GRAPH, 4)
     assert refused == rules
     assert spark.conf.getAll == before
     assert bool(list(tmp_path.glob("kq-rows-*"))) == in_files

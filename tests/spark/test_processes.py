@@ -47,7 +47,8 @@ class TestOnRealExecutors:
     PATH = nx.path_graph([f"v{number}" for number in range(13)])
 
     def test_string_ids_from_an_uncached_repartitioned_frame(self, finished):
-        assert found_by(finished)["components"] == [[id, "v0"] for id in sorted(self.PATH)]
+        found = found_by(finished)
+        assert found["components"] == found["one task"] == [[id, "v0"] for id in sorted(self.PATH)]
 
     def test_broadcast_runs_the_shipped_code(self, finished):
         assert dict(found_by(finished)["broadcast"]) == pytest.approx(nx.closeness_centrality(self.PATH))

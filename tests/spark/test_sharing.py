@@ -39,7 +39,7 @@ def test_a_users_session_is_left_as_found(spark):
 
 def test_sessions_run_side_by_side_and_close_apart(spark):
     def distances(length):
-        with kq.connect(backend="spark", partitions=length // 3 + 1) as session:
+        with kq.connect(backend="spark", strategy="messages", partitions=length // 3 + 1) as session:
             session.register("g", [(v, v + 1) for v in range(length)])
             return [distance for _, distance in session.query("SHORTEST PATHS FROM 0")]
 

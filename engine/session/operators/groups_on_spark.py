@@ -68,7 +68,7 @@ class PlacedGroupsOnSpark(PlacedGroups):
         query = Sql(f"SELECT {columns} FROM {marked} WHERE kq_number = {number}", self._groups.value.span)
         edges = self._executor.select(query, spark)
         temporaries.add(
-            graph := graph_of_edges(spark, temporary_name("graph"), edges, statistics.directed, self._task)
+            graph := graph_of_edges(spark, temporary_name("graph"), edges, self._graph, self._task)
         )
         tables = [self._analysed(each, graph) for each in self._analyses]
         rows = self._keep(

@@ -53,14 +53,15 @@ def main():
         # Round-robin partitions that nothing caches: each reading may deal the rows differently.
         ends = ("concat('v', id) AS source", "concat('v', id + 1) AS target")
         session.register("g", spark.range(LENGTH).selectExpr(*ends).repartition(3))
-        found["components"] = rows(session, "COMPONENTS")
+        found["one task"] = rows(session, "COMPONENTS")
+        found["components"] = rows(session, "SET strategy = messages; COMPONENTS")
         found["broadcast"] = rows(session, "SET strategy = broadcast; CLOSENESS")
         found["code"] = cluster.map_in_arrow(
             cluster.spark.range(1), where_kq_comes_from, "file string"
         ).first()[0]
         # Past the first checkpoint, so that recovery needs both it and the lineage since.
         found["killed"] = kill_an_executor_at_step(8)
-        found["search"] = rows(session, "BFS FROM 'v0'")
+        found["search"] = rows(session, "SET strategy = messages; BFS FROM 'v0'")
     found["checkpoint folder"] = spark.sparkContext.getCheckpointDir()
     found["checkpoints"] = len(list(Path(tempfile.gettempdir()).glob("kq-checkpoints-*/rdd-*")))
     found["addresses"] = listening_addresses(psutil.Process())

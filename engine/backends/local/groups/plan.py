@@ -1,9 +1,8 @@
 """What FOR EACH computes for every group. It is pickled for Spark's executors, so it holds no session."""
 
-import copyreg
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -12,8 +11,6 @@ from kq.engine.backends.run import Registry
 from kq.planner.plan.operators import Outputs
 from kq.planner.plan.physical import Plan
 from kq.planner.plan.statistics import GraphStatistics
-from kq.planner.specs.algorithm import Algorithm
-from kq.planner.specs.families import FAMILIES
 from kq.planner.specs.settings import Settings
 
 # In the edge rows, the column that holds the value of FOR EACH.
@@ -57,11 +54,3 @@ class GroupPlan:
     @property
     def is_streamed(self) -> bool:
         return self.steps[0].plan.analysis.spec.streamed
-
-
-def _spec_titled(title: str) -> Algorithm[Any]:
-    return next(spec for specs in FAMILIES.values() for spec in specs if spec.title == title)
-
-
-# The registry knows a spec by its identity, so an executor must use its own.
-copyreg.pickle(Algorithm, lambda spec: (_spec_titled, (spec.title,)))

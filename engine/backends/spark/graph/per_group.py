@@ -52,11 +52,14 @@ def map_buckets(
     return replace(rows, frame=found.toDF(*schema.names), types=None)
 
 
-def graph_of_edges(backend: SparkBackend, name: str, edges: Rows, directed: bool, task: Task) -> GraphEntry:
-    """The graph of some edge rows, with only the vertices that they touch."""
+def graph_of_edges(
+    backend: SparkBackend, name: str, edges: Rows, parent: GraphEntry, task: Task
+) -> GraphEntry:
+    """The graph of some of the parent's edge rows, with only the vertices that they touch."""
     assert isinstance(edges, SparkRows)
-    rows = edges.frame
-    vertices = rows.selectExpr("explode(array(source, target)) AS id").distinct()
+    rows, directed = edges.frame, parent.statistics.directed
+    touched = rows.selectExpr("explode(array(source, target)) AS id")
+    vertices = backend.selector.frames(parent)["vertices"].join(touched, "id", "semi")
     return backend.compute_graph(name, lambda _: BuiltGraph(vertices, rows, directed, "", []), task).entry
 
 

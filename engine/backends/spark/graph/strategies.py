@@ -4,19 +4,25 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from pyspark.sql import DataFrame
 
+from kq.engine.backends.base import Report
 from kq.engine.backends.computed import JobRows
 from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.cluster.job_group import JobGroup
 from kq.engine.backends.spark.graph.run import SparkRun
 from kq.engine.backends.spark.graph.supersteps import Supersteps
+from kq.engine.backends.spark.graph.whole_graph import analyse_in_one_task
 from kq.engine.backends.spark.host import Host
+from kq.engine.backends.spark.tables.column_types import for_spark
 from kq.engine.backends.spark.tables.selecting import SparkSql
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
-from kq.engine.store.catalog import Entry
+from kq.engine.store.catalog import Entry, GraphEntry
+from kq.grammar.sql import Sql, no_rows
+from kq.notices import inform, warn
 from kq.planner.optimizer import cost
 from kq.planner.plan.physical import Plan
 from kq.planner.plan.statistics import GraphStatistics
@@ -40,21 +46,62 @@ class Strategies:
 
     def analyse(self, plan: Plan, subject: Entry, task: Task) -> DataFrame | Rows:
         """A frame, or rows that have come to the driver."""
-        if _is_broadcast(plan):
-            return self._broadcast(plan, subject, task)
+        if plan.in_one_task and (answer := self._in_one_task(plan, subject, task)) is not None:
+            return answer
+        return (
+            self._broadcast(plan, subject, task)
+            if _is_broadcast(plan)
+            else self._messages(plan, subject, task)
+        )
+
+    def forecast(self, plan: Plan, subject: Entry, task: Task) -> None:
+        if not _is_broadcast(plan):
+            self._forecast_messages(plan, subject, task)
+        elif not plan.in_one_task or self._in_one_task(plan, subject, task, is_forecast=True) is None:
+            self._bring_to_driver(plan, subject, task)
+            self._workspace.local.forecast(plan, subject, task, self._cluster.cores)
+
+    def _in_one_task(
+        self, plan: Plan, subject: Entry, task: Task, is_forecast: bool = False
+    ) -> DataFrame | None:
+        """None if only the driver can run it."""
+        entries = list(dict.fromkeys([subject, *self._workspace.catalog.read_by_node(plan.analysis)]))
+        with JobGroup(self._cluster, task.runner) as query, _steps(query, plan, task) as steps:
+            settings = replace(task.settings, memory_limit=self._cluster.resources().memory_per_task)
+            if (analysis := self._workspace.detach(plan, entries, settings)) is None:
+                return None
+            parts = [dict(self._data.frames(entry)) for entry in entries]
+            if isinstance(subject, GraphEntry) and (read := cost.edge_columns_read(plan.analysis)):
+                parts[0] = {
+                    "vertices": parts[0]["vertices"].select("id"),
+                    "edges": parts[0]["edges"].select(*read),
+                }
+            [empty] = self._workspace.local.select(
+                Sql(no_rows(plan.columns), plan.analysis.span), task
+            ).batches(task)
+            answer, report = analyse_in_one_task(
+                steps, analysis, parts, for_spark(empty).schema, is_forecast=is_forecast
+            )
+            if not report.lacks_library:
+                _pass_on(report, task)
+                return answer if is_forecast else steps.lazy_result(answer)
+        assert report.error
+        inform(f"On the executors, {report.error.message}. So it runs under strategy 'messages'.")
+        plan = replace(
+            plan, partitions=cost.choose_partitions(cost.arcs(plan.statistics), settings, self._cluster.cores)
+        )
+        if not is_forecast:
+            return self._messages(plan, subject, task)
+        self._forecast_messages(plan, subject, task)
+        return answer
+
+    def _messages(self, plan: Plan, subject: Entry, task: Task) -> DataFrame:
         with JobGroup(self._cluster, task.runner) as query, _steps(query, plan, task) as steps:
             answer = SparkRun(plan, subject, task, steps, self._data, self._workspace.registry).compute()
             answer = steps.lazy_result(answer) if plan.analysis.spec.streamed else steps.result(answer)
             if steps.steps_taken:
                 task.steps["measured supersteps"] = f"{steps.steps_taken:,}"
             return answer
-
-    def forecast(self, plan: Plan, subject: Entry, task: Task) -> None:
-        if not _is_broadcast(plan):
-            self._forecast_messages(plan, subject, task)
-            return
-        self._bring_to_driver(plan, subject, task)
-        self._workspace.local.forecast(plan, subject, task, self._cluster.cores)
 
     def _broadcast(self, plan: Plan, subject: Entry, task: Task) -> DataFrame | Rows:
         from kq.engine.backends.spark.graph.broadcast import BroadcastRunner
@@ -73,7 +120,9 @@ class Strategies:
         workspace = self._workspace
         workspace.gather(workspace.local, [subject, *workspace.catalog.read_by_node(plan.analysis)], task)
         tasks = task.settings.partitions or self._cluster.cores
-        if not task.settings.partitions:
+        if not plan.analysis.spec.has_jobs:
+            task.steps["partitions"] = "none: the driver runs the local kernel"
+        elif not task.settings.partitions:
             task.steps["partitions"] = f"{tasks}: one task for each core"
         return tasks
 
@@ -122,6 +171,17 @@ class _Pace(ThreadRunner):
             if done:
                 self.seconds_left = (time.monotonic() - self._first_report) * (total - done) / done
         self.check()
+
+
+def _pass_on(report: Report, task: Task) -> None:
+    for text, is_warning in report.notices:
+        (warn if is_warning else inform)(text)
+    if report.error:
+        raise report.error
+    task.steps.update(report.steps)
+    task.forecasts += report.forecasts
+    if report.accuracy != "exact" and (task.accuracy == "exact" or report.accuracy != "heuristic"):
+        task.accuracy = report.accuracy
 
 
 def _persisted_bytes(plan: Plan) -> int:
