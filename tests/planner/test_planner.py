@@ -114,7 +114,7 @@ def test_one_worker_analyses_refuse_messages():
         ("COMPONENTS", 10**6, {"graphframes": "on"}, "messages", False),
         # The graph would fit a task, but not beside its rows.
         ("PAGERANK", 4 * 10**8, {}, "messages", False),
-        ("LONGEST CYCLE", 4 * 10**8, {}, "broadcast", False),
+        ("BRIDGES", 4 * 10**8, {}, "broadcast", False),
     ],
 )
 def test_one_task_takes_what_fits_it_and_cannot_be_shared(query, edges, options, strategy, in_one_task):
