@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kq.udfs.runtime.arrays import Ints, Vertices
-from kq.udfs.runtime.jit import kernel
+from kq.udfs.runtime.jit import inline, kernel
 
 BEFORE_ALL = -1
 
@@ -26,6 +26,7 @@ class Timeline(NamedTuple):
 class TemporalGraph(NamedTuple):
     out: Timeline
     into: Timeline
+    targets: Vertices  # By row.
     times: Vertices  # Ranks, by row.
     previous: Vertices  # The time of the row before in the same bundle, or BEFORE_ALL. It ends with one more.
     origin: Ints  # Each row's place in the input.
@@ -42,9 +43,26 @@ def build_temporal_graph(
         for each in (offsets, in_offsets)
     )
     previous = np.full(size + 1, BEFORE_ALL, np.int32)
-    graph = TemporalGraph(out, into, np.empty(size, np.int32), previous, np.empty(size, np.int64))
+    row_targets, row_times = np.empty((2, size), np.int32)
+    graph = TemporalGraph(out, into, row_targets, row_times, previous, np.empty(size, np.int64))
     _fill(sources, targets, times, by_time, graph)
     return graph
+
+
+@inline
+def first_row(graph: TemporalGraph, source: int, target: int, after: int) -> int:
+    """The first row of an arc that is later than a time, or -1."""
+    low = graph.out.offsets[source]
+    high = end = graph.out.offsets[source + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if graph.targets[middle] < target or (
+            graph.targets[middle] == target and graph.times[middle] <= after
+        ):
+            low = middle + 1
+        else:
+            high = middle
+    return int(low if low < end and graph.targets[low] == target else -1)
 
 
 @kernel
@@ -60,7 +78,7 @@ def _offsets(n: int, ends: Vertices, rows: Ints) -> Ints:
 @kernel
 def _fill(sources: Vertices, targets: Vertices, times: Vertices, by_time: Ints, graph: TemporalGraph) -> None:
     """Three stable counting sorts: by target, then that by source, and last the time order by source."""
-    out, into, row_times, previous, origin = graph
+    out, into, row_targets, row_times, previous, origin = graph
     cursor = into.offsets.copy()
     for row in by_time:
         entry = cursor[targets[row]]
@@ -78,7 +96,7 @@ def _fill(sources: Vertices, targets: Vertices, times: Vertices, by_time: Ints, 
             origin[number], row_times[number], into.rows[entry] = into.rows[entry], into.times[entry], number
             if last_target[source] == target:
                 previous[number] = row_times[number - 1]
-            last_target[source] = target
+            last_target[source] = row_targets[number] = target
 
     cursor, in_cursor = out.offsets.copy(), into.offsets.copy()
     for row in by_time:

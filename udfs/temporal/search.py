@@ -7,6 +7,9 @@ many sequences of rows end at or before each of them. So a cycle of k busy arcs 
 not the product. A backward search from the start, to half the length, finds the latest time at which each
 vertex can be left and the fewest edges home, and prunes the forward one.
 
+Neither search reads a hub's rows for every start. The backward one has a budget, which grows with the work of the
+forward one. And where far fewer vertices lead home than a hub has rows, the forward one looks up its arcs to those.
+
 Bundles are from Kumar and Calders, "2SCENT: An efficient algorithm for enumerating all simple temporal cycles"
 (2018).
 """
@@ -20,11 +23,15 @@ from kq.udfs.primitives.sorted_rows import first_above
 from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 from kq.udfs.temporal.episodes import Episodes
-from kq.udfs.temporal.graph import BEFORE_ALL, TemporalGraph, Timeline
+from kq.udfs.temporal.graph import BEFORE_ALL, TemporalGraph, Timeline, first_row
 
 FAR = 2**30
 # The entries of `Search.state`.
-EPISODE, DEPTH, _KNOWN, _HORIZON = range(4)
+EPISODE, DEPTH, _KNOWN, _HORIZON, _WORK, _DEEPEN_AT = range(6)
+# The backward search may read this many rows at first, and later this many for each that the forward one has.
+_FIRST_BUDGET, _BUDGET_PER_ROW = 1024, 8
+# A vertex with more rows than this in the period may be a hub. A look-up costs as much as reading a few.
+_MANY_ROWS, _LOOKUP_COST = 128, 16
 
 
 class CycleBounds(NamedTuple):
@@ -43,6 +50,11 @@ class Search(NamedTuple):
     state: Ints
     path: Vertices
     entry: Ints  # By depth: the next of that vertex's rows out to try.
+    # By depth: the range of `picks` that is left to try. They stand in for the rows out of a hub.
+    next_pick: Ints
+    last_pick: Ints
+    picks: Ints
+    is_picked: Flags  # By vertex, while picks are found.
     first: Ints
     last: Ints
     on_path: Flags
@@ -58,9 +70,13 @@ class Search(NamedTuple):
     def allocate(cls, graph: TemporalGraph, longest: int) -> "Search":
         n = len(graph.out.offsets) - 1
         return cls(
-            np.array([0, -1, 0, 0], np.int64),
+            np.array([0, -1, 0, 0, 0, 0], np.int64),
             np.empty(longest, np.int32),
             np.empty(longest, np.int64),
+            np.zeros(longest, np.int64),
+            np.zeros(longest, np.int64),
+            np.empty(n, np.int64),
+            np.zeros(n, np.bool_),
             np.empty(longest, np.int64),
             np.empty(longest, np.int64),
             np.zeros(n, np.bool_),
@@ -75,7 +91,7 @@ class Search(NamedTuple):
 
     @staticmethod
     def bytes_for(graph: TemporalGraph) -> int:
-        return 33 * len(graph.out.offsets) + 8 * len(graph.times)
+        return 42 * len(graph.out.offsets) + 8 * len(graph.times)
 
     def restart(self, episode: int) -> None:
         self.on_path[self.path[: self.state[DEPTH] + 1]] = False
@@ -100,28 +116,33 @@ def next_cycle(
         start, deadline = episodes.start[episode], episodes.deadline[episode]
         before = episodes.opens[episode] - 1
         if depth < 0:
-            _search_backwards(graph.into, start, before, deadline, query.longest // 2, search)
             depth, path[0], on_path[start] = 0, start, True
             entries[0] = first_above(offsets, out_times, start, before)
+            state[_WORK] = state[_DEEPEN_AT] = 0
+        if state[_WORK] >= state[_DEEPEN_AT]:
+            _search_backwards(graph.into, start, before, deadline, query.longest // 2, search)
 
         v, entry = path[depth], entries[depth]
         after = times[search.first[depth - 1]] if depth else before
         until = deadline - 1 if depth else episodes.closes[episode]
         left = query.longest - depth - 1  # The edges that may follow this one.
         is_bounded = left <= state[_HORIZON]
-        w = -1
-        while w < 0 and left > 0 and entry < offsets[v + 1] and out_times[entry] <= until:
-            w = neighbours[entry]
-            is_late = is_bounded and (hops[w] > left or latest[w] <= out_times[entry])
+        w = row = arrival = -1
+        while w < 0 and left > 0:
+            if entry < offsets[v + 1] and out_times[entry] <= until:
+                w, row, arrival = neighbours[entry], out_rows[entry], out_times[entry]
+                entry += 1
+            elif search.next_pick[depth] < search.last_pick[depth]:
+                row = search.picks[search.next_pick[depth]]
+                w, arrival = graph.targets[row], times[row]
+                search.next_pick[depth] += 1
+            else:
+                break
+            is_late = is_bounded and (hops[w] > left or latest[w] <= arrival)
             # A bundle is taken at its first row in the period.
-            if (
-                is_late
-                or on_path[w]
-                or previous[out_rows[entry]] > after
-                or _misses(query, on_path, w, start, left)
-            ):
+            if is_late or on_path[w] or previous[row] > after or _misses(query, on_path, w, start, left):
                 w = -1
-            entry += 1
+        state[_WORK] += 1 + entry - entries[depth]
         if w < 0:
             on_path[v] = False
             depth -= 1
@@ -129,23 +150,20 @@ def next_cycle(
             continue
 
         entries[depth] = entry
-        _take_bundle(
-            times,
-            previous,
-            search,
-            depth,
-            out_rows[entry - 1],
-            min(until, latest[w] - 1) if is_bounded else until,
-        )
-        arrival = out_times[entry - 1]
+        _take_bundle(times, previous, search, depth, row, min(until, latest[w] - 1) if is_bounded else until)
         depth += 1
         path[depth], on_path[w] = w, True
         entries[depth] = first_above(offsets, out_times, w, arrival) if left > 1 else offsets[w + 1]
-        if hops[w] == 1 and depth + 1 >= query.shortest and (query.through < 0 or on_path[query.through]):
-            row = search.closing_row[w]
-            while times[row] <= arrival and previous[row + 1] != BEFORE_ALL:
+        search.next_pick[depth] = search.last_pick[depth] = search.last_pick[depth - 1]
+        ahead = entries[depth] + _MANY_ROWS
+        if ahead < offsets[w + 1] and out_times[ahead] < deadline:
+            _pick_ways_home(graph, depth, arrival, deadline, left - 1, search)
+        may_close = hops[w] == 1 or not state[_HORIZON]
+        if may_close and depth + 1 >= query.shortest and (query.through < 0 or on_path[query.through]):
+            row = search.closing_row[w] if state[_HORIZON] else first_row(graph, w, start, arrival)
+            while row >= 0 and times[row] <= arrival and previous[row + 1] != BEFORE_ALL:
                 row += 1
-            if arrival < times[row] <= deadline:
+            if row >= 0 and arrival < times[row] <= deadline:
                 _take_bundle(times, previous, search, depth, row, deadline)
                 length = depth + 1
     state[EPISODE], state[DEPTH] = episode, depth
@@ -185,6 +203,48 @@ def _take_bundle(
 
 
 @lean_kernel
+def _pick_ways_home(
+    graph: TemporalGraph, depth: int, arrival: int, deadline: int, rounds: int, search: Search
+) -> None:
+    """Replace the rows out of the path's last vertex by its arcs to the vertices within `rounds` edges of the start.
+
+    It searches back from the start, around the path, and gives up before that costs half of what the rows would.
+    """
+    offsets, times, sources, _ = graph.into
+    picks, is_picked, hub = search.picks, search.is_picked, search.path[depth]
+    budget = (first_above(graph.out.offsets, graph.out.times, hub, deadline - 1) - search.entry[depth]) // 2
+    base = count = round_end = place = search.last_pick[depth]
+    v = search.path[0]
+    while rounds:
+        low, high = first_above(offsets, times, v, arrival), first_above(offsets, times, v, deadline)
+        budget -= _LOOKUP_COST + high - low
+        if budget < 0 or count + high - low > len(picks):
+            budget = -1
+            break
+        for entry in range(low, high):
+            u = sources[entry]
+            if not (is_picked[u] or search.on_path[u]):
+                is_picked[u], picks[count] = True, u
+                count += 1
+        if place == round_end:
+            rounds, round_end = rounds - 1, count
+        if place == count:
+            break
+        v = picks[place]
+        place += 1
+    is_cheaper = budget >= (count - place) * _LOOKUP_COST
+    for place in range(base, count):
+        u = picks[place]
+        is_picked[u] = False
+        row = first_row(graph, hub, u, arrival) if is_cheaper else -1
+        if row >= 0 and graph.times[row] < deadline:
+            picks[search.last_pick[depth]] = row
+            search.last_pick[depth] += 1
+    if is_cheaper:
+        search.entry[depth] = graph.out.offsets[hub + 1]
+
+
+@lean_kernel
 def _search_backwards(
     into: Timeline, start: int, after: int, deadline: int, rounds: int, search: Search
 ) -> None:
@@ -205,6 +265,7 @@ def _search_backwards(
         hops[v], latest[v], scanned[v] = FAR, BEFORE_ALL, BEFORE_ALL
     hops[start], latest[start], known[0], queue[0] = 0, deadline + 1, start, start
     count, size, distance, half = 1, 1, 0, len(hops)
+    budget = _FIRST_BUDGET + _BUDGET_PER_ROW * search.state[_WORK]
     while size and distance < rounds:
         reading, writing = distance % 2 * half, (distance + 1) % 2 * half
         distance += 1
@@ -213,7 +274,12 @@ def _search_backwards(
             v = queue[place]
             entry = first_above(offsets, times, v, max(after, scanned[v] - 1))
             scanned[v] = latest[v]
+            if entry + budget < offsets[v + 1] and times[entry + budget] < latest[v]:
+                search.state[_KNOWN], search.state[_HORIZON] = count, distance - 1
+                search.state[_DEEPEN_AT] = 4 * search.state[_WORK] + _FIRST_BUDGET // 2
+                return
             while entry < offsets[v + 1] and times[entry] < latest[v]:
+                budget -= 1
                 u = sources[entry]
                 if times[entry] > latest[u]:
                     # One whose `latest` is ahead of its scan is in a queue already.
@@ -227,3 +293,4 @@ def _search_backwards(
                 entry += 1
         size = queued
     search.state[_KNOWN], search.state[_HORIZON] = count, rounds if size else FAR - 1
+    search.state[_DEEPEN_AT] = MOST_CYCLES
