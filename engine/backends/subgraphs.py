@@ -17,8 +17,8 @@ from kq.planner.specs.operands import Grouping, VertexSet
 from kq.planner.specs.statements import EDGE_ROWS, Merge
 from kq.units import format_bytes
 
-# A projected edge is held in Arrow, in the database and in the graph's index.
-_BYTES_PER_EDGE = 70
+# A projected edge is held as it is sorted, in Arrow, in the database and in the graph's index. So are its two ids.
+_BYTES_PER_EDGE, _COPIES_OF_AN_ID = 100, 8
 
 
 class Deriver(ABC):
@@ -118,6 +118,11 @@ _LARGEST_HUB = """
     SELECT coalesce(max(members), 0), max_by(shared, members)
     FROM (SELECT shared, count(*) AS members FROM {links} GROUP BY 1) AS hubs"""
 
+# Up to 12 bytes take no more room than an integer.
+_ID_LENGTH = """
+    SELECT coalesce(avg(greatest(strlen(CAST(member AS VARCHAR)) - 12, 0)) FILTER (typeof(member) = 'VARCHAR'), 0)
+    FROM {links}"""
+
 _ABSENT = "SELECT count(*), min(id) FROM {wanted} AS wanted ANTI JOIN {present} AS present USING (id)"
 
 
@@ -156,7 +161,8 @@ def _projected(on: Deriver, graph: Parts, side: str, span: Span) -> Parts:
     pairs = _PAIRS.format(links=links)
     if on.memory_limit is None:
         return Parts(side, _kept(on, f"{pairs} ORDER BY 1, 2"))
-    most = on.memory_limit // _BYTES_PER_EDGE
+    [id_length] = on.steps.first(_ID_LENGTH.format(links=links))
+    most = on.memory_limit // (_BYTES_PER_EDGE + int(_COPIES_OF_AN_ID * id_length))
     members, hub = on.steps.first(_LARGEST_HUB.format(links=links))
     if members * (members - 1) // 2 <= most:
         edges = on.steps.keep(f"SELECT * FROM ({pairs} LIMIT {most + 1}) AS pairs ORDER BY 1, 2")

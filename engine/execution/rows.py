@@ -27,8 +27,13 @@ class Rows(ABC):
         first = next(batches)
         return pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
 
+    def whole(self, task: Task) -> pa.Table | None:
+        """All the rows, if they are computed already and may be held."""
+        return None
+
     def table(self, task: Task) -> pa.Table:
-        return pa.Table.from_batches(list(self.batches(task)))
+        whole = self.whole(task)
+        return pa.Table.from_batches(list(self.batches(task))) if whole is None else whole
 
     def with_columns(self, outputs: Mapping[str, str]) -> "Rows | None":
         """These columns under the names that map to them, if that takes no query."""
@@ -42,7 +47,7 @@ class ArrowRows(Rows):
     def batches(self, task: Task) -> Generator[pa.RecordBatch]:
         yield from at_least_one(self.content.to_batches(BATCH_ROWS), self.content.schema)
 
-    def table(self, task: Task) -> pa.Table:
+    def whole(self, task: Task) -> pa.Table:
         return self.content
 
     def with_columns(self, outputs: Mapping[str, str]) -> Rows:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import psutil
 
 from kq.engine.execution.checkpoints import Checkpoint, Checkpoints
+from kq.engine.execution.memory import BATCH_BYTES, MORE_MEMORY
 from kq.errors import Error
 from kq.notices import inform, warn
 from kq.udfs.runtime.arrays import Array
-from kq.udfs.runtime.jobs import Job, SumJob
-from kq.udfs.runtime.threads import ThreadRunner
+from kq.udfs.runtime.jobs import Job, StreamJob, SumJob
+from kq.udfs.runtime.threads import BATCHES_AHEAD, ThreadRunner
 from kq.units import format_bytes, format_seconds
 
 LONG_JOB_SECONDS = 60
@@ -66,11 +67,12 @@ class SessionRunner(ThreadRunner):
             raise Error(
                 f"One worker needs {format_bytes(job.worker_bytes)} of memory, and memory_limit leaves "
                 f"{format_bytes(max(0, self.spare_bytes))} beside the graph",
-                hint="Raise memory_limit, or SET backend = 'spark'.",
+                hint=MORE_MEMORY,
             )
         # The process holds more than the graph, such as stored rows. That can reduce the workers, but not to none.
         room = min(self.spare_bytes, self.memory_limit - psutil.Process().memory_info().rss)
-        return max(1, int(min(super().workers_for(job), room / max(1, job.worker_bytes))))
+        waiting = (1 + BATCHES_AHEAD) * BATCH_BYTES if isinstance(job, StreamJob) else 1
+        return max(1, int(min(super().workers_for(job), room / (job.worker_bytes + waiting))))
 
     def advance(self, label: str, done: float, total: float | None) -> None:
         self.check()

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from kq import notices
 from kq.engine.execution.checkpoints import Checkpoints
 from kq.engine.execution.machine import describe_machine
+from kq.engine.execution.memory import Watch
 from kq.engine.execution.runner import Progress, SessionRunner
 from kq.engine.io.interrupts import interruptible
 from kq.errors import Error
-from kq.planner.specs.settings import Settings
+from kq.planner.specs.settings import BackendName, Settings
 from kq.udfs.runtime.jobs import Cancelled
 from kq.udfs.runtime.threads import using_threads
 
@@ -48,6 +49,8 @@ class Task:
         self.steps: dict[str, str] = {}
         self.forecasts: list[Cost] = []  # The numbers behind those rows, for FOR to multiply.
         self.accuracy = "exact"
+        # memory_limit does not bound such a statement, since a low one is what sends work there.
+        self.uses_spark = settings.backend is BackendName.SPARK
         self.interrupters: list[Callable[[], None]] = []
 
     def check(self) -> None:
@@ -92,10 +95,12 @@ class Worker:
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
         try:
-            with _own_interrupts():
+            with _own_interrupts(), Watch(task.machine) as watch:
                 while not _ends_within(future, _POLL_SECONDS):
                     self._report(task)
                     _raise_warnings(task)
+                    if not task.uses_spark:
+                        watch.check()
         except BaseException:
             task.cancel()
             future.cancel()

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from kq.engine.backends.base import Loaded, Made
+from kq.engine.execution.memory import room
 from kq.engine.execution.task import Task
 from kq.engine.io.columns import EDGE_NAMES
 from kq.engine.io.interrupts import interruptible
 from kq.engine.io.readers.load_state import new_load
 from kq.engine.store.catalog import GraphEntry
-from kq.engine.store.database import LEAST_MEMORY
 from kq.planner.plan.statistics import GraphStatistics, Statistics
 
 _LEAST_ROWS_TO_JUDGE = 10
@@ -18,7 +18,7 @@ _MERGED_SHARE = 0.9
 
 def checked_load(load: Callable[[], Loaded[Made]], task: Task) -> Loaded[Made]:
     """Call a back end's loader, whose readers can then be cancelled and keep to `memory_limit`."""
-    with new_load(max(LEAST_MEMORY, task.machine.memory_limit)) as state:
+    with new_load(room(task.machine)) as state:
 
         def check() -> None:
             task.check()

@@ -12,11 +12,14 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from kq.engine.execution.rows import BATCH_ROWS, at_least_one
+from kq.engine.execution.batching import merged
+from kq.engine.execution.memory import LEAST_MEMORY as LEAST_MEMORY
+from kq.engine.execution.memory import sql_share
+from kq.engine.execution.rows import at_least_one
 from kq.engine.execution.task import Task
 from kq.engine.io.files import access
 from kq.engine.store import database_file
-from kq.engine.store.failures import translate
+from kq.engine.store.failures import out_of_memory, translate
 from kq.engine.store.seeds import Seed
 from kq.engine.store.sql_access import check_sql
 from kq.errors import Error
@@ -26,8 +29,8 @@ from kq.planner.plan.statistics import Machine
 from kq.udfs.runtime.jobs import Cancelled
 
 STORE = "kq_store"
-# DuckDB cannot work in less, whatever memory_limit says.
-LEAST_MEMORY = 256 * 2**20
+# The rows that DuckDB works on at once. Nothing says how wide they are until they have been fetched.
+_VECTOR_ROWS = 2048
 # A graph is stored as a schema of its name, except for these names, which DuckDB reserves.
 _RESERVED_SCHEMAS = {"main", "temp", "system", "memory", "information_schema", "pg_catalog"}
 _BEFORE_QUERY = re.compile(r'^(CREATE [A-Z ]*(TABLE|VIEW)|INSERT INTO) ([\w.]|"[^"]*")+( AS)?')
@@ -106,7 +109,7 @@ class Database:
                 raise Cancelled from None
             if self._path and database_file.shows_damage(error, self._path):
                 raise database_file.damaged(self._path) from None
-            raise translate(error, written) from None
+            raise (out_of_memory(error, self._machine) or translate(error, written)) from None
 
     def check_syntax(self, sql: Sql, is_query: bool) -> None:
         """Refuse anything but one SELECT or expression, and in a confined session any reach outside."""
@@ -144,8 +147,8 @@ class Database:
 
     def _apply_limits(self, connection: duckdb.DuckDBPyConnection, machine: Machine) -> None:
         if machine != self._machine:
-            memory = max(LEAST_MEMORY, machine.memory_limit)
-            connection.execute(f"SET threads = {machine.threads}; SET memory_limit = '{memory} B'")
+            threads, memory = sql_share(machine)
+            connection.execute(f"SET threads = {threads}; SET memory_limit = '{memory} B'")
             self._machine = machine
 
 
@@ -156,6 +159,7 @@ class Cursor:
         self._connection = connection
         self._task = task
         self._checks_access = checks_access
+        self._registered: dict[str, _Stream] = {}
         self.is_stored = is_stored  # Whether the database is a file.
 
     @property
@@ -173,9 +177,9 @@ class Cursor:
 
     def batches(self, sql: str) -> Generator[pa.RecordBatch]:
         self._before(sql)
-        reader = self._connection.sql(sql).to_arrow_reader(BATCH_ROWS)
+        reader = self._connection.sql(sql).to_arrow_reader(_VECTOR_ROWS)
         try:
-            for batch in at_least_one(reader, reader.schema):
+            for batch in at_least_one(merged(reader), reader.schema):
                 self._check()
                 yield batch
         except (OSError, pa.ArrowException) as error:
@@ -193,7 +197,10 @@ class Cursor:
 
     def register(self, name: str, rows: pa.Table | pa.RecordBatch) -> None:
         """Let this cursor's SQL read Arrow rows under a name."""
-        self._connection.register(name, _Stream(rows))
+        replaced, self._registered[name] = self._registered.get(name), _Stream(rows)
+        self._connection.register(name, self._registered[name])
+        if replaced:
+            del replaced.rows  # A transaction keeps every view that it has replaced.
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -221,7 +228,7 @@ class _Stream:
     """Given a PyArrow table as such, DuckDB imports pyarrow.dataset and pandas, which takes half a second."""
 
     def __init__(self, rows: pa.Table | pa.RecordBatch) -> None:
-        self._rows = rows
+        self.rows = rows
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._rows.__arrow_c_stream__()
+        return self.rows.__arrow_c_stream__()

@@ -5,10 +5,40 @@ from collections.abc import Sequence
 
 import duckdb
 
+from kq.engine.execution.memory import MORE_MEMORY
 from kq.engine.io.files import access
 from kq.errors import Error, suggest
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql
+from kq.planner.plan.statistics import Machine
+from kq.units import format_bytes, parse_bytes
+
+# Whatever failed for want of memory passes the words on, be it a commit or a change of the limit.
+_OUT_OF_MEMORY = re.compile(
+    r"(?:[A-Za-z ]+ Error: )*(?:Failed to commit: )?"
+    r"(?:Out of Memory Error|could not allocate block|failed to (?:allocate data|pin block|offload data))"
+)
+_FIGURES = re.compile(r"size ([\d.]+ \w+) \(([\d.]+ \w+)/")
+
+
+def out_of_memory(error: duckdb.Error, machine: Machine | None) -> Error | None:
+    """The refusal, if DuckDB lacked memory. Its own message names settings that kq does not have."""
+    text = str(error)
+    if not _OUT_OF_MEMORY.match(text):
+        return None
+    limit = f"memory_limit ({format_bytes(machine.memory_limit)})" if machine else "memory_limit"
+    figures = _FIGURES.search(text.replace(" bytes", " B"))
+    wanted, used = (parse_bytes(each) or 0 for each in figures.groups()) if figures else (0, 0)
+    if "offload" in text:
+        return Error(
+            f"The rows that do not fit in {limit} have filled the temporary folder, with {format_bytes(used)}",
+            hint=f"Set TMPDIR to a larger disk. {MORE_MEMORY}",
+        )
+    need = f": it holds {format_bytes(used)} that cannot go to disk, and needs {format_bytes(wanted)} more"
+    return Error(
+        f"Sorting, grouping or joining these rows needs more than its share of {limit}{need * bool(figures)}",
+        hint=f"Keep fewer or narrower rows. {MORE_MEMORY}",
+    )
 
 
 def translate(error: duckdb.Error, written: Sequence[Sql]) -> Error:
@@ -27,8 +57,6 @@ def translate(error: duckdb.Error, written: Sequence[Sql]) -> Error:
     elif first.startswith("Table with name"):
         message = f"There is no table called {word}"
         hint = "SHOW TABLES lists them. The tables of a graph g are g.vertices and g.edges."
-    elif text.startswith("Out of Memory"):
-        hint = "Raise memory_limit, or SET backend = 'spark'."
     elif first.startswith("Cannot access") and access.current_policy():
         message = access.refusal(f"'{word}'").message
     span = _find_word(word, written)

@@ -12,7 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from kq.engine.execution.rows import ArrowRows, Rows
+from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
 from kq.engine.store.catalog import EdgeKind, Entry, GraphEntry, Provenance, TableEntry
 from kq.engine.store.database import STORE, Cursor, Database, graph_schema, runnable
@@ -92,8 +92,8 @@ def fill(cursor: Cursor, table: str, rows: Rows, task: Task) -> None:
     create = f"CREATE OR REPLACE TABLE {table} AS"
     if isinstance(rows, SelectedRows):
         cursor.run(f"{create} {rows.query}")
-    elif isinstance(rows, ArrowRows):
-        cursor.register("kq_rows", rows.content)
+    elif (whole := rows.whole(task)) is not None:
+        cursor.register("kq_rows", whole)
         cursor.run(f"{create} FROM kq_rows")
     else:
         with closing(rows.batches(task)) as batches:

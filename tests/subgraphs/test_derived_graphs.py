@@ -232,5 +232,5 @@ def test_a_projection_that_cannot_fit_is_refused(session, hubs, members):
     session.query(
         f"SELECT n AS source, -1 - n % {hubs} AS target FROM range({hubs * members}) AS r(n) INTO e"
     )
-    with pytest.raises(kq.Error, match=f"(?s)has over 3,834,792 edges.*shared by {members:,} vertices"):
+    with pytest.raises(kq.Error, match=f"(?s)has over 2,684,354 edges.*shared by {members:,} vertices"):
         session.query("LOAD GRAPH g FROM e; SET memory_limit = '256MiB'; STATS OF (g PROJECT ONTO id >= 0)")

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kq.errors import Error
 from kq.udfs.paths import traversal
 from kq.udfs.primitives.dijkstra import Dijkstra, new_dijkstra, require_finite_lengths, reset_dijkstra
 from kq.udfs.primitives.graph import Adjacency, Graph
@@ -20,8 +21,11 @@ from kq.udfs.primitives.heap import heap_pop, heap_push
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices
 from kq.udfs.runtime.jit import kernel, lean_kernel
 from kq.udfs.runtime.jobs import Runner
+from kq.units import format_bytes
 
 _LABEL = "Finding paths"
+# A path that is found waits in the queue. One that is chosen also has its spurs, and its row in the result.
+_BYTES_PER_CANDIDATE, _BYTES_PER_ROUTE, _BYTES_PER_STEP = 600, 1200, 24
 _NO_VERTICES = np.empty(0, np.int32)
 
 
@@ -44,8 +48,10 @@ class _Spur(NamedTuple):
     banned: Vertices
 
 
-def k_shortest_paths(graph: Graph, source: int, target: int, k: int, runner: Runner) -> list[Route]:
-    """Shortest first. There are fewer if there are no more."""
+def k_shortest_paths(
+    graph: Graph, source: int, target: int, k: int, runner: Runner, memory: float = np.inf
+) -> list[Route]:
+    """Shortest first. There are fewer if there are no more. It is an error if they outgrow `memory`."""
     if graph.weighted:
         require_finite_lengths(graph)
     arcs, backward = graph.out, graph.into
@@ -69,15 +75,24 @@ def k_shortest_paths(graph: Graph, source: int, target: int, k: int, runner: Run
 
     offer_next(iter([(0.0, _Spur(np.array([source], np.int32), _NO_VERTICES))]))
     routes: list[Route] = []
+    held_bytes = 0
     while queue and len(routes) < k:
+        if held_bytes > memory:
+            raise Error(
+                f"The first {len(routes):,} of these {k:,} paths take {format_bytes(held_bytes)} of memory, "
+                f"and memory_limit is {format_bytes(memory)}",
+                hint="Lower K, or raise memory_limit.",
+            )
         runner.advance(_LABEL, len(routes), k)
         distance, _, _, spur, held = heapq.heappop(queue)
         if isinstance(held, np.ndarray):
             routes.append(Route(distance, held))
+            held_bytes += _BYTES_PER_ROUTE + _BYTES_PER_STEP * len(held)
             offer_next(_spurs_of(held, spur, arcs, tree))
             continue
         offer_next(held)
         if len(path := _search_spur(arcs, tree, spur, search, obstructed, runner.stop)):
+            held_bytes += _BYTES_PER_CANDIDATE + path.nbytes
             heapq.heappush(queue, (float(_distances_along(arcs, path)[-1]), False, next(serial), spur, path))
     # A bound and a length are added up in different orders, so rounding may have swapped near ties.
     return sorted(routes, key=lambda route: route.distance)

@@ -6,17 +6,20 @@ Memory is a few batches for each operator, and a reader that stops early stops t
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kq.udfs.patterns.columns import offsets_of
-from kq.udfs.patterns.operators import BATCH_ROWS, Batch, Extender, Operator, Test, taken
+from kq.udfs.patterns.operators import BATCH_ROWS, Batch, Extender, Extension, Operator, Test, taken
+from kq.udfs.primitives.spans import cut_evenly
 from kq.udfs.runtime.arrays import Flags, Ints
 from kq.udfs.runtime.jobs import Columns, StreamJob, VertexLists
 
 # Batches are gathered up to this size for whatever has a cost for each call, but wait no longer than this.
 _GATHERED_ROWS = 262_144
+_GATHERED_MEMBERS = 1 << 20  # Of lists.
 _GATHERING_SECONDS = 0.05
 # What a job gives when no column is wanted, so that its rows can still be counted.
 NO_COLUMN = "kq_match"
@@ -83,10 +86,13 @@ class _Stage(NamedTuple):
             if not batch.size:
                 yield batch
                 continue
-            for parents, columns in self.extend(batch):
-                if stop[0]:
-                    return
-                yield self._passing(batch, parents, columns)
+            lists = [each for each in batch.columns.values() if isinstance(each, VertexLists)]
+            members = sum(np.diff(each.offsets) for each in lists)
+            for extension in self.extend(batch):
+                for parents, columns in _cut(extension, members) if lists else [extension]:
+                    if stop[0]:
+                        return
+                    yield self._passing(batch, parents, columns)
 
     def _passing(self, batch: Batch, parents: Ints, columns: dict[str, Any]) -> Batch:
         for test in self.tests:
@@ -102,16 +108,29 @@ class _Stage(NamedTuple):
         )
 
 
+def _cut(extension: Extension, members: Ints) -> Iterator[Extension]:
+    """Each match that goes on gets a copy of its lists, which have so many `members`."""
+    parents, columns = extension
+    running = offsets_of(members.take(parents))
+    if running[-1] <= _GATHERED_MEMBERS:
+        yield extension
+        return
+    for start, end in pairwise(cut_evenly(running, _GATHERED_MEMBERS)):
+        yield parents[start:end], Batch(0, columns).take(np.arange(start, end), columns).columns
+
+
 def _gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
     """Larger and larger batches, so that the first rows come at once."""
     waiting: list[Batch] = []
-    size, wanted, since = 0, BATCH_ROWS // 8, time.monotonic()
+    size, members, wanted, since = 0, 0, BATCH_ROWS // 8, time.monotonic()
     for batch in batches:
         waiting += [batch] if batch.size else []
         size += batch.size
-        if size >= wanted or time.monotonic() - since > _GATHERING_SECONDS:
+        members += sum(len(each.vertices) for each in batch.columns.values() if isinstance(each, VertexLists))
+        if size >= wanted or members >= _GATHERED_MEMBERS or time.monotonic() - since > _GATHERING_SECONDS:
             yield _concatenated(waiting)
-            waiting, size, wanted, since = [], 0, min(8 * wanted, _GATHERED_ROWS), time.monotonic()
+            waiting, size, members = [], 0, 0
+            wanted, since = min(8 * wanted, _GATHERED_ROWS), time.monotonic()
     yield _concatenated(waiting)
 
 

@@ -1,7 +1,9 @@
 """Any job of jobs.py as a UDF from Arrow batches to Arrow batches, which is what Spark's mapInArrow runs."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +16,11 @@ SUM_ROWS = pa.schema(
     [("start", pa.int64()), ("piece", pa.binary()), ("reached", pa.int64()), ("seconds", pa.float64())]
 )
 _PIECE_LENGTH = 1 << 18
+
+
+class Decoder(Protocol):
+    def batches(self, columns: Columns, /) -> Iterator[pa.RecordBatch]:
+        """A kernel's rows with their ids, in batches of bounded size."""
 
 
 def sum_slices(job: SumJob, slices: range, seconds: float, gpu: str | None) -> Iterator[pa.RecordBatch]:
@@ -57,14 +64,13 @@ def add_piece(total: Array, start: int, piece: bytes) -> None:
 
 
 def stream_slices(
-    job: StreamJob, slices: range, decode: Callable[[Columns], pa.RecordBatch], limit: int | None
+    job: StreamJob, slices: range, decode: Decoder, limit: int | None
 ) -> Iterator[pa.RecordBatch]:
     """The rows of the slices, until there are at least `limit`."""
     work = job.worker(np.zeros(1, np.bool_))
     rows = 0
     for index in slices:
-        for columns in work(index):
-            batch = decode(columns)
+        for batch in chain.from_iterable(map(decode.batches, work(index))):
             yield batch
             rows += len(batch)
             if limit is not None and rows >= limit:

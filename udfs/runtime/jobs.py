@@ -36,6 +36,12 @@ class VertexLists(NamedTuple):
 Columns: TypeAlias = Mapping[str, Array | VertexLists]
 
 
+def column_bytes(column: Array | VertexLists) -> int:
+    return (
+        column.offsets.nbytes + column.vertices.nbytes if isinstance(column, VertexLists) else column.nbytes
+    )
+
+
 class PartialSum(NamedTuple):
     """What one slice adds to total[start:start + len(values)]."""
 

@@ -18,6 +18,7 @@ from kq.udfs.runtime.jobs import Cancelled, Columns, Item, Job, Outcome, Partial
 
 # Parts are added in order, so this many a thread may wait behind a slow one.
 SLICES_AHEAD = 4
+BATCHES_AHEAD = 2  # Of a stream, for each thread.
 _POLL_SECONDS = 0.05
 _STOP_SECONDS = 5.0
 
@@ -120,7 +121,7 @@ class ThreadRunner:
     def stream(self, job: StreamJob) -> Generator[Columns]:
         """The job's rows in any order. Closing the generator stops the kernels."""
         workers = self.workers_for(job)
-        ready: queue.Queue[Columns | Future[None] | None] = queue.Queue(2 * workers)
+        ready: queue.Queue[Columns | Future[None] | None] = queue.Queue(BATCHES_AHEAD * workers)
         abandoned = np.zeros(1, np.bool_)
         waiting = iter(range(job.slices))
 

@@ -69,7 +69,9 @@ class _Where(Test):
         return self.decoder.reads
 
     def passes(self, columns: dict[str, Any]) -> Flags:
-        return self.finder.test(self.conditions, self.decoder(columns))
+        return np.concatenate(
+            [self.finder.test(self.conditions, rows) for rows in self.decoder.batches(columns)]
+        )
 
 
 def listing(

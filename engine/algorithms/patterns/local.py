@@ -18,6 +18,8 @@ from kq.engine.algorithms.patterns.selecting import ElementFinder
 from kq.engine.algorithms.patterns.sorting import FEW_ROWS, sort_columns, sorted_few
 from kq.engine.algorithms.patterns.steps import Steps, finished
 from kq.engine.backends.local.relational import DuckRelational
+from kq.engine.execution.batching import looked_up
+from kq.engine.execution.memory import BATCH_BYTES, room
 from kq.engine.execution.rows import BATCH_ROWS, Rows, at_least_one
 from kq.engine.execution.task import Task
 from kq.engine.io.arrays import from_numpy
@@ -29,7 +31,9 @@ from kq.planner.optimizer.patterns.placing import index_bytes
 from kq.planner.plan.patterns.logical import Projection
 from kq.planner.plan.patterns.physical import Block, Method, Project, Step
 from kq.udfs.patterns.count_job import CoreCount
+from kq.udfs.patterns.listing import Listing
 from kq.udfs.runtime.arrays import Ints
+from kq.udfs.runtime.jobs import Columns
 
 
 @dataclass(frozen=True)
@@ -90,10 +94,11 @@ class _Streaming(DuckRelational):
     def put_stream(self, batches: Generator[pa.RecordBatch], schema: pa.Schema) -> str:
         """A few rows are held, and more are computed as DuckDB reads them."""
         self._running.enter_context(closing(batches))
-        head, size = [], 0
+        head, rows, size = [], 0, 0
         for batch in batches:
             head.append(batch)
-            if (size := size + len(batch)) > BATCH_ROWS:
+            rows, size = rows + len(batch), size + batch.get_total_buffer_size()
+            if rows > BATCH_ROWS or size > BATCH_BYTES:
                 self._unread.append(_Stream(chain(head, batches), schema))
                 return self.put(self._unread[-1])
         return self.put(pa.Table.from_batches(head, schema))
@@ -143,7 +148,17 @@ class LocalKernels(Kernels):
         self._runner = on.task.runner
 
     def batches(self, matches: Listed, *, gathers: bool = True) -> Generator[pa.RecordBatch]:
-        job = replace(matches.job, finish=matches.decoder, gathers=gathers)
+        decoder, most = matches.decoder, room(self._local.task.machine)
+
+        def decode(columns: Columns) -> Iterator[pa.RecordBatch]:
+            """The worker makes the first batch, which is usually all. The rest wait as numbers."""
+            batches = looked_up(decoder.numbers(columns), decoder.lookups, most)
+            return chain(iter([next(batches)]), batches)
+
+        with closing(self._found(replace(matches.job, finish=decode, gathers=gathers))) as found:
+            yield from chain.from_iterable(found)
+
+    def _found(self, job: Listing) -> Generator[Any]:
         if job.slices > 1:
             yield from self._runner.stream(job)
         elif job.slices:

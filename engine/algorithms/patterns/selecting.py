@@ -1,8 +1,9 @@
 """Evaluates conditions for the kernels, on the whole graph or on a batch of matches, and decodes their rows."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from kq.engine.algorithms.patterns.keys import comparable_keys
 from kq.engine.algorithms.patterns.literals import compared_with_literal
 from kq.engine.algorithms.patterns.relations import NOTHING, text_of, where
 from kq.engine.backends.relational import ROW
+from kq.engine.execution.batching import Lookups, looked_up, with_values
 from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.errors import Error
 from kq.grammar.functions import is_volatile
@@ -92,8 +94,27 @@ class Decoder:
         numbers = {name: no_lists if name in self.lists else _NO_NUMBERS for name in (*self.reads, NOTHING)}
         return self(numbers | {name: np.zeros(0) for name in self.reads if attribute_of(name) == COST})
 
+    @cached_property
+    def lookups(self) -> Lookups:
+        """The columns whose values may be of any size."""
+        return {
+            column: values
+            for column, (_, values) in self.sources.items()
+            if values is not None and not pa.types.is_primitive(values.type)
+        }
+
     def __call__(self, found: Columns) -> pa.RecordBatch:
-        arrays = [_picked(found[source], values) for source, values in self.sources.values()]
+        return with_values(self.numbers(found), self.lookups)
+
+    def batches(self, found: Columns) -> Iterator[pa.RecordBatch]:
+        return looked_up(self.numbers(found), self.lookups, None)
+
+    def numbers(self, found: Columns) -> pa.RecordBatch:
+        """The rows but for `lookups`."""
+        arrays = [
+            _picked(found[source], None if column in self.lookups else values)
+            for column, (source, values) in self.sources.items()
+        ]
         if self.weights:
             weights = [values.take(found[vertex]) for vertex, values in self.weights.items()]
             while weights[1:]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from kq.engine.backends.base import DriverBackend, Loaded
-from kq.engine.backends.computed import JobRows, NumberedRows
+from kq.engine.backends.computed import Decoding, JobRows, NumberedRows
 from kq.engine.backends.local import finishing
 from kq.engine.backends.run import Registry
 from kq.engine.execution.rows import ArrowRows, Rows
@@ -149,10 +149,12 @@ class LocalBackend(DriverBackend):
         output, analysis = run.compute(), plan.analysis
         if isinstance(output, pa.Table):
             return ArrowRows(output)
+        holds = dict(analysis.spec.columns)
         if not isinstance(output, StreamJob):
-            return NumberedRows(output, run.decode, {name: name for name in plan.columns})
-        numbering = Numbering(run.numbering.ids)  # Without the lookup table that it has cached.
-        decode = partial(numbering.decode, holds=dict(analysis.spec.columns), weighted=analysis.weighted)
+            decode = Decoding(run.numbering, holds, analysis.weighted)
+            return NumberedRows(output, decode, {name: name for name in plan.columns})
+        # Without the lookup table that the numbering has cached.
+        decode = Decoding(Numbering(run.numbering.ids), holds, analysis.weighted)
         return JobRows(output, decode, SelectedRows(self.database, no_rows(plan.columns)))
 
     def finish(self, rows: Rows, clauses: Clauses, task: Task) -> Rows:

@@ -128,9 +128,6 @@ class LocalRun(Run[Declared], ABC):
         """The vertices that `hints.sources` keeps, or else all, ascending."""
         return np.arange(len(self.numbering), dtype=np.int32)
 
-    def decode(self, columns: Columns) -> pa.RecordBatch:
-        return self.numbering.decode(columns, self.analysis.spec.columns, self.analysis.weighted)
-
     @abstractmethod
     def _set_weights(self, option: Option[Any], members: Vertices) -> Floats | None:
         """The `weight` of each of a set's members, if it has that column."""

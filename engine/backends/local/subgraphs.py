@@ -7,11 +7,12 @@ import pyarrow.compute as pc
 
 from kq.engine.backends import subgraphs
 from kq.engine.backends.local.relational import DuckRelational
+from kq.engine.execution.memory import room
 from kq.engine.io.arrays import from_numpy
 from kq.engine.store.assembly import GraphTables
 from kq.engine.store.cache import IndexCache
 from kq.engine.store.catalog import GraphEntry
-from kq.engine.store.database import LEAST_MEMORY, Cursor
+from kq.engine.store.database import Cursor
 from kq.engine.store.indexed import IndexedGraph
 from kq.engine.store.numbering import Numbering
 from kq.engine.store.tables import graph_table, plain_table
@@ -38,7 +39,7 @@ class _LocalDeriver(subgraphs.Deriver):
         self._cursor = cursor
         self._indexes = indexes  # Graphs that are built already, by their vertices and edges.
         self.steps = DuckRelational(cursor)
-        self.memory_limit = max(LEAST_MEMORY, cursor.task.machine.memory_limit)
+        self.memory_limit = room(cursor.task.machine)
 
     def scan(self, table: TableScan) -> str:
         return plain_table(table.key)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from kq.engine.execution.memory import held_bytes
 from kq.engine.execution.rows import ArrowRows, Rows
 from kq.engine.execution.task import Task
 from kq.engine.session.dispatcher import Dispatcher
@@ -144,15 +145,16 @@ class ResultSet:
         return next(source, None)
 
     def _read_head(self, streamed: bool) -> pa.Table:
-        if isinstance(self._rows, ArrowRows):
-            return self._rows.content
+        if (whole := self._rows.whole(self.task)) is not None:
+            return whole
+        most = min(_EAGER_BYTES, held_bytes(self.task.machine))
         source = self.dispatcher.track(self._rows.batches(self.task))
         head = []
         rows = size = 0
         for batch in source:
             head.append(batch)
             rows, size = rows + len(batch), size + batch.get_total_buffer_size()
-            if size > _EAGER_BYTES or (streamed and rows > _EAGER_STREAMED_ROWS):
+            if size > most or (streamed and rows > _EAGER_STREAMED_ROWS):
                 self._unread = source
                 return pa.Table.from_batches(head)
         return _narrow_sums(pa.Table.from_batches(head))

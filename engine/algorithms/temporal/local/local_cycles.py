@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,8 +11,10 @@ import pyarrow as pa
 from kq.engine.algorithms.temporal.local.clock import Clock
 from kq.engine.algorithms.temporal.local.timed_rows import TimedRows
 from kq.engine.backends.local.run import LocalRun
+from kq.engine.execution.memory import BATCH_BYTES
 from kq.engine.io.arrays import from_numpy
 from kq.planner.specs import cycles
+from kq.udfs.primitives.spans import cut_evenly
 from kq.udfs.runtime.arrays import Flags, Vertices
 from kq.udfs.runtime.jobs import Columns, StreamJob, VertexLists
 from kq.udfs.temporal.cycles import EpisodeJob, Problem, RowLists, cycle_lister, plan_search
@@ -44,10 +47,13 @@ class TemporalListJob(EpisodeJob, StreamJob):
 
     def worker(self, stop: Flags) -> Callable[[int], Iterator[Columns]]:
         cycles_of = cycle_lister(self, self.limit, stop)
+        # An edge's attributes may be long.
+        width = sum(each.get_total_buffer_size() / max(1, len(each)) for each in self.values.values())
+        most_edges = int(BATCH_BYTES / (1 + width)) + 1
 
         def rows(index: int) -> Iterator[Columns]:
             listed = 0
-            for batch in cycles_of(index):
+            for batch in chain.from_iterable(_cut(each, most_edges) for each in cycles_of(index)):
                 yield (
                     self._edges(batch, listed * self.slices + index) if self.as_edges else self._lists(batch)
                 )
@@ -72,3 +78,9 @@ class TemporalListJob(EpisodeJob, StreamJob):
             "target": self.targets[rows],
             **{name: column.take(from_numpy(rows)) for name, column in self.values.items()},
         }
+
+
+def _cut(batch: RowLists, most_edges: int) -> Iterator[RowLists]:
+    offsets, rows = batch
+    for first, last in pairwise(cut_evenly(offsets, most_edges)):
+        yield RowLists(offsets[first : last + 1] - offsets[first], rows[offsets[first] : offsets[last]])

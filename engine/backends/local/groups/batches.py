@@ -9,14 +9,17 @@ import pyarrow as pa
 
 from kq.engine.backends.local.groups.run import AbsentVertex, Context, GroupRun, Subgraph
 from kq.engine.backends.local.groups.splitting import Batch
-from kq.engine.execution.rows import BATCH_ROWS
+from kq.engine.execution.memory import BATCH_BYTES
 from kq.engine.io.arrays import from_numpy
 from kq.engine.store.numbering import Numbering
 from kq.errors import Error
 from kq.planner.plan.logical import Hints
 from kq.planner.specs.algorithm import NORMALIZED, ColumnType, Direction, Scale
 from kq.udfs.runtime.arrays import Ints
-from kq.udfs.runtime.jobs import Columns, Runner, StreamJob, VertexLists
+from kq.udfs.runtime.jobs import Columns, Runner, StreamJob, VertexLists, column_bytes
+
+# Vertices then double in width, and each row gains its group.
+_GATHERED_BYTES = BATCH_BYTES // 4
 
 
 class Found(NamedTuple):
@@ -29,7 +32,7 @@ class Found(NamedTuple):
 def analyse_batch(
     contexts: Sequence[Context], batch: Batch, runner: Runner
 ) -> Iterator[tuple[Ints, dict[str, pa.Array]]]:
-    """Each row's group, and the result's columns."""
+    """Each row's group, and the result's columns, in which a text id is its number in the whole graph."""
     first, *others = contexts
     subgraphs = _Subgraphs(batch, first.step.graph.directed)
     for found in _rows(first, subgraphs, runner):
@@ -54,7 +57,10 @@ class _Subgraphs:
 
 
 def _rows(context: Context, subgraphs: _Subgraphs, runner: Runner) -> Iterator[Found]:
-    """An analysis that is not streamed gives all its rows at once."""
+    """The rows come at once where they are to be joined or saved in a checkpoint."""
+    is_whole = context.step.plan.analysis.spec.per_vertex or (
+        context.task.settings.checkpoint_dir is not None and not context.plan.is_streamed
+    )
     count = len(subgraphs.batch.groups)
     unites = count > 1 and context.plan.unites and context.step.plan.analysis.is_separable
     if unites and (united := _united(context, subgraphs.between(0, count), runner)):
@@ -66,8 +72,8 @@ def _rows(context: Context, subgraphs: _Subgraphs, runner: Runner) -> Iterator[F
         subgraph = subgraphs.between(group, group + 1)
         for columns in _of_one_group(context, subgraph, runner):
             waiting.append((subgraph, columns))
-            size += _length(columns)
-            if size > BATCH_ROWS and context.plan.is_streamed:
+            size += sum(map(column_bytes, columns.values()))
+            if size > _GATHERED_BYTES and not is_whole:
                 yield _concatenated(context, waiting)
                 waiting, size = [], 0
     if waiting:
@@ -146,7 +152,7 @@ def _matched(context: Context, vertices: Any, subgraphs: _Subgraphs, runner: Run
 
 def _decoded(context: Context, found: Found, batch: Batch) -> dict[str, pa.Array]:
     analysis = context.step.plan.analysis
-    rows = Numbering(batch.ids).decode(found.columns, analysis.spec.columns, analysis.weighted)
+    rows = Numbering(batch.codes).decode(found.columns, analysis.spec.columns, analysis.weighted)
     return {name: rows[own] for name, own in context.step.outputs.items()}
 
 

@@ -1,5 +1,6 @@
 """Keeps the rows of finished groups in a checkpoint, so that the same query resumes with the others."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,15 +39,15 @@ class GroupInputs:
 
 
 class SavedRows:
-    """A group's rows come in one batch, so the saved ones are those of whole groups."""
+    """A group's rows are added at once, so the saved ones are those of whole groups."""
 
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._checkpoint = checkpoint
         saved = checkpoint.load()
         self.batches: list[pa.RecordBatch] = list(pa.ipc.open_stream(saved[1].tobytes())) if saved else []
 
-    def add(self, batch: pa.RecordBatch) -> None:
-        self.batches.append(batch)
+    def add(self, batches: Iterable[pa.RecordBatch]) -> None:
+        self.batches += batches
         if self._checkpoint.due:
             self.save()
 

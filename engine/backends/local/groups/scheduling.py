@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from kq.engine.backends.computed import Decoding
 from kq.engine.backends.local.groups.batches import analyse_batch
 from kq.engine.backends.local.groups.plan import GroupPlan
 from kq.engine.backends.local.groups.run import Context
 from kq.engine.backends.local.groups.saving import GroupInputs, SavedRows
 from kq.engine.backends.local.groups.splitting import Batch, SplitEdges
-from kq.engine.execution.rows import BATCH_ROWS, Rows, at_least_one
+from kq.engine.execution.batching import looked_up, merged
+from kq.engine.execution.memory import MORE_MEMORY, room
+from kq.engine.execution.rows import Rows, at_least_one
 from kq.engine.execution.task import Task
 from kq.engine.io.arrays import from_numpy
 from kq.errors import Error
@@ -79,11 +82,18 @@ class GroupedAnalysis:
     def batches(
         self, schema: pa.Schema, stream: Callable[[StreamJob], Generator[Columns]]
     ) -> Iterator[pa.RecordBatch]:
+        for part in self.parts(schema, stream):
+            yield from part
+
+    def parts(
+        self, schema: pa.Schema, stream: Callable[[StreamJob], Generator[Columns]]
+    ) -> Iterator[Iterator[pa.RecordBatch]]:
+        """The batches of each part. Under a checkpoint a part is some whole groups."""
         for columns in self._of_large_groups():
-            yield self._record_batch(columns, schema)
+            yield self._record_batches(columns, schema)
         with closing(stream(self._job)) as found:
             for columns in found:
-                yield self._record_batch(columns, schema)
+                yield self._record_batches(columns, schema)
 
     def report_notices(self) -> None:
         """Thousands of groups may each have something to say, so only the first does, warnings foremost."""
@@ -103,7 +113,7 @@ class GroupedAnalysis:
                 raise Error(
                     f"The group {batch.key_of(0)!r} needs about {format_bytes(need)} of memory, and memory_limit "
                     f"leaves {format_bytes(max(0, self._task.runner.spare_bytes))} beside the edge rows",
-                    hint="Raise memory_limit, or SET backend = 'spark'.",
+                    hint=MORE_MEMORY,
                 )
             yield from _columns(self._contexts, batch, self._runner)
 
@@ -130,15 +140,25 @@ class GroupedAnalysis:
             for each in self._contexts
         )
 
-    def _record_batch(self, columns: Any, schema: pa.Schema) -> pa.RecordBatch:
+    def _record_batches(self, columns: Any, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         groups = from_numpy(columns[_GROUP], np.int64)
-        own = {self._plan.key: self._edges.keys.take(groups), _GROUP: groups}
-        arrays = [own.get(field.name, columns.get(field.name)) for field in schema]
-        typed = [
-            each if each.type == field.type else each.cast(field.type)
-            for each, field in zip(arrays, schema, strict=True)
-        ]
-        return pa.RecordBatch.from_arrays(typed, schema=schema)
+        own = {**columns, self._plan.key: groups, _GROUP: groups}
+        lookups = {self._plan.key: self._edges.keys}
+        for step in self._plan.steps:
+            ids = Decoding(self._edges.numbering, step.plan.analysis.spec.columns, False).lookups
+            # A column of nothing but NULLs has no type.
+            lookups |= {
+                name: ids[column]
+                for name, column in step.outputs.items()
+                if column in ids and name in schema.names and own[name].type != pa.null()
+            }
+        numbers = pa.RecordBatch.from_arrays([own[name] for name in schema.names], schema.names)
+        for batch in looked_up(numbers, lookups, room(self._task.machine)):
+            typed = [
+                each if each.type == field.type else each.cast(field.type)
+                for each, field in zip(batch.columns, schema, strict=True)
+            ]
+            yield pa.RecordBatch.from_arrays(typed, schema=schema)
 
 
 @dataclass(frozen=True)
@@ -150,7 +170,7 @@ class GroupedRows(Rows):
     schema: pa.Schema
 
     def batches(self, task: Task) -> Generator[pa.RecordBatch]:
-        yield from at_least_one(_merged(self._computed(task)), self.schema)
+        yield from at_least_one(merged(self._computed(task)), self.schema)
 
     def _computed(self, task: Task) -> Iterator[pa.RecordBatch]:
         is_saved = task.settings.checkpoint_dir is not None and not self.plan.is_streamed
@@ -166,8 +186,8 @@ class GroupedRows(Rows):
         if finished:
             inform(f"Resuming from a checkpoint, with {counted(len(finished), 'group')} done.")
         analysis = GroupedAnalysis(self.plan, self.edges, task, task.runner, finished)
-        for batch in analysis.batches(self.schema.append(pa.field(_GROUP, pa.int64())), task.runner.stream):
-            saved.add(batch)
+        for part in analysis.parts(self.schema.append(pa.field(_GROUP, pa.int64())), task.runner.stream):
+            saved.add(part)
         saved.save()
         analysis.report_notices()
         return [batch.drop_columns(_GROUP) for batch in saved.batches]
@@ -226,17 +246,3 @@ class _InlineRunner(ThreadRunner):
 def _columns(contexts: Sequence[Context], batch: Batch, runner: Runner) -> Iterator[Columns]:
     for groups, columns in analyse_batch(contexts, batch, runner):
         yield {_GROUP: groups, **columns}
-
-
-def _merged(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Each batch costs the database a statement."""
-    waiting: list[pa.RecordBatch] = []
-    size = 0
-    for batch in batches:
-        waiting.append(batch)
-        size += len(batch)
-        if size >= BATCH_ROWS:
-            yield pa.concat_batches(waiting)
-            waiting, size = [], 0
-    if waiting:
-        yield pa.concat_batches(waiting)

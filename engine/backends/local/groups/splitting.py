@@ -79,6 +79,13 @@ class Batch:
     def ids(self) -> pa.Array:
         return self._edges.numbering.ids.take(from_numpy(self.originals))
 
+    @cached_property
+    def codes(self) -> pa.Array:
+        """Each vertex's id if that is an integer, and otherwise its number in the whole."""
+        return (
+            self.ids if self._edges.numbering.ids.type == pa.int64() else from_numpy(self.originals, np.int64)
+        )
+
     def column(self, name: str) -> pa.Array:
         """A column of the edge rows."""
         if name not in self._columns:

@@ -15,7 +15,7 @@ from kq.engine.backends.spark.tables.column_types import for_spark
 from kq.engine.execution.runner import SessionRunner
 from kq.udfs.runtime import arrow
 from kq.udfs.runtime.arrays import Array
-from kq.udfs.runtime.jobs import Columns, Item, Outcome, StreamJob, SumJob
+from kq.udfs.runtime.jobs import Item, Outcome, StreamJob, SumJob
 
 # A short job ends within the first wave. A long one shows its pace there, and goes on in even waves.
 FIRST_WAVE_SECONDS = 1.5
@@ -74,7 +74,7 @@ class BroadcastRunner:
     def stream(
         self,
         job: StreamJob,
-        decode: Callable[[Columns], pa.RecordBatch],
+        decode: arrow.Decoder,
         empty: pa.RecordBatch,
         limit: int | None,
     ) -> DataFrame:
