@@ -21,7 +21,7 @@ from kq.engine.backends.spark.graph.strategies import Strategies
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.host import Host
 from kq.engine.backends.spark.reading import statements
-from kq.engine.backends.spark.reading.assembling import assemble, one_of_each_pair
+from kq.engine.backends.spark.reading.assembling import assemble
 from kq.engine.backends.spark.reading.dialects import all_vertices
 from kq.engine.backends.spark.reading.frames import Read, as_edges, as_vertices
 from kq.engine.backends.spark.reading.sides import with_sides
@@ -35,6 +35,7 @@ from kq.engine.execution.task import Task
 from kq.engine.io.columns import distinct_names
 from kq.engine.io.files import access
 from kq.engine.io.graph_rows import GraphRows
+from kq.engine.store.assembly_rules import EdgeCounts
 from kq.engine.store.catalog import Entry, GraphEntry, TableEntry
 from kq.errors import Error
 from kq.grammar.names import Name
@@ -335,21 +336,24 @@ class SparkBackend(Backend):
     ) -> Loaded[GraphEntry]:
         size = edges.count + (listed.count if listed else 0)
         with Supersteps(query, size, self._partitions(size)) as steps:
-            vertices, rows, notices = assemble(steps, edges.rows, listed.rows if listed else None)
             directed = edges.directed if directed is None else directed
-            kept = rows if directed else one_of_each_pair(steps, rows)
-            entry = self.graph_entry(steps, name, vertices, kept, bool(directed))
-        entry.statistics = replace(
-            entry.statistics, mirrors=rows.count - kept.count, direction_assumed=directed is None
-        )
+            vertices, rows, counts, mirrors, notices = assemble(steps, edges, listed, bool(directed))
+            entry = self.graph_entry(steps, name, vertices, rows, bool(directed), counts)
+        entry.statistics = replace(entry.statistics, mirrors=mirrors, direction_assumed=directed is None)
         return Loaded(
             entry, edges.description, [*edges.notices, *(listed.notices if listed else []), *notices]
         )
 
     def graph_entry(
-        self, steps: Supersteps, name: str, vertices: Table, edges: Table, directed: bool
+        self,
+        steps: Supersteps,
+        name: str,
+        vertices: Table,
+        edges: Table,
+        directed: bool,
+        counts: EdgeCounts | None = None,
     ) -> GraphEntry:
-        statistics = persisting.measure_graph(steps, vertices, edges, directed)
+        statistics = persisting.measure_graph(steps, vertices, edges, directed, counts)
         held = {"vertices": persisting.detach(steps, vertices), "edges": persisting.detach(steps, edges)}
         return self._hold(GraphEntry(name, [], statistics), held)
 

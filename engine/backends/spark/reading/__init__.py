@@ -9,5 +9,6 @@ delta        Delta tables
 frames       the rules for ids and weights, on typed rows
 dialects     Neo4j's and KONECT's rules, and what only the driver can read
 spellings    dates, and ids spelt as floats
+census       a large graph's vertices, and the number of its distinct edges
 assembling   one consistent graph of what was read
 """

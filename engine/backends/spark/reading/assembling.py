@@ -1,52 +1,78 @@
 """Makes one consistent graph of the rows that were read, as store/assembly.py does."""
 
+from typing import NamedTuple
+
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
+from kq.engine.backends.spark.reading.census import take_census
+from kq.engine.backends.spark.reading.frames import Read
+from kq.engine.backends.spark.tables import packing
 from kq.engine.backends.spark.tables.column_types import quoted
-from kq.engine.store.assembly_rules import conflicting_rows, least_repeated_id, unlisted_notices
+from kq.engine.store.assembly_rules import EdgeCounts, conflicting_rows, least_repeated_id, unlisted_notices
+
+_SIGN = "IF(source < target, 1, IF(source > target, -1, 0))"
+_PAIR = "least(source, target), greatest(source, target)"
 
 
-def assemble(steps: Supersteps, rows: DataFrame, listed: DataFrame | None) -> tuple[Table, Table, list[str]]:
-    """Every vertex once in the order of ids, the edges, and notices."""
-    kinds = {kind for _, kind in rows.dtypes[:2] + ([] if listed is None else listed.dtypes[:1])}
+class Assembled(NamedTuple):
+    vertices: Table  # Each once, in the order of ids.
+    edges: Table
+    counts: EdgeCounts | None  # If they came with the work.
+    mirrors: int
+    notices: list[str]
+
+
+def assemble(steps: Supersteps, read: Read, listed: Read | None, directed: bool) -> Assembled:
+    kinds = {kind for _, kind in read.rows.dtypes[:2] + (listed.rows.dtypes[:1] if listed else [])}
     id_type = "bigint" if kinds == {"bigint"} else "string"
-    edges = steps.materialize_compact(_with_ids(rows, 2, id_type))
-    ends = f"SELECT explode(array(source, target)) AS id FROM {edges}"
+    rows, census = _with_ids(read.rows, 2, id_type), None
+    if read.count < packing.LEAST_PACKED_ROWS:
+        edges = steps.materialize_compact(rows)
+        ids = steps.sql(f"SELECT explode(array(source, target)) AS id FROM {edges}").distinct()
+    else:
+        packed = packing.materialize_packed(steps, rows)
+        edges, census = packed.rows, take_census(steps, packed, directed)
+        ids = census.ids
     if listed is None:
-        return _in_order(steps, steps.sql(f"SELECT DISTINCT id FROM ({ends})")), edges, []
-    named = steps.materialize_compact(_with_ids(listed, 1, id_type))
-    once = _each_once(steps, named)
-    ids = steps.sql(f"{ends} UNION SELECT id FROM {once}")
-    vertices = _in_order(steps, ids.join(once.frame, "id", "left"))
-    return vertices, edges, unlisted_notices(vertices.count - once.count)
+        vertices, notices = _in_order(steps, ids), []
+    else:
+        once = _each_once(steps, steps.materialize_compact(_with_ids(listed.rows, 1, id_type)))
+        vertices = _in_order(
+            steps, ids.union(once.frame.select("id")).distinct().join(once.frame, "id", "left")
+        )
+        notices = unlisted_notices(vertices.count - once.count)
+    kept = edges
+    if not directed:
+        # Mirrors cancel in the balance, which spares nearly every other graph the exact test.
+        sums = f"SELECT count_if(source < target), sum({_SIGN} * bigint(hash({_PAIR}))) FROM {edges}"
+        forward, balance = (census.forward, census.balance) if census else steps.row(sums)
+        if forward and not balance:
+            kept = _one_of_each_pair(steps, edges)
+    counts = census and EdgeCounts(
+        kept.count, census.simple, census.loops if kept is edges else kept.count - census.forward
+    )
+    return Assembled(vertices, kept, counts, edges.count - kept.count, notices)
 
 
-def one_of_each_pair(steps: Supersteps, edges: Table) -> Table:
+def _one_of_each_pair(steps: Supersteps, edges: Table) -> Table:
     """The rows without their mirrors, by the rule of store/mirrors.py."""
-    # Mirrors cancel in this sum, which spares nearly every other graph the sort below.
-    signed = "IF(source < target, 1, IF(source > target, -1, 0))"
-    pair = "least(source, target), greatest(source, target)"
-    forward, balance = steps.row(
-        f"SELECT count_if(source < target), sum({signed} * bigint(hash({pair}))) FROM {edges}"
-    )
-    if not forward or balance:
-        return edges
     names = list(map(quoted, edges.frame.columns))
-    alike = f"PARTITION BY {', '.join([pair, *names[2:]])}"
-    marked = steps.materialize(f"""
-        SELECT *, sum(kq_sign) OVER ({alike}) AS kq_balance, count(*) OVER ({alike}) AS kq_copies,
-            row_number() OVER ({alike} ORDER BY kq_row) AS kq_place
-        FROM (SELECT *, {signed} AS kq_sign, monotonically_increasing_id() AS kq_row FROM {edges})""")
-    unpaired, lone_loops = steps.row(
-        f"SELECT count_if(kq_balance <> 0), count_if(kq_copies % 2 = 1) FROM {marked}"
-    )
+    alike = ", ".join([_PAIR, *names[2:]])
+    unpaired, loops, lone_loops = steps.row(f"""
+        SELECT count_if(kq_balance <> 0), count_if(kq_is_loop), count_if(kq_copies % 2 = 1) FROM (
+            SELECT sum({_SIGN}) AS kq_balance, any(source = target) AS kq_is_loop, count(*) AS kq_copies
+            FROM {edges} GROUP BY {alike})""")
     if unpaired:
         return edges
-    kept = "kq_sign >= 0" if lone_loops else "kq_sign > 0 OR (kq_sign = 0 AND kq_place % 2 = 1)"
-    return steps.materialize_compact(
-        steps.sql(f"SELECT {', '.join(names)} FROM {marked} WHERE {kept} ORDER BY kq_row")
-    )
+    kept = f"SELECT * FROM {edges} WHERE source <= target"
+    if loops and not lone_loops:  # Each loop is listed twice too.
+        kept = f"""
+            SELECT {", ".join(names)} FROM (
+                SELECT *, row_number() OVER (PARTITION BY {alike} ORDER BY kq_row) AS kq_place
+                FROM (SELECT *, monotonically_increasing_id() AS kq_row FROM ({kept}))
+            ) WHERE source < target OR kq_place % 2 = 1 ORDER BY kq_row"""
+    return packing.materialize_many(steps, steps.sql(kept), edges.count // 2)
 
 
 def _with_ids(rows: DataFrame, count: int, id_type: str) -> DataFrame:

@@ -55,12 +55,15 @@ def _table(batches: Sequence[pa.RecordBatch]) -> pa.Table:
     return pa.Table.from_batches(batches).rename_columns(distinct_names(batches[0].schema.names))
 
 
-def measure_graph(steps: Supersteps, vertices: Table, edges: Table, directed: bool) -> GraphStatistics:
-    ends = "source, target" if directed else "least(source, target), greatest(source, target)"
-    simple, loops = steps.row(f"""
-        SELECT count_if(a <> b), coalesce(sum(IF(a = b, copies, 0)), 0)
-        FROM (SELECT {ends}, count(*) FROM {edges} GROUP BY 1, 2) AS pairs(a, b, copies)""")
+def measure_graph(
+    steps: Supersteps, vertices: Table, edges: Table, directed: bool, counts: EdgeCounts | None
+) -> GraphStatistics:
+    if counts is None:
+        ends = "source, target" if directed else "least(source, target), greatest(source, target)"
+        simple, loops = steps.row(f"""
+            SELECT count_if(a <> b), coalesce(sum(IF(a = b, copies, 0)), 0)
+            FROM (SELECT {ends}, count(*) FROM {edges} GROUP BY 1, 2) AS pairs(a, b, copies)""")
+        counts = EdgeCounts(edges.count, simple, loops)
     columns = columns_of(vertices.frame)
     text_id = find_text_id(vertices.frame, "id") if columns["id"] == "VARCHAR" else None
-    counts = EdgeCounts(edges.count, simple, loops)
     return graph_statistics(columns, columns_of(edges.frame), directed, vertices.count, counts, text_id)
