@@ -85,7 +85,7 @@ def find_embedded(tokens: Sequence[Token]) -> Iterator[Found]:
             closed = levels.pop()
         elif word == ",":
             level.commas += 1
-        elif _starts_a_clause(words, index, level):
+        elif words[index - 1 : index + 2] == ["(", "VALUES", "("] or _starts_a_clause(words, index, level):
             level.clause = word
         index += 1
 
