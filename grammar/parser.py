@@ -85,6 +85,8 @@ def _parse(span: Span, start: str, option_words: Mapping[str, Follows]) -> Branc
                 terminal = "NEXT_ASSIGNMENT"
             elif word == "FOR" and _PARAMETERS_AHEAD.match(text, token.end_pos):
                 terminal = "BEFORE_PARAMETERS"
+            elif token.type in ("X", "Y", "EDGE") and not _can_shift(parser.parser_state, token.type):
+                token.type = "WORD"  # LALR offers these keywords of DRAW after any name.
             elif TIME_UNIT.fullmatch(word):
                 terminal = "TIME_UNIT"
             elif (
@@ -237,6 +239,8 @@ class _Builder:
             title=self.argument(node, "title"),
             labels=self.argument(node, "labels"),
             width=self.expression(node, "width"),
+            axes=tuple(map(self.column, self.clause(node, "axes"))),
+            edge_label=self.expression(node, "edge_label"),
             replace=bool(branches(node, "replace")),
         )
 

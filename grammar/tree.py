@@ -181,6 +181,8 @@ class Present(Node):
     title: Atom | None
     labels: Atom | None
     width: Expression | None
+    axes: tuple[Column, ...]  # X and Y, or neither.
+    edge_label: Expression | None
     replace: bool
 
 

@@ -28,7 +28,7 @@ SQL_WORDS = re.findall(
     "INTERVAL LEFT LIKE LIMIT NOT NULL OF ON OR ORDER SIZE THEN TO TOP TRUE UNION USING WHEN WHERE WITH",
 )
 
-DRAW_OPTIONS = ("TO", "SIZE", "COLOR", "CATEGORIES", "WIDTH", "LABELS", "TITLE")
+DRAW_OPTIONS = ("TO", "SIZE", "COLOR", "CATEGORIES", "X", "WIDTH", "EDGE LABEL", "LABELS", "TITLE")
 MATCH_PHRASES = (
     *("OF", "REPEATABLE ELEMENTS", "ANY SHORTEST", "ALL SHORTEST", "ACYCLIC", "SIMPLE", "WHERE", "MATCH"),
     *("OPTIONAL MATCH", "WITH", "RETURN", "DISTINCT", "ORDER BY", "SKIP", "LIMIT", "TOP", "INTO"),
@@ -89,11 +89,11 @@ _OPTIONS = [
 ]
 _KEYWORDS = {
     *SQL_WORDS,
-    *DRAW_OPTIONS,
+    *(word for phrase in DRAW_OPTIONS for word in phrase.split()),
     *("PIVOT", "UNPIVOT", "QUERIES"),
     *(word for spec in STATEMENTS for word in spec.name.split()),
     *(word for option in _OPTIONS for phrase in option.phrases for word in phrase.split()),
-} - {"SOURCE", "TARGET", "WEIGHT"}  # These are far more often columns.
+} - {"SOURCE", "TARGET", "WEIGHT", "X", "LABEL"}  # These are far more often columns.
 _BY_KIND = {"STRING": String, "UNCLOSED": String, "NUMBER": Number, "PARAMETER": Name.Variable}
 
 

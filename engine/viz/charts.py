@@ -1,6 +1,6 @@
 """The kinds of chart. Each draws rows that are already aggregated onto Matplotlib axes."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -8,15 +8,17 @@ from numpy.typing import NDArray
 
 from kq.engine.viz.figures import MUTED
 from kq.engine.viz.scales import PALETTE, Categories, hex_colors
-from kq.engine.viz.text import brief, printable
+from kq.engine.viz.text import brief, printable, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
 Numbers = NDArray[np.float64]
+Values = NDArray[Any]  # Numbers or times.
 
 _MAX_BARS = 60
+_CHARACTERS_ACROSS = 95
 
 
 def degree_distribution(axes: "Axes", series: dict[str, tuple[Numbers, Numbers]]) -> None:
@@ -69,12 +71,73 @@ def ranking(axes: "Axes", labels: list[str], scores: Numbers, score_name: str) -
     places = np.arange(len(labels))
     bars = axes.barh(places, scores, color=PALETTE[0], height=0.72)
     axes.bar_label(bars, [brief(score) for score in scores], padding=4, color=MUTED, size=9)
-    axes.set_yticks(places, [printable(label) for label in labels], size=10)
+    axes.set_yticks(places, shortened(labels, 40), size=10)
     axes.set(xlabel=printable(score_name), ylim=(max(len(labels), 6) - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)
     axes.margins(x=0.1)
     _plain_numbers(axes.xaxis)
     axes.grid(axis="x")
+
+
+def bars(axes: "Axes", labels: list[str], scores: Numbers, score_name: str) -> None:
+    """A labelled column for each row, from the left."""
+    drawn = axes.bar(np.arange(len(labels)), scores, color=PALETTE[0], width=0.72)
+    texts = [brief(score) for score in scores]
+    if len(labels) * (max(map(len, texts)) + 1) <= _CHARACTERS_ACROSS:
+        axes.bar_label(drawn, texts, padding=3, color=MUTED, size=9)
+    axes.set_ylabel(printable(score_name))
+    _name_places(axes, labels, is_upright=True)
+
+
+def strips(axes: "Axes", labels: list[str], values: Numbers, is_upright: bool) -> None:
+    """A point for each row, scattered a little about its name so that equal values show."""
+    names = {name: place for place, name in enumerate(dict.fromkeys(labels))}
+    places = np.array([names[label] for label in labels]) + np.random.default_rng(0).uniform(
+        -0.2, 0.2, len(labels)
+    )
+    _scatter(axes, *((places, values) if is_upright else (values, places)), PALETTE[0])
+    _name_places(axes, list(names), is_upright)
+
+
+def points(axes: "Axes", across: Values, up: Values, joined: bool) -> None:
+    if joined:
+        axes.plot(across, up, color=PALETTE[0], marker="o" if len(up) <= _MAX_BARS else "", gid="line")
+    else:
+        _scatter(axes, across, up, PALETTE[0])
+    axes.grid()
+
+
+def colored_points(axes: "Axes", across: Values, up: Values, groups: pa.Array, scale: Categories) -> None:
+    _scatter(axes, across, up, hex_colors(scale.colors(groups)))
+    texts, colors = zip(*scale.legend(), strict=True)
+    for text, color in zip(shortened(texts, 20), colors, strict=True):
+        axes.scatter([], [], c=color, label=" " + text)  # A leading _ would hide the entry.
+    axes.legend(title=scale.name, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def label_axis(axes: "Axes", which: Literal["x", "y"], name: str, values: Values) -> None:
+    """Name an axis and mark it as its values need: with dates, whole numbers or powers of ten."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.ticker import MaxNLocator
+
+    axis, name = axes.xaxis if which == "x" else axes.yaxis, printable(name, 60)
+    if values.dtype.kind == "M":
+        axis.set_major_locator(locator := AutoDateLocator(minticks=3))
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+    else:
+        if 0 < 1000 * values.min() < values.max() > 50 * np.median(values):
+            axes.set(**{f"{which}scale": "log"})
+            name += " (log scale)"
+        else:
+            is_whole = bool((values % 1 == 0).all())
+            bins = 5 if np.abs(values).max() >= 1e7 else "auto"
+            axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=is_whole, min_n_ticks=1))
+        _plain_numbers(axis)
+    axis.set_label_text(name)
+
+
+def subtitle(axes: "Axes", text: str) -> None:
+    axes.annotate(text, (0, 1), (0, 9), xycoords="axes fraction", textcoords="offset points", color=MUTED)
 
 
 def clusters(axes: "Axes", points: Numbers, names: list[str], labels: pa.Array, scale: Categories) -> None:
@@ -89,16 +152,29 @@ def clusters(axes: "Axes", points: Numbers, names: list[str], labels: pa.Array, 
         points = points @ directions[:, :-3:-1]
         shares = variances[::-1] / (variances.sum() or 1)
         names = [f"principal component {n + 1} ({shares[n]:.0%} of variance)" for n in range(2)]
-    size = np.clip(400 / np.sqrt(len(points)), 3, 40)
-    colors = hex_colors(scale.colors(labels))
-    axes.scatter(
-        points[:, 0], points[:, 1], s=size, c=colors, alpha=0.8, lw=0, rasterized=len(points) > 10_000
-    )
-    for text, color in scale.legend():
-        axes.scatter([], [], c=color, label=" " + printable(text, 20))  # A leading _ would hide the entry.
-    axes.legend(title=scale.name, loc="upper left", bbox_to_anchor=(1, 1))
+    colored_points(axes, points[:, 0], points[:, 1], labels, scale)
     axes.set(xlabel=printable(names[0], 60), ylabel=printable(names[1], 60))
     _plain_numbers(axes.xaxis, axes.yaxis)
+
+
+def _scatter(axes: "Axes", across: Values, up: Values, colors: str | list[str]) -> None:
+    size = np.clip(400 / np.sqrt(len(up)), 3, 40)
+    axes.scatter(across, up, s=size, c=colors, alpha=0.8, lw=0, rasterized=len(up) > 10_000, gid="points")
+
+
+def _name_places(axes: "Axes", labels: list[str], is_upright: bool) -> None:
+    """Names at 0, 1, 2 and so on along one axis, and numbers along the other."""
+    texts, places = shortened(labels, 28), np.arange(len(labels))
+    size = 10 if len(labels) <= 30 else 7
+    if not is_upright:
+        axes.set_yticks(places, texts, size=size)
+        axes.invert_yaxis()
+    elif len(texts) * (max(map(len, texts)) + 2) <= _CHARACTERS_ACROSS:
+        axes.set_xticks(places, texts, size=size)
+    else:
+        axes.set_xticks(places, texts, size=size, rotation=45, ha="right", rotation_mode="anchor")
+    _plain_numbers(axes.yaxis if is_upright else axes.xaxis)
+    axes.grid(axis="y" if is_upright else "x")
 
 
 def _columns(axes: "Axes", values: Numbers, heights: Numbers, label: str) -> None:

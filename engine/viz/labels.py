@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from kq.engine.viz.layout import Points
 from kq.engine.viz.scales import HEIGHT, WIDTH
 from kq.engine.viz.scene import Scene
-from kq.engine.viz.text import printable
+from kq.engine.viz.text import shortened
 
 LABEL_SIZE = 12
+MAX_LENGTH = 32
 _OVERHANG = 45.0  # How far a label may reach beyond the canvas.
 _MARGIN = 10.0  # How far a label keeps from other vertices, if it can.
-_HEAD_RADIUS = 4.0
 _MAX_ALL_TRIED = 200
 _DEFAULT_TRIED = 40
 _DEFAULT_REQUIRED = 20
@@ -31,22 +31,26 @@ class Label(NamedTuple):
     has_leader: bool
 
 
-def place_labels(scene: Scene, width_of: Callable[[str], float]) -> list[Label]:
-    """Largest vertex first. A required label moves away until it finds room, and another is left out."""
+def place_labels(scene: Scene, width_of: Callable[[str], float], edge_labels: Points) -> list[Label]:
+    """Largest vertex first. A required label moves away until it finds room, and another is left out.
+
+    `edge_labels` are discs that are taken already: x, y and radius.
+    """
     placed: list[Label] = []
     taken = np.empty((0, 4))
-    heads = scene.arrowheads.mean(axis=1)
+    heads, texts = scene.arrowhead_discs, shortened(scene.labels, MAX_LENGTH)
     for vertex, is_required in _wanted(scene):
-        text = printable(scene.labels[vertex], 32)
+        text = texts[vertex]
         half = np.array([width_of(text) / 2 + 1.5, 0.58 * LABEL_SIZE])
         gaps = _GAPS if is_required else _GAPS[:2]
         middles = _middles(scene.positions[vertex], scene.radii[vertex] + gaps, half)
         boxes = np.hstack([middles - half, middles + half])
         harm = 1000 * _shared_area(boxes, taken) + _overlap(middles, half, scene.positions, scene.radii)
+        harm += _overlap(middles, half, edge_labels[:, :2], edge_labels[:, 2])
         # Next to another vertex, a label would seem to name that one.
         margins = np.where(np.arange(len(scene.radii)) == vertex, 0, scene.radii + _MARGIN)
         clutter = _overlap(middles, half, scene.positions, margins)
-        clutter += _overlap(middles, half, heads, np.full(len(heads), _HEAD_RADIUS))
+        clutter += _overlap(middles, half, heads[:, :2], heads[:, 2])
         best = int(np.lexsort((clutter, np.repeat(gaps, len(_HEADINGS)), harm))[0])
         if is_required or harm[best] == 0:
             taken = np.vstack([taken, boxes[best]])
@@ -62,7 +66,9 @@ def _wanted(scene: Scene) -> Iterator[tuple[int, bool]]:
         # Among vertices of one size there is no reason to name some and not others.
         least = scene.radii[largest_first[_DEFAULT_TRIED]]
         largest_first = [vertex for vertex in largest_first if scene.radii[vertex] > least]
-    return ((vertex, rank < _DEFAULT_REQUIRED) for rank, vertex in enumerate(largest_first))
+    # An edge's label says little unless both its ends have names.
+    required = _DEFAULT_REQUIRED if scene.edges.labels is None else 2 * _DEFAULT_TRIED
+    return ((vertex, rank < required) for rank, vertex in enumerate(largest_first))
 
 
 def _middles(centre: Points, reaches: NDArray[np.float64], half: Points) -> Points:

@@ -69,6 +69,27 @@ def pushed_apart(centres: Points, radii: NDArray[np.float64]) -> Points:
     return centres
 
 
+def off_the_edges(centres: Points, radii: NDArray[np.float64], edges: NDArray[np.int64]) -> Points:
+    """Move discs off the edges that pass through them, which would seem to end there."""
+    centres, (sources, targets) = centres.copy(), edges.T
+    vertices = np.arange(len(centres))[:, None]
+    is_other = (vertices != sources) & (vertices != targets)
+    for _ in range(60):
+        along = centres[targets] - centres[sources]
+        lengths = np.hypot(*along.T) + 1e-9
+        across = along[:, ::-1] * [1, -1] / lengths[:, None]
+        offsets = centres[:, None] - centres[sources]
+        shares, sides = (offsets * along).sum(axis=2) / lengths**2, (offsets * across).sum(axis=2)
+        depths = np.maximum(radii[:, None] - np.abs(sides), 0) * (is_other & (shares > 0) & (shares < 1))
+        if depths.max(initial=0) < 0.5:
+            break
+        moves = np.copysign(depths, sides) @ across
+        centres = pushed_apart(
+            centres + 0.5 * moves / np.maximum((depths > 0).sum(axis=1), 1)[:, None], radii
+        )
+    return centres
+
+
 def _component(graph: Any, runner: Runner) -> Points:
     """A connected graph, centred on the origin."""
     if graph.vcount() > _MAX_IN_ONE_PIECE:

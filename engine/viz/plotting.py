@@ -1,94 +1,57 @@
-"""PLOT: choose a table's chart by its columns, and aggregate its rows where they lie."""
+"""PLOT: choose a table's chart by its columns."""
 
 import re
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
 
-from kq.engine.io.cells import as_text
 from kq.engine.viz import charts
 from kq.engine.viz.data import Data, Picture, deliver, extension_of
 from kq.engine.viz.figures import FIGURE_EXTENSIONS, rendered, styled_figure
+from kq.engine.viz.plot_axes import chart_of_columns
+from kq.engine.viz.plot_rows import MAX_POINTS, RANKED_ROWS, PlottedTable, row_labels
 from kq.engine.viz.scales import fit_categories, numbers
 from kq.engine.viz.text import printable
-from kq.grammar.names import Name
-from kq.grammar.sql import find_column, quote_name
+from kq.grammar.sql import quote_name
 from kq.notices import inform
 from kq.planner.plan.logical import Plot
-from kq.planner.plan.statistics import ID_COLUMNS, TableStatistics, is_integer_type, is_numeric_type
+from kq.planner.plan.statistics import is_integer_type
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RANKED_ROWS = 25
-MAX_POINTS = 50_000
 _LEVELS = ("distance", "eccentricity", "core")  # Many vertices share each value, so a ranking says little.
 _DEGREES = ("degree", "in_degree", "out_degree")
 _COUNT = re.compile(
     r"n|num|number|freq(uency)?|count(_star)?(\(.*\))?|((n|num)_)?(vertices|nodes)", re.IGNORECASE
 )
 _HISTOGRAM_BINS = 50
-_HUGE = 1e150  # Beyond this a square overflows, so a value counts as infinite.
 
 
 def plot(command: Plot, data: Data) -> Picture | None:
     extension = extension_of(command.file, FIGURE_EXTENSIONS)
-    table = _Table(command.table, data.table(command.table), data)
+    table = PlottedTable(command.table, data.table(command.table), data)
     if table.statistics.rows == 0:
         raise command.table.span.error(f"{command.table.text} has no rows to plot")
     with styled_figure((9, 6), "PLOT") as figure:
         figure.set_layout_engine("constrained")
         axes = figure.add_subplot()
-        title = _chart(axes, table)
-        axes.set_title(printable(f"{command.table.text}: {title}", 75))
+        about = chart_of_columns(axes, table, command.axes) if command.axes else _chart(axes, table)
+        if command.title is None:
+            # The table's name may be a whole subquery, and must not push out what the chart shows.
+            axes.set_title(
+                printable(f"{printable(command.table.text, max(73 - len(about), 12))}: {about}", 85)
+            )
+        else:  # A title of the user's own does not hide that the chart shows only some rows.
+            axes.set_title(printable(command.title, 75), pad=26)
+            charts.subtitle(axes, printable(about, 100))
         picture = deliver(rendered(figure, extension), command.file)
     if command.file:
-        inform(f"Plotted {command.table.text} to {command.file.path}: {title}.")
+        inform(f"Plotted {command.table.text} to {command.file.path}: {about}.")
     return picture
 
 
-@dataclass(frozen=True)
-class _Table:
-    name: Name
-    statistics: TableStatistics
-    data: Data
-
-    def column(self, name: str) -> str:
-        """The column of that name in any letter case, or "" if there is none."""
-        return find_column(name, self.statistics.columns) or ""
-
-    @property
-    def measures(self) -> list[str]:
-        """The numeric columns that are not ids."""
-        types = self.statistics.columns
-        return [name for name in types if is_numeric_type(types[name]) and name.lower() not in ID_COLUMNS]
-
-    def select(self, columns: list[str], finite: list[str], rest: str = "", share: float = 1) -> pa.Table:
-        """Some expressions, over the rows in which the `finite` columns are finite, or a sample of those."""
-        tests = [f"CAST({quote_name(name)} AS DOUBLE) BETWEEN -{_HUGE} AND {_HUGE}" for name in finite]
-        named = ", ".join(f"{expression} AS kq_{at}" for at, expression in enumerate(columns))
-        query = (
-            f"SELECT {named} FROM {quote_name(self.name.key)} WHERE {' AND '.join(tests) or 'TRUE'} {rest}"
-        )
-        rows = self.data.sample(query, share) if share < 1 else self.data.fetch(query)
-        if rows.num_rows == 0:
-            raise self.name.span.error(f"{self.name.text} has no finite {' and '.join(finite)} to plot")
-        return rows
-
-    def series(self, *names: str) -> list[charts.Numbers]:
-        """Whole columns, sorted by the first."""
-        rows = self.select(list(map(quote_name, names)), list(names), "ORDER BY kq_0")
-        return list(map(numbers, rows.columns))
-
-    def tally(self, name: str, expression: str = "") -> tuple[charts.Numbers, charts.Numbers]:
-        """Each value of a column, or of an expression over it, and the number of rows that have it."""
-        rows = self.select([expression or quote_name(name), "count(*)"], [name], "GROUP BY 1 ORDER BY 1")
-        return numbers(rows[0]), numbers(rows[1])
-
-
-def _chart(axes: "Axes", table: _Table) -> str:
+def _chart(axes: "Axes", table: PlottedTable) -> str:
     """Draw the chart that suits the table, and return its title."""
     measures = table.measures
     lowered = [name.lower() for name in measures]
@@ -128,7 +91,7 @@ def _chart(axes: "Axes", table: _Table) -> str:
     return _ranking(axes, table, labels, first)
 
 
-def _label_columns(table: _Table) -> list[str]:
+def _label_columns(table: PlottedTable) -> list[str]:
     """The columns that say which row is which."""
     for names in (["label"], ["name"], ["id"], ["source", "target"]):
         if all(map(table.column, names)):
@@ -136,21 +99,21 @@ def _label_columns(table: _Table) -> list[str]:
     return [name for name in table.statistics.columns if name not in table.measures][:1]
 
 
-def _has_vertex_rows(table: _Table, labels: list[str]) -> bool:
+def _has_vertex_rows(table: PlottedTable, labels: list[str]) -> bool:
     """A mean for each degree, or the degree of each team, is no distribution."""
     if labels:
         return labels[0].lower() in ("id", "label", "name")
     return all(name.lower() in _DEGREES for name in table.measures)
 
 
-def _is_tally(table: _Table) -> bool:
+def _is_tally(table: PlottedTable) -> bool:
     """Whether the second number is named as a count of vertices, and there is one row for each degree."""
     if not _COUNT.fullmatch(table.measures[1]):
         return False
     return bool(table.tally(table.measures[0])[1].max() == 1)
 
 
-def _degrees(axes: "Axes", table: _Table) -> str:
+def _degrees(axes: "Axes", table: PlottedTable) -> str:
     """For a table with a row for each vertex."""
     names = [name for name in table.measures if name.lower() in _DEGREES]
     series = {name: table.tally(name) for name in names}
@@ -160,11 +123,11 @@ def _degrees(axes: "Axes", table: _Table) -> str:
     return "degree distribution"
 
 
-def _ranking(axes: "Axes", table: _Table, labels: list[str], score: str) -> str:
+def _ranking(axes: "Axes", table: PlottedTable, labels: list[str], score: str) -> str:
     columns = list(map(quote_name, [score, *labels]))
     ties = ", ".join(columns[1:])
     rows = table.select(columns, [score], f"ORDER BY kq_0 DESC, {ties} LIMIT {RANKED_ROWS}")
-    charts.ranking(axes, _row_labels(rows.columns[1:]), numbers(rows[0]), score)
+    charts.ranking(axes, row_labels(rows.columns[1:]), numbers(rows[0]), score)
     part = (
         f"top {rows.num_rows} of {table.statistics.rows:,}"
         if rows.num_rows < table.statistics.rows
@@ -173,11 +136,11 @@ def _ranking(axes: "Axes", table: _Table, labels: list[str], score: str) -> str:
     return f"{part} by {score}"
 
 
-def _groups(axes: "Axes", table: _Table, group: str) -> str:
+def _groups(axes: "Axes", table: PlottedTable, group: str) -> str:
     columns = ["count(*)", quote_name(group), "count(*) OVER ()"]
     rows = table.select(columns, [], f"GROUP BY 2 ORDER BY 1 DESC, 2 LIMIT {RANKED_ROWS}")
     charts.ranking(
-        axes, _row_labels([rows[1]]), numbers(rows[0]), "vertices" if table.column("id") else "rows"
+        axes, row_labels([rows[1]]), numbers(rows[0]), "vertices" if table.column("id") else "rows"
     )
     total = rows[2][0].as_py()
     return f"size of each {group}" + (
@@ -185,7 +148,7 @@ def _groups(axes: "Axes", table: _Table, group: str) -> str:
     )
 
 
-def _histogram(axes: "Axes", table: _Table, name: str) -> str:
+def _histogram(axes: "Axes", table: PlottedTable, name: str) -> str:
     column = f"CAST({quote_name(name)} AS DOUBLE)"
     limits = table.select([f"min({column})", f"max({column})"], [name], "HAVING count(*) > 0")
     width = (limits[1][0].as_py() - limits[0][0].as_py()) / _HISTOGRAM_BINS
@@ -198,17 +161,10 @@ def _histogram(axes: "Axes", table: _Table, name: str) -> str:
     return f"distribution of {name}"
 
 
-def _clusters(axes: "Axes", table: _Table, cluster: str, coordinates: list[str]) -> str:
+def _clusters(axes: "Axes", table: PlottedTable, cluster: str, coordinates: list[str]) -> str:
     share = MAX_POINTS / table.statistics.rows
     rows = table.select(list(map(quote_name, [cluster, *coordinates])), coordinates, share=share)
     labels = rows[0].combine_chunks()
     points = np.column_stack(list(map(numbers, rows.columns[1:])))
     charts.clusters(axes, points, coordinates, labels, fit_categories(cluster, labels))
-    return "clusters" + (
-        f", a sample of {rows.num_rows:,} of {table.statistics.rows:,} rows" if share < 1 else ""
-    )
-
-
-def _row_labels(columns: list[pa.ChunkedArray]) -> list[str]:
-    texts = [as_text(column.combine_chunks()).fill_null("NULL").to_pylist() for column in columns]
-    return [" – ".join(row) for row in zip(*texts, strict=True)]
+    return "clusters" + table.part(rows.num_rows, share)

@@ -114,6 +114,7 @@ class Categories:
     values: list[str]
     other_values: int
     has_nulls: bool
+    names: list[str] | None = None  # What the legend calls the values, if not themselves.
 
     def colors(self, column: pa.Array) -> NDArray[np.uint8]:
         places = pc.index_in(as_text(column), pa.array(self.values, pa.large_string()))
@@ -121,7 +122,10 @@ class Categories:
 
     def legend(self) -> list[tuple[str, str]]:
         rest = [f"{self.other_values:,} more"] * bool(self.other_values) + ["no value"] * self.has_nulls
-        return [*zip(self.values, PALETTE, strict=False), *([(", or ".join(rest), MISSING)] if rest else [])]
+        return [
+            *zip(self.names or self.values, PALETTE, strict=False),
+            *([(", or ".join(rest), MISSING)] if rest else []),
+        ]
 
 
 def fit_range(name: str, column: pa.Array) -> Range:

@@ -8,15 +8,20 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from kq.engine.io.cells import as_text
+from kq.engine.viz import routes
 from kq.engine.viz.edges import Edges
-from kq.engine.viz.layout import Points, lay_out, pushed_apart
+from kq.engine.viz.layout import Points, lay_out, off_the_edges, pushed_apart
 from kq.engine.viz.scales import HEIGHT, WIDTH, Categories, Range, Sizes, Widths
 from kq.udfs.runtime.jobs import Runner
 
 _MAX_TO_SEPARATE = 500
+_MAX_TO_CLEAR = 50  # In a larger graph there is no room between the edges.
+_EDGE_CLEARANCE = 12.0
 # Isolated vertices stand in rows below the rest, on at most this share of the height.
 _ISOLATED_SHARE = 0.12
 _ISOLATED_GAP = 30.0
+_HEAD_SETBACK = 14.0
+_HEAD_RADIUS = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,21 @@ class Scene:
     edges: Edges
     directed: bool
     positions: Points
+    axes: list[str]  # The attributes that gave the positions, or none for a layout.
+    bends: Points | None  # Of labelled edges: see `routes.bends_of`.
     radii: NDArray[np.float64]
     colors: list[str]
     size_scale: Sizes
     color_scale: Range | Categories | None
     width_scale: Widths | None
+
+    @property
+    def color_heading(self) -> str:
+        """Reads "community of" above members' names, so that an id is not taken for the column's value."""
+        scale = self.color_scale
+        return (scale.name if scale else "") + (
+            " of" if isinstance(scale, Categories) and scale.names else ""
+        )
 
     @cached_property
     def edge_opacity(self) -> float:
@@ -50,33 +65,36 @@ class Scene:
         return np.full(len(self.edges.ends), 0.4 + 1.4 * self.edge_opacity)
 
     @cached_property
-    def edge_lines(self) -> Points:
-        """Each edge's two ends. Where widths show values, opposite edges run side by side."""
-        lines: Points = self.positions[self.edges.ends]
-        if not (self.directed and self.width_scale):
-            return lines
-        sources, targets = self.edges.ends.T
-        count = len(self.positions)
-        has_opposite = np.isin(targets * count + sources, sources * count + targets)
-        shifts = _headings(lines)[:, ::-1] * [1, -1] * (has_opposite * (self.edge_widths / 2 + 0.3))[:, None]
-        return np.asarray(lines + shifts[:, None])
+    def is_paired(self) -> NDArray[np.bool_]:
+        """Where widths show values, opposite edges run side by side."""
+        if self.directed and self.width_scale and self.bends is None:
+            return routes.has_opposite(self.edges.ends)
+        return np.zeros(len(self.edges.ends), np.bool_)
+
+    @cached_property
+    def edge_paths(self) -> Points:
+        """Points along each edge, which are only its two ends unless the edges are labelled."""
+        lines = self.positions[self.edges.ends]
+        if self.bends is not None:
+            return routes.curves(lines, self.bends)
+        return routes.straight_lines(lines, self.is_paired * (self.edge_widths / 2 + 0.3))
 
     @cached_property
     def arrowheads(self) -> Points:
         """The three corners of each edge's head, the tip first. An undirected graph has none."""
         if not self.directed:
             return np.empty((0, 3, 2))
-        lines = self.edge_lines
-        along = _headings(lines)
-        tips = lines[:, 1] - along * self.radii[self.edges.ends[:, 1], None]
-        along *= 2 + 14 * self.edge_opacity + 1.5 * self.edge_widths[:, None]
-        across = along[:, ::-1] * [0.35, -0.35]
-        return np.stack([tips, tips - along + across, tips - along - across], axis=1)
+        clearances = self.radii[self.edges.ends[:, 1]]
+        if self.bends is not None:  # Parallel edges meet at the vertex, so their heads stand back from it.
+            clearances = clearances + _HEAD_SETBACK * self.bends.any(axis=(1, 2))
+        lengths = 2 + 14 * self.edge_opacity + 1.5 * self.edge_widths
+        return routes.arrowheads(self.edge_paths, clearances, lengths)
 
-
-def _headings(lines: Points) -> Points:
-    along = lines[:, 1] - lines[:, 0]
-    return np.asarray(along / (np.hypot(*along.T)[:, None] + 1e-9))
+    @property
+    def arrowhead_discs(self) -> Points:
+        """What a label should keep off: x, y and radius."""
+        middles = self.arrowheads.mean(axis=1)
+        return np.column_stack([middles, np.full(len(middles), _HEAD_RADIUS)])
 
 
 def arranged(edges: Edges, radii: NDArray[np.float64], runner: Runner) -> tuple[Points, NDArray[np.float64]]:
@@ -89,9 +107,12 @@ def arranged(edges: Edges, radii: NDArray[np.float64], runner: Runner) -> tuple[
         positions[isolated], radii[isolated] = _in_rows(radii[isolated], height)
         floor = positions[isolated, 1].max() + _ISOLATED_GAP + radii.max()
     if len(joined):
-        points = _fitted(lay_out(len(joined), renumbered.reshape(-1, 2), edges.is_negative, runner), floor)
+        ends = renumbered.reshape(-1, 2)
+        points = _fitted(lay_out(len(joined), ends, edges.is_negative, runner), floor)
         if len(joined) <= _MAX_TO_SEPARATE:
             points = _fitted(pushed_apart(points, radii[joined] + 1.6 * radii[joined].min()), floor)
+        if len(joined) <= _MAX_TO_CLEAR:
+            points = _fitted(off_the_edges(points, radii[joined] + _EDGE_CLEARANCE, ends), floor)
         positions[joined] = points
     return positions, radii
 

@@ -1,15 +1,19 @@
 """Render a scene as SVG, PNG or PDF. One unit of the scene is one point, so fonts and radii share a scale."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kq.engine.viz.edge_labels import place_edge_labels
 from kq.engine.viz.figures import INK, MUTED, rendered, styled_figure
 from kq.engine.viz.labels import LABEL_SIZE, place_labels
+from kq.engine.viz.layout import Points
 from kq.engine.viz.scales import HEIGHT, NEGATIVE, WIDTH
 from kq.engine.viz.scene import Scene
-from kq.engine.viz.text import printable
+from kq.engine.viz.text import printable, shortened
+from kq.notices import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +21,14 @@ if TYPE_CHECKING:
 _MARGIN = 50.0
 _HEADING_HEIGHT = 60.0
 _LEGEND_WIDTH = 190.0
+_LEGEND_LENGTH = 18
 _EDGE_COLOR = "#55606e"
+_EDGE_INK = "#434c58"
+_BACKING = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.72, "linewidth": 0}
+_EDGE_BACKING = _BACKING | {
+    "boxstyle": "round,pad=0.25",
+    "alpha": 0.95,
+}  # Or a minus would seem part of the line.
 _EDGE_LAYERS = 300
 _WIDTH_STEP = 0.2  # Edges share a path when their widths round to the same multiple of this.
 _NEGATIVE_DASHES = (0, (3, 1.2))
@@ -37,16 +48,20 @@ def render_still(scene: Scene, extension: str) -> bytes:
         if scene.directed:
             _draw_arrowheads(axes, scene)
         _draw_vertices(axes, scene)
-        _draw_labels(axes, scene)
+        taken, covered = _draw_edge_labels(axes, scene)
+        _draw_labels(axes, scene, taken)
         _draw_legend(axes, scene)
-        return rendered(figure, extension)
+        content = rendered(figure, extension)
+    if covered:
+        warn(f"Edge labels overlap ({covered:,} of them). In an HTML page, zooming parts them.")
+    return content
 
 
 def _draw_edges(axes: "Axes", scene: Scene, *, negative: bool) -> None:
     from matplotlib.collections import LineCollection
 
     chosen = scene.edges.is_negative == negative
-    ends = scene.edge_lines[chosen]
+    ends = scene.edge_paths[chosen]
     broken = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1)
     steps = np.round(scene.edge_widths[chosen] / _WIDTH_STEP)
     # A path for each edge bloats an SVG, and within one path overlaps do not darken: so, a few hundred.
@@ -95,17 +110,39 @@ def _draw_vertices(axes: "Axes", scene: Scene) -> None:
     )
 
 
-def _draw_labels(axes: "Axes", scene: Scene) -> None:
+def _measure(size: float) -> Callable[[str], float]:
+    """The width of text in a font of that size."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    font = FontProperties(size=LABEL_SIZE)
-    backing = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.72, "linewidth": 0}
-    for label in place_labels(
-        scene, lambda text: text_to_path.get_text_width_height_descent(text, font, False)[0]
-    ):
+    font = FontProperties(size=size)
+    return lambda text: text_to_path.get_text_width_height_descent(text, font, False)[0]
+
+
+def _draw_edge_labels(axes: "Axes", scene: Scene) -> tuple[Points, int]:
+    """Returns the discs that the labels take, and how many of them found no room."""
+    size = scene.edges.label_size
+    labels = place_edge_labels(scene, _measure(size))
+    style: dict[str, Any] = {
+        "size": size,
+        "color": _EDGE_INK,
+        "ha": "center",
+        "va": "center_baseline",
+        "zorder": 2.2,
+    }
+    for label in labels:
+        x, y = label.middle
+        axes.text(
+            x, y, label.text, rotation=label.degrees, rotation_mode="anchor", bbox=_EDGE_BACKING, **style
+        )
+    taken = np.vstack([np.empty((0, 3)), *(label.discs for label in labels)])
+    return taken, sum(label.is_covered for label in labels)
+
+
+def _draw_labels(axes: "Axes", scene: Scene, taken: Points) -> None:
+    for label in place_labels(scene, _measure(LABEL_SIZE), taken):
         x, y = (label.box[:2] + label.box[2:]) / 2
-        axes.text(x, y, label.text, size=LABEL_SIZE, ha="center", va="center", zorder=4, bbox=backing)
+        axes.text(x, y, label.text, size=LABEL_SIZE, ha="center", va="center", zorder=4, bbox=_BACKING)
         if label.has_leader:
             centre = scene.positions[label.vertex]
             nearest = centre.clip(label.box[:2], label.box[2:])
@@ -126,8 +163,11 @@ def _draw_legend(axes: "Axes", scene: Scene) -> None:
         for text, width, is_negative in scene.width_scale.legend():
             legend.line(text, width, is_negative)
     if scene.color_scale:
-        legend.heading(scene.color_scale.name, indent=7)
-        for text, color in scene.color_scale.legend():
+        legend.heading(scene.color_heading, indent=7)
+        entries = scene.color_scale.legend()
+        for text, (_, color) in zip(
+            shortened([text for text, _ in entries], _LEGEND_LENGTH), entries, strict=True
+        ):
             legend.disc(text, 7, color)
 
 
@@ -159,6 +199,10 @@ class _Legend:
         """Write a row's text, and return the height of its middle."""
         middle, self._y = self._y - half_height, self._y - 2 * half_height
         self._axes.text(
-            self._left + 2 * self._indent + 10, middle, printable(text, 18), size=13, va="center_baseline"
+            self._left + 2 * self._indent + 10,
+            middle,
+            printable(text, _LEGEND_LENGTH),
+            size=13,
+            va="center_baseline",
         )
         return middle

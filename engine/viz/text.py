@@ -1,6 +1,7 @@
 """Users' values as short text for a picture."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import pyarrow as pa
 
@@ -16,11 +17,29 @@ def printable(text: str, limit: int = 40) -> str:
     return (text if len(text) <= limit else text[: limit - 1] + "…").translate(_VISIBLE)
 
 
+def shortened(texts: Sequence[str], limit: int) -> list[str]:
+    """Printable texts. Long ones that start alike lose their middles, and keep the part that differs."""
+    shared = dict.fromkeys((text for text in texts if len(text) > limit), 0)
+    for first, second in pairwise(sorted(shared)):
+        shared[second] = next((at for at, letter in enumerate(first) if letter != second[at]), len(first))
+        shared[first] = max(shared[first], shared[second])
+
+    def cut(text: str) -> str:
+        if shared.get(text, 0) < limit - 1:
+            return text
+        head = limit // 4
+        room = limit - head - 1
+        return f"{text[:head]}…{text[min(shared[text] - room // 3, len(text) - room) :]}"
+
+    return [printable(cut(text), limit) for text in texts]
+
+
 def cell_texts(column: pa.Array | pa.ChunkedArray) -> list[str | None]:
-    if pa.types.is_floating(column.type):
-        return [None if value is None else f"{value:,.7g}" for value in column.to_pylist()]
-    whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    return [text and printable(text, MAX_CELL_LENGTH) for text in as_text(whole).to_pylist()]
+    """The stored values, with every digit."""
+    texts = as_text(column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column).to_pylist()
+    if pa.types.is_floating(column.type):  # Arrow takes to exponents at 1e10, and Python only at 1e16.
+        return [text and repr(float(text)).removesuffix(".0") for text in texts]
+    return [text and printable(text, MAX_CELL_LENGTH) for text in texts]
 
 
 def brief(value: float, digits: int = 3) -> str:

@@ -1,4 +1,4 @@
-"""A graph's vertices with the columns of tables joined on: what WITH, SIZE and COLOR ask for."""
+"""A graph's vertices with the columns of tables joined on: what WITH, SIZE, COLOR, X and Y ask for."""
 
 from kq.engine.io.columns import distinct_names
 from kq.engine.viz.data import Data
@@ -36,17 +36,41 @@ class JoinedVertices:
 
     def add_size(self, chosen: TableColumn | None) -> str | None:
         """Like `add_column`, for a column that must hold numbers."""
-        name = self.add_column(chosen)
-        if chosen and name and not is_numeric_type(self.types[name]):
-            raise (chosen.column or chosen.table).span.error(
-                f"SIZE needs numbers, but {name} is {self.types[name]}", "COLOR takes any column."
-            )
-        return name
+        return chosen and self._numeric(self._column(chosen), chosen, "SIZE", "COLOR takes any column.")
+
+    def add_coordinate(self, chosen: TableColumn, option: str) -> str:
+        """Like `add_size`, but an attribute comes before a table of its name, since `x` is a common one for both."""
+        own = None if chosen.column else find_column(chosen.table.text, self.statistics.vertex_columns)
+        hint = f"Convert it, as in {option} (SELECT id, CAST(… AS DOUBLE) FROM g.vertices)."
+        return self._numeric(own or self._column(chosen), chosen, option, hint)
 
     def add_column(self, chosen: TableColumn | None) -> str | None:
         """Include a table's column, or find the graph's own attribute, and give its name in the query."""
-        if chosen is None:
+        return chosen and self._column(chosen)
+
+    def ids_beside(self, name: str) -> str | None:
+        """A query of `id` and that column as `named`, from the table it came from. None if their types differ."""
+        relation, column, types = (
+            f"{quote_name(self.graph.key)}.vertices",
+            name,
+            self.statistics.vertex_columns,
+        )
+        for (key, original), joined_as in self._names.items():
+            if joined_as == name:
+                relation, column = quote_name(key), original
+                types = self._data.workspace.catalog.tables[key].statistics.columns
+        id_column = find_column("id", types) or "id"
+        if types[id_column] != types[column]:
             return None
+        return f"SELECT {quote_name(id_column)} AS id, {quote_name(column)} AS named FROM {relation}"
+
+    def _numeric(self, name: str, chosen: TableColumn, option: str, hint: str) -> str:
+        if not is_numeric_type(self.types[name]):
+            message = f"{option} needs numbers, but {name} is {self.types[name]}"
+            raise (chosen.column or chosen.table).span.error(message, hint)
+        return name
+
+    def _column(self, chosen: TableColumn) -> str:
         table = chosen.table
         if table.key == self.graph.key:
             return _chosen_column(chosen, list(self.statistics.vertex_columns))

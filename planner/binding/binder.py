@@ -155,13 +155,13 @@ def _reading(options: Options, span: Span) -> loading.ReadOptions:
 def _bind_present(statement: tree.Present, binder: Binder) -> Command:
     span = statement.span
     file = replace(binder.file(statement.path), replace=statement.replace) if statement.path else None
+    title = read_value(_TITLE, statement.title, binder) if statement.title else None
     if statement.verb == "PLOT":
-        return logical.Plot(span, binder.table(statement.subject), file)
+        axes = tuple(_plotted_column(axis, binder) for axis in statement.axes)
+        return logical.Plot(span, binder.table(statement.subject), file, axes, title)
     graph = binder.graph(statement.subject)
 
-    def column(written: tree.Column | None) -> logical.TableColumn | None:
-        if written is None:
-            return None
+    def column(written: tree.Column) -> logical.TableColumn:
         table: Name
         if isinstance(written.table, Atom) and written.table.text.lower() == graph.key:
             table = graph  # It stands for its own vertex attributes.
@@ -171,7 +171,7 @@ def _bind_present(statement: tree.Present, binder: Binder) -> Command:
             table = binder.table(written.table)
         return logical.TableColumn(table, binder.name(written.name) if written.name else None)
 
-    size, color = column(statement.size), column(statement.color)
+    size, color = (column(written) if written else None for written in (statement.size, statement.color))
     if statement.verb == "EXPORT":
         assert file is not None
         return logical.Export(span, graph, file, tuple(map(binder.table, statement.joined)), size, color)
@@ -182,10 +182,21 @@ def _bind_present(statement: tree.Present, binder: Binder) -> Command:
         size,
         color,
         statement.categories,
-        title=read_value(_TITLE, statement.title, binder) if statement.title else None,
+        title=title,
         labels=read_value(_LABELS, statement.labels, binder) if statement.labels else None,
         width=binder.sql(statement.width.span) if statement.width else None,
+        axes=tuple(map(column, statement.axes)),
+        edge_label=binder.sql(statement.edge_label.span) if statement.edge_label else None,
     )
+
+
+def _plotted_column(written: tree.Column, binder: Binder) -> Name:
+    if written.name or not isinstance(written.table, Atom):
+        raise written.span.error(
+            "In PLOT, X and Y each take the bare name of a column",
+            "Compute other values first, as in PLOT (SELECT a, ln(b) AS c FROM t) X a Y c.",
+        )
+    return Name(written.table.text, written.span)
 
 
 def _bind_directive(statement: tree.Directive, binder: Binder) -> Command:

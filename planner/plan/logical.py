@@ -342,12 +342,16 @@ class Draw(Node):
     title: str | None = None
     labels: int | None = None
     width: Sql | None = None
+    axes: tuple[TableColumn, ...] = ()  # X and Y, or neither.
+    edge_label: Sql | None = None
 
 
 @dataclass(frozen=True)
 class Plot(Node):
     table: Name
     file: File | None
+    axes: tuple[Name, ...] = ()  # X and Y, or neither.
+    title: str | None = None
 
 
 @dataclass(frozen=True)

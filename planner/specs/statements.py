@@ -152,15 +152,18 @@ STATEMENTS = (
     ),
     StatementSpec(
         "DRAW",
-        "DRAW g [TO 'file'] [SIZE t.c] [COLOR t.c [CATEGORIES]] [WIDTH e] [LABELS n] [TITLE 'text']",
-        "Draw the graph as HTML, SVG, PNG or PDF. SIZE and COLOR take a vertex attribute, a table's column, "
-        "or a table or subquery, which means its first column after id.",
+        "DRAW g [TO 'file'] [SIZE t.c] [COLOR t.c [CATEGORIES]] [X t.c Y t.c] [WIDTH e] [EDGE LABEL e] "
+        "[LABELS n] [TITLE 'text']",
+        "Draw the graph as HTML, SVG, PNG or PDF. SIZE, COLOR, X and Y take a vertex attribute, a table's column, "
+        "or a table or subquery, which means its first column after id. X and Y place the vertices, as by longitude "
+        "and latitude. EDGE LABEL draws and labels each edge row of a small graph.",
         "DRAW g TO 'g.html' SIZE (BETWEENNESS)",
     ),
     StatementSpec(
         "PLOT",
-        "PLOT t [TO 'file']",
-        "Draw the chart that suits a table: degree distribution, hop plot, ranking or clusters.",
+        "PLOT t [TO 'file'] [X a Y b] [TITLE 'text']",
+        "Draw the chart that suits a table: degree distribution, hop plot, ranking or clusters. X and Y choose "
+        "the columns, for a line, points or bars.",
         "PLOT (DEGREES) TO 'degrees.png'",
     ),
     StatementSpec(

@@ -24,6 +24,25 @@ AWKWARD_IDS = [
 ]
 CONTROL_IDS = ["bell\a", "escape\x1b[31m", "nul\0"]
 
+TRANSFERS = """
+    SELECT * FROM (VALUES
+        ('ann', 'shell', 9900, DATE '2024-03-04'), ('ann', 'shell', 9500, DATE '2024-03-01'),
+        ('ann', 'shell', 9400, DATE '2024-03-02'), ('shell', 'ann', -200, DATE '2024-03-09'),
+        ('shell', 'bob', 27000, DATE '2024-03-05'), ('bob', 'ann', 26000, DATE '2024-03-08'),
+        ('bob', 'bob', 50, DATE '2024-03-06'), ('bob', 'bob', 70, DATE '2024-03-07'), ('dee', 'bob', 5, NULL)
+    ) AS t(source, target, amount, day) INTO t;
+    LOAD GRAPH g FROM t DIRECTED"""
+
+
+def register_places(session, places, names=("x", "y")):
+    """A path through the places, whose ids are 0, 1, 2 and so on."""
+    ids = list(range(len(places)))
+    session.register(
+        "v", pa.table({"id": ids, **dict(zip(names, map(list, zip(*places, strict=True)), strict=True))})
+    )
+    register_path(session, ids, "e")
+    session.query("LOAD GRAPH g FROM e VERTICES v")
+
 
 def register_path(session, ids, name="g"):
     session.register(name, pa.table({"source": ids[:-1], "target": ids[1:]}))

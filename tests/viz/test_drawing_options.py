@@ -25,8 +25,8 @@ def placed(monkeypatch):
     """The scene and the labels of the last still picture."""
     seen = []
 
-    def watch(scene, width_of):
-        seen[:] = scene, place_labels(scene, width_of)
+    def watch(scene, *others):
+        seen[:] = scene, place_labels(scene, *others)
         return seen[1]
 
     monkeypatch.setattr(still, "place_labels", watch)
@@ -60,13 +60,8 @@ def test_width_takes_another_attribute(session, request, backend):
 def test_title_labels_and_subqueries(session):
     graph, _ = register_lesmis(session)
     session.query("DRAW g TO 'g.svg' SIZE (BETWEENNESS) COLOR (COMPONENTS) TITLE '<$x$>' LABELS 3")
-    assert {"<$x$>", "betweenness", "component"} <= set(texts("g.svg"))
-    assert set(texts("g.svg")) & set(graph) == {
-        "Valjean",
-        "Myriel",
-        "Gavroche",
-        "Anzelma",
-    }  # The last is the legend's.
+    assert {"<$x$>", "betweenness", "component of"} <= set(texts("g.svg"))
+    assert set(texts("g.svg")) & set(graph) == {"Valjean", "Myriel", "Gavroche"}
 
 
 def test_no_label_hides_a_vertex_or_another_label(session, placed):

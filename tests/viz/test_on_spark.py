@@ -19,6 +19,11 @@ STATEMENTS = """
     PLOT groups TO 'groups.svg';
     SELECT degree / 2 AS distance FROM t INTO distances;
     PLOT distances TO 'histogram.svg';
+    PLOT scores TO 'bars.svg' X id Y score;
+    PLOT (SELECT DATE '2024-01-01' + CAST(weight AS INTEGER) AS day, weight FROM g.edges) TO 'days.svg' X day Y weight;
+    SELECT id, length(id) AS x, ascii(id) AS y, min(id) OVER (PARTITION BY length(id)) AS community
+    FROM g.vertices INTO p;
+    DRAW g TO 'labelled.svg' X p.x Y p.y COLOR p.community EDGE LABEL weight || '!';
 """
 
 
@@ -29,6 +34,6 @@ def test_both_back_ends_write_the_same(spark, lesmis, tmp_path, monkeypatch):
         with kq.connect(backend=backend, spark=spark) as session:
             session.query(STATEMENTS, path=lesmis)
     pictures = sorted(file.name for file in Path().glob("*.svg"))
-    assert len(pictures) == 5
+    assert len(pictures) == 8
     assert [name for name in pictures if Path(name).read_text() != Path("../local", name).read_text()] == []
     assert nx.utils.graphs_equal(nx.read_gexf("g.gexf"), nx.read_gexf("../local/g.gexf"))

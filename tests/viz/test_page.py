@@ -1,81 +1,14 @@
 """The HTML page, used with a mouse and keyboard in headless Chromium."""
 
-import io
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from kq.engine.viz.scales import NEGATIVE, PALETTE, rgb
-from tests.prerequisites import missing
+from kq.engine.viz.scales import NEGATIVE, PALETTE
+from tests.viz.browsing import PHONE, pixels, pixels_of, place_of
 from tests.viz.samples import AWKWARD_IDS, CONTROL_IDS, register_lesmis, register_path
-
-# Keep the browser from calling home.
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-PATIENCE_MS = 120_000
-PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
-
-expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if not found:
-        missing("Chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=FLAGS)
-
-
-@pytest.fixture
-def open_page(browser):
-    """Opens a file, and afterwards checks that it raised no error and asked for nothing else."""
-    pages, faults, requests = [], [], []
-
-    def opened(path, **device):
-        page = browser.new_page(**{"viewport": {"width": 1200, "height": 760}, **device}, offline=True)
-        pages.append(page)
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(Path(path).resolve().as_uri())
-        return page
-
-    yield opened
-    for page in pages:
-        page.close()
-    assert faults == []
-    assert len(requests) == len(pages)
-
-
-def place_of(page, vertex_id):
-    """Where a vertex is in the window, once the camera has come to rest."""
-    return page.evaluate(
-        """async (id) => {
-            while (camera.isAnimated()) await new Promise(requestAnimationFrame);
-            await new Promise(requestAnimationFrame);
-            const { x, y } = renderer.graphToViewport(graph.getNodeAttributes(data.ids.indexOf(id)));
-            const { left, top } = document.querySelector("main").getBoundingClientRect();
-            return [x + left, y + top];
-        }""",
-        vertex_id,
-    )
-
-
-def pixels_of(page, color):
-    picture = Image.open(io.BytesIO(page.screenshot(clip={"x": 290, "y": 0, "width": 910, "height": 760})))
-    return (np.asarray(picture.convert("RGB")) == rgb(color)[0]).all(axis=2).sum()
 
 
 def test_hover_pan_zoom_search_and_legend(session, open_page):
@@ -88,7 +21,7 @@ def test_hover_pan_zoom_search_and_legend(session, open_page):
 
     x, y = place_of(page, "Valjean")
     page.mouse.move(x, y)
-    expect(page.get_by_role("tooltip")).to_contain_text("idValjeanbetweenness1,624.469halflatedegree36")
+    expect(page.get_by_role("tooltip")).to_contain_text("idValjeanbetweenness1624.4688004333")
     page.mouse.click(x, y)
     expect(page.locator("#selection h2")).to_have_text("Valjean")
     page.keyboard.press("Escape")
@@ -149,7 +82,7 @@ def test_livejournal_is_drawn_whole_and_can_be_searched(session, open_page, shar
     assert Path("g.html").stat().st_size < 3 << 20
     page = open_page("g.html")
     assert page.evaluate("[graph.order, graph.size]") == [10_001, 66_169]
-    assert page.evaluate("overlay.arrowheads.length") == 66_169
+    assert page.evaluate("frame.arrowheads.length") == 66_169
     page.get_by_role("searchbox").fill("3873")
     page.keyboard.press("Enter")
     page.mouse.move(*place_of(page, "3873"))
@@ -159,8 +92,8 @@ def test_livejournal_is_drawn_whole_and_can_be_searched(session, open_page, shar
 def labels_on(page):
     """Each label's id, and the ids of the vertices in focus that it covers."""
     return dict(
-        page.evaluate("""() => overlay.labels.map((box) => [data.ids[box.vertex], data.ids.filter((_, vertex) => {
-            const { x, y, radius } = overlay.discs[vertex];
+        page.evaluate("""() => frame.labels.map((box) => [data.ids[box.vertex], data.ids.filter((_, vertex) => {
+            const { x, y, radius } = frame.discs[vertex];
             return isInFocus(vertex) && Math.abs(x - box.x) < box.width && Math.abs(y - box.y) < box.height;
         })])""")
     )
@@ -173,9 +106,9 @@ def test_edges_show_their_weight_sign_attributes_and_direction(session, open_pag
         LOAD GRAPH g FROM t DIRECTED; DRAW g TO 'g.html'""")
     page = open_page("g.html")
     for ends, card in [
-        ("ab", "a → bweight1,000memo<b>rent"),
+        ("ab", "a → bweight1000memo<b>rent"),
         ("bc", "b → cweight-10memorefund"),
-        ("ca", "c → aweight3memotip to wageparallel edges2"),
+        ("ca", "c → aweight3memotip to wageparallel edges2, each of 1 to 2"),
     ]:
         page.mouse.move(*np.mean([place_of(page, end) for end in ends], axis=0))
         expect(page.get_by_role("tooltip")).to_have_text(card)
@@ -187,9 +120,9 @@ def test_edges_show_their_weight_sign_attributes_and_direction(session, open_pag
     assert pixels_of(page, NEGATIVE) > 5  # The solid head of the negative edge.
 
     page.mouse.click(*place_of(page, "a"))
-    expect(page.get_by_label("Edges out").get_by_role("button")).to_have_text(["b"])
-    expect(page.get_by_label("Edges in").get_by_role("button")).to_have_text(["c", "d"])
-    page.wait_for_function("() => overlay.arrowheads.length === 3")
+    expect(page.get_by_label("Edges out").get_by_role("button")).to_have_text(["b1000"])
+    expect(page.get_by_label("Edges in").get_by_role("button")).to_have_text(["c3", "d5"])
+    page.wait_for_function("() => frame.arrowheads.length === 3")
     page.get_by_label("Edges in").get_by_role("button", name="d").click()
     expect(page.locator("#selection h2")).to_have_text("d")
 
@@ -247,9 +180,9 @@ def test_on_a_phone_in_the_dark(session, open_page):
     page = open_page("g.html", color_scheme="dark", **PHONE)
     assert page.locator("h1").bounding_box()["height"] < 30
     expect(page.locator("#legend .entry").last).to_be_in_viewport()
-    places = np.array(page.evaluate("overlay.discs.map(({ x, y }) => [x, y])"))
+    places = np.array(page.evaluate("frame.discs.map(({ x, y }) => [x, y])"))
     assert (np.ptp(places, axis=0) > [300, 400]).all()
-    assert np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("L")).mean() < 60
+    assert pixels(page).mean() < 60
 
     page.touchscreen.tap(*place_of(page, "Myriel"))
     expect(page.locator("#selection h2")).to_have_text("Myriel")
@@ -260,4 +193,4 @@ def test_on_a_phone_in_the_dark(session, open_page):
     page.keyboard.press("Escape")
     expect(page.locator("#selection")).to_be_hidden()
     page.get_by_role("button", name="Light").tap()
-    assert np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("L")).mean() > 200
+    assert pixels(page).mean() > 200

@@ -123,9 +123,15 @@ def _in_statement(words: Words, names: Names) -> Iterable[str]:
             return [*names.graphs, *names.tables]
         case ["PLOT"] | ["LOAD" | "INSERT", *_, "FROM"] | ["EXPORT", *_, "WITH" | ","]:
             return names.relations
-        case ["EXPORT" | "DRAW", *_, "SIZE" | "COLOR"]:
+        case ["DRAW" | "PLOT", _, *_, "X", _] if words[-3] not in ("SIZE", "COLOR", "WIDTH", "LABEL", "Y"):
+            return ["Y"]
+        case ["EXPORT" | "DRAW", _, *_, "SIZE" | "COLOR" | "X" | "Y"]:
             return [*names.tables, *names.attributes]
-        case ["EXPORT" | "PLOT", _]:
+        case ["PLOT", _, *_, "X" | "Y"]:
+            return names.columns
+        case ["PLOT", _, *given] if given[-1:] not in (["TO"], ["TITLE"]):
+            return [option for option in ("TO", "X", "TITLE") if option not in given]
+        case ["EXPORT", _]:
             return ["TO"]
         case ["EXPORT", _, "TO", _, *_]:
             return ["SIZE", "COLOR", "WITH"]
@@ -145,9 +151,11 @@ def _in_statement(words: Words, names: Names) -> Iterable[str]:
 
 
 def _in_draw(given: Words, names: Names) -> list[str]:
-    if given and (given[-1] == "WIDTH" or wants_operand(given)):
+    if given and (given[-1] in ("WIDTH", "LABEL") or wants_operand(given)):
         return names.edge_columns
+    if given and given[-1] == "EDGE":
+        return ["LABEL"]
     if given and given[-1] in ("TO", "LABELS", "TITLE"):
         return []
-    unused = [option for option in DRAW_OPTIONS if option not in given]
+    unused = [option for option in DRAW_OPTIONS if option.split()[0] not in given]
     return [option for option in unused if option != "CATEGORIES" or "COLOR" in given]

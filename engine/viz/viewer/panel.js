@@ -3,24 +3,8 @@
 
 const FIRST_PAGE = 8;
 const NEXT_PAGE = 100;
-// Letters that Unicode does not split into a base and an accent.
-const PLAIN_LETTERS = { ß: "ss", æ: "ae", œ: "oe", ø: "o", ł: "l", đ: "d", ð: "d", þ: "th", ı: "i" };
 
-const searchable = data.ids.map((id, vertex) => [folded(id), folded(data.labels[vertex])]);
 const labelCounts = data.labels.reduce((counts, label) => counts.set(label, (counts.get(label) ?? 0) + 1), new Map());
-
-function folded(text) {
-  const bare = text.toLowerCase().normalize("NFKD").replace(/[\u0300-\u036f]/g, "");
-  return bare.replace(/[^\0-\x7f]/g, (letter) => PLAIN_LETTERS[letter] ?? letter);
-}
-
-function matching(text) {
-  const query = folded(text.trim());
-  if (!query) return null;
-  const exact = largestFirst.filter((vertex) => searchable[vertex].includes(query));
-  const partial = largestFirst.filter((vertex) => searchable[vertex].some((each) => each.includes(query)));
-  return [...new Set([...exact, ...partial])];
-}
 
 function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
@@ -39,19 +23,21 @@ function entry(tag, text, color, { width = 12, height = width, room = width } = 
   return row;
 }
 
-// Links to vertices, a page at a time.
-function vertexLinks(vertices, onPick, start = 0) {
+function vertexLink(vertex, onPick) {
+  const link = entry("button", data.labels[vertex], themed(data.colors[vertex]));
+  if (labelCounts.get(data.labels[vertex]) > 1) link.lastChild.append(" ", element("span", data.ids[vertex], "id"));
+  link.addEventListener("click", () => onPick(vertex));
+  return link;
+}
+
+// A link for each item, a page at a time.
+function paged(items, linkOf, start = 0) {
   const end = start + (start ? NEXT_PAGE : FIRST_PAGE);
-  const links = vertices.slice(start, end).map((vertex) => {
-    const link = entry("button", data.labels[vertex], themed(data.colors[vertex]));
-    if (labelCounts.get(data.labels[vertex]) > 1) link.append(element("span", data.ids[vertex], "id"));
-    link.addEventListener("click", () => onPick(vertex));
-    return link;
-  });
-  if (end >= vertices.length) return links;
-  const more = element("button", `Show more (${(vertices.length - end).toLocaleString("en")} left)`, "more");
+  const links = items.slice(start, end).map(linkOf);
+  if (end >= items.length) return links;
+  const more = element("button", `Show more (${(items.length - end).toLocaleString("en")} left)`, "more");
   more.addEventListener("click", () => {
-    const next = vertexLinks(vertices, onPick, end);
+    const next = paged(items, linkOf, end);
     more.replaceWith(...next);
     next[0].focus();
   });
@@ -66,25 +52,43 @@ function card(heading, facts) {
   return [element("h2", heading), list];
 }
 
+function leftOut(count) {
+  return count ? [["…", counted(count, "more attribute", "more attributes")]] : [];
+}
+
 function vertexCard(vertex) {
-  const facts = [["id", data.ids[vertex]], ...data.details.map(([name, values]) => [name, values[vertex]])];
-  const rest = data.detailsLeftOut ? [["…", counted(data.detailsLeftOut, "more attribute", "more attributes")]] : [];
-  return card(data.labels[vertex], [...facts, ...rest]);
+  const [group] = data.colorLegend.slice(0, data.renamedGroups).find(([, color]) => color === data.colors[vertex]) ?? [];
+  const facts = data.details.map(([name, values]) => {
+    const isRenamed = name === data.colorName && group !== undefined && group !== values[vertex];
+    return [name, isRenamed ? `${values[vertex]} (the group of ${group})` : values[vertex]];
+  });
+  return card(data.labels[vertex], [["id", data.ids[vertex]], ...facts, ...leftOut(data.detailsLeftOut)]);
 }
 
 function edgeCard(edge) {
-  const heading = data.edges[edge].map(shortLabel).join(data.directed ? " → " : " – ");
-  return card(heading, data.edgeDetails.map(([name, values]) => [name, values[edge]]));
+  const name = (vertex) => data.labels[vertex] + (labelCounts.get(data.labels[vertex]) > 1 ? ` (${data.ids[vertex]})` : "");
+  const facts = data.edgeDetails.map(([attribute, values]) => [attribute, values[edge]]);
+  const label = data.edgeLabels?.[edge] ?? null;
+  if (!facts.some(([, value]) => value === label)) facts.unshift(["label", label]);
+  return card(data.edges[edge].map(name).join(data.directed ? " → " : " – "), [...facts, ...leftOut(data.edgeDetailsLeftOut)]);
 }
 
+// A row for each edge of the vertex, with the edge's label or weight beside the other end.
 function neighbourLists(vertex, onPick) {
-  const lists = data.directed
-    ? { "Edges out": graph.outNeighbors(vertex), "Edges in": graph.inNeighbors(vertex) }
-    : { Neighbours: graph.neighbors(vertex) };
+  const lists = data.directed ? { "Edges out": graph.outEdges(vertex), "Edges in": graph.inEdges(vertex) } : { Neighbours: graph.edges(vertex) };
+  const [valueName, values] = data.edgeLabels ? ["", data.edgeLabels] : data.hasWeights ? data.edgeDetails[0] : ["", []];
+  const otherEnd = (edge) => data.edges[edge].find((end) => end !== vertex) ?? vertex;
+  const linkOf = (edge) => {
+    const link = vertexLink(otherEnd(edge), onPick);
+    if (values[edge]) link.append(element("span", values[edge], negativeEdges.has(edge) ? "value negative" : "value"));
+    return link;
+  };
   return Object.entries(lists).map(([name, keys]) => {
-    const vertices = keys.map(Number).sort((a, b) => data.radii[b] - data.radii[a] || a - b);
+    const edges = keys.map(Number).sort((a, b) => otherEnd(a) - otherEnd(b) || a - b); // Vertices are numbered by rank.
+    const heading = element("h3", `${name} (${edges.length.toLocaleString("en")})`);
+    if (edges.length) heading.append(element("span", valueName));
     const list = Object.assign(element("nav"), { ariaLabel: name });
-    list.append(element("h3", `${name} (${vertices.length.toLocaleString("en")})`), ...vertexLinks(vertices, onPick));
+    list.append(heading, ...paged(edges, linkOf));
     return list;
   });
 }
@@ -101,23 +105,21 @@ function legendSections(onPickGroup) {
   );
   const widths = data.widthLegend.map(([text, width, isNegative]) => {
     const color = `rgb(${isNegative ? view.theme.negative : view.theme.edge})`;
-    const row = entry("div", text, color, { width: 26, height: 0.6 + width * view.scale });
+    const row = entry("div", text, color, { width: 26, height: Math.max(width * Math.max(view.scale, 0.7), 1) });
     row.firstChild.style.borderRadius = 0;
     return row;
   });
   const colors = data.colorLegend.map(([text, color]) => {
     const row = entry(data.colorsAreGroups ? "button" : "div", text, themed(color));
-    if (data.colorsAreGroups) row.addEventListener("click", () => onPickGroup(row, color));
+    if (data.colorsAreGroups) {
+      row.dataset.group = color;
+      row.addEventListener("click", () => onPickGroup(color));
+    }
     return row;
   });
-  return [...section(data.colorName, colors), ...section(data.sizeName, sizes), ...section(data.widthName, widths)];
+  return [...section(data.colorHeading, colors), ...section(data.sizeName, sizes), ...section(data.widthName, widths)];
 }
 
-// The arrow keys walk from the search box through the matches.
-function moveFocus(event) {
-  const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-  if (!step) return;
-  const stops = [byId("search"), ...byId("matches").children];
-  stops[stops.indexOf(event.target) + step]?.focus();
-  event.preventDefault();
+function markGroup() {
+  for (const button of byId("legend").querySelectorAll("button")) button.ariaPressed = String(button.dataset.group === view.group);
 }

@@ -4,49 +4,44 @@
 const MAX_EDGES_WHILE_MOVING = 20000;
 const TYPING_PAUSE_MS = 200;
 const REST_MS = 120;
+const MAX_GROWTH = data.isMap ? 6 : 3; // Beyond this, zooming in parts the discs and no longer enlarges them.
 
 let pendingFocus; // Restyling a large graph takes a while, so it waits for a pause in the typing.
-let pendingOverlay;
+let pendingRedraw;
 let movedAt = -Infinity;
-let hovered = null;
+let pointed = null; // The vertex or the edge whose card is showing.
 
 function styleVertex(key, attributes) {
   const vertex = Number(key);
   const [size, focused] = [data.radii[vertex] * view.scale, isInFocus(vertex)];
   const color = focused ? themed(data.colors[vertex]) : view.theme.faded;
-  return { ...attributes, size, color, zIndex: Number(focused), highlighted: vertex === view.selected };
+  return { ...attributes, size, color, zIndex: Number(focused) };
 }
 
-function styleEdge(key) {
-  const edge = Number(key);
-  const plain = Math.max(data.edgeOpacity, 0.07) * (negativeEdges.has(edge) ? 2 : 1);
-  const opacity = view.selected === null ? plain : 0.75;
-  // sigma blends as if colours were premultiplied by their opacity.
-  const color = `rgba(${edgeChannels(edge).map((channel) => Math.round(channel * opacity))},${opacity})`;
-  return { color, size: edgeWidth(edge), hidden: !isShown(edge) };
-}
-
-// sigma takes a tap for a hover that never ends.
-function drawRing(context, { key, x, y, size }) {
-  if (Number(key) !== view.selected && matchMedia("(hover: none)").matches) return;
+function drawRing(context, vertex) {
+  const { x, y, radius } = frame.discs[vertex];
   Object.assign(context, { strokeStyle: view.theme.ink, lineWidth: 2 });
   context.beginPath();
-  context.arc(x, y, size + 1, 0, 2 * Math.PI);
+  context.arc(x, y, radius + 1, 0, 2 * Math.PI);
   context.stroke();
 }
 
 function startRenderer() {
   try {
     return new Sigma(graph, byId("graph"), {
+      ...ZOOM_LIMITS,
       allowInvalidContainer: true,
-      defaultDrawNodeHover: drawRing,
+      defaultDrawNodeHover: () => {},
+      edgeProgramClasses: { paired: PairedEdgeProgram },
       edgeReducer: styleEdge,
+      enableCameraRotation: false,
       hideEdgesOnMove: graph.size > MAX_EDGES_WHILE_MOVING,
       minEdgeThickness: 1,
       nodeReducer: styleVertex,
       renderLabels: false,
       stagePadding: padding(),
       zIndex: true,
+      zoomToSizeRatioFunction: (ratio) => Math.max(Math.sqrt(ratio), 1 / MAX_GROWTH),
     });
   } catch (error) {
     byId("graph").replaceChildren(element("p", "This picture needs WebGL. DRAW can also write SVG, PNG and PDF."));
@@ -61,126 +56,174 @@ function padding() {
 function fitWindow() {
   arrange(byId("graph").clientWidth, byId("graph").clientHeight);
   byId("legend").replaceChildren(...legendSections(toggleGroup));
+  markGroup();
+}
+
+function resize() {
+  const wasTurned = view.isTurned;
+  fitWindow();
+  includeCurves();
+  renderer.setSetting("stagePadding", padding());
+  if (view.isTurned === wasTurned || view.inFocus === null) return;
+  renderer.refresh();
+  if (view.selected === null) bringIntoView(view.inFocus);
+  else if (camera.ratio < 1) centreOn(view.selected);
 }
 
 function setTheme(name) {
   document.documentElement.dataset.theme = name;
   view.theme = THEMES[name];
   byId("theme").textContent = name === "dark" ? "Light" : "Dark";
-  fitWindow();
 }
 
-function redrawOverlay() {
+function changeTheme(name) {
+  setTheme(name);
+  resize();
+}
+
+function cleared(id) {
+  const canvas = Object.assign(byId(id), { width: frame.width * devicePixelRatio, height: frame.height * devicePixelRatio });
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  return context;
+}
+
+// What sigma does not draw.
+function redrawCanvases() {
+  Object.assign(frame, renderer.getDimensions(), { growth: renderer.scaleSize(1) });
+  frame.discs = data.ids.map((_, vertex) => {
+    const shown = renderer.getNodeDisplayData(vertex);
+    const place = renderer.framedGraphToViewport(shown);
+    return { x: place.x, y: place.y, radius: shown.size * frame.growth, inView: isInView(place) };
+  });
   const isMoving = performance.now() - movedAt < REST_MS;
-  drawOverlay(renderer, isMoving);
-  clearTimeout(pendingOverlay);
-  if (isMoving) pendingOverlay = setTimeout(redrawOverlay, REST_MS);
+  drawEdges(cleared("edges"), isMoving);
+  drawLabels(cleared("labels"));
+  drawMarks();
+  clearTimeout(pendingRedraw);
+  if (isMoving) pendingRedraw = setTimeout(redrawCanvases, REST_MS);
 }
 
-function focusOn(vertices, vertex = null) {
+function drawMarks() {
+  const context = cleared("marks");
+  const edge = pointed?.edge;
+  if (edge !== undefined) strokeEdge(context, edge, `rgb(${edgeChannels(edge)})`, 1.5);
+  for (const vertex of [view.selected, pointed?.vertex, ...(data.edges[edge] ?? [])]) {
+    if (Number.isInteger(vertex)) drawRing(context, vertex);
+  }
+}
+
+function focusOn(vertices, { vertex = null, group = null } = {}) {
   clearTimeout(pendingFocus);
-  hideTooltip();
+  pointAt(null);
   if (view.inFocus === null && vertices === null) return;
-  view.inFocus = vertices && new Set(vertices);
-  view.selected = vertex;
+  Object.assign(view, { inFocus: vertices && new Set(vertices), selected: vertex, group });
   byId("selection").replaceChildren(...(vertex === null ? [] : [...vertexCard(vertex), ...neighbourLists(vertex, goTo)]));
-  for (const button of byId("legend").querySelectorAll("button")) button.ariaPressed = "false";
+  markGroup();
   renderer.refresh();
 }
 
 function select(vertex) {
-  focusOn([vertex, ...graph.neighbors(vertex).map(Number)], vertex);
+  focusOn([vertex, ...graph.neighbors(vertex).map(Number)], { vertex });
+  byId("selection").scrollTop = 0;
+  byId("selection").firstChild.scrollIntoView({ block: "nearest" });
+  byId("finder").classList.add("chosen");
+  if (matchMedia("(pointer: coarse)").matches) byId("search").blur(); // Puts the keyboard away.
 }
 
 function goTo(vertex) {
   select(vertex);
-  const { x, y } = renderer.getNodeDisplayData(vertex);
-  const neighbours = graph.neighbors(vertex).map((key) => renderer.getNodeDisplayData(key));
-  const reach = neighbours.reduce((most, other) => Math.max(most, Math.hypot(other.x - x, other.y - y)), 0);
-  // Close enough to name the neighbours. In a large graph the vertex matters more than the farthest of them.
-  const [nearest, farthest] = graph.order > 500 ? [0.1, 0.3] : [0.4, 1];
-  camera.animate({ x, y, ratio: Math.min(Math.max(3 * reach, nearest), farthest) });
+  centreOn(vertex);
+}
+
+function listMatches() {
+  const matches = matching(byId("search").value);
+  byId("matches").replaceChildren(...paged(matches ?? [], (vertex) => vertexLink(vertex, goTo)));
+  byId("match-count").textContent = matches ? counted(matches.length, "match", "matches") : "";
+  byId("finder").classList.remove("chosen");
+  return matches;
 }
 
 function search() {
-  const matches = matching(byId("search").value);
-  byId("matches").replaceChildren(...vertexLinks(matches ?? [], goTo));
-  byId("match-count").textContent = matches ? counted(matches.length, "match", "matches") : "";
-  if (matches === null) {
-    focusOn(null);
-    camera.animatedReset();
-  } else {
-    clearTimeout(pendingFocus);
-    pendingFocus = setTimeout(() => focusOn(matches), TYPING_PAUSE_MS);
-  }
+  const matches = listMatches();
+  clearTimeout(pendingFocus);
+  if (matches === null) showAll();
+  else pendingFocus = setTimeout(() => show(matches), TYPING_PAUSE_MS);
 }
 
-function toggleGroup(button, color) {
-  const wasPressed = button.ariaPressed === "true";
-  focusOn(wasPressed ? null : largestFirst.filter((vertex) => data.colors[vertex] === color));
-  button.ariaPressed = String(!wasPressed);
+function show(vertices, group = null) {
+  focusOn(vertices, { group });
+  bringIntoView(vertices);
 }
 
-function showTooltip(content, { x, y }) {
-  const tooltip = byId("tooltip");
-  tooltip.replaceChildren(...content);
-  tooltip.hidden = false;
-  const { width, height } = renderer.getDimensions();
+function showAll() {
+  focusOn(null);
+  camera.animatedReset();
+}
+
+function toggleGroup(color) {
+  byId("search").value = "";
+  listMatches();
+  if (view.group === color) showAll();
+  else show(largestFirst.filter((vertex) => data.colors[vertex] === color), color);
+}
+
+// Marks a vertex or an edge, and shows its card beside the point. Null takes both away.
+function pointAt(target, point) {
+  const isSame = target?.vertex === pointed?.vertex && target?.edge === pointed?.edge;
+  const tooltip = Object.assign(byId("tooltip"), { hidden: target === null });
+  pointed = target;
+  if (!isSame) drawMarks();
+  if (target === null) return;
+  tooltip.replaceChildren(...("edge" in target ? edgeCard(target.edge) : vertexCard(target.vertex)));
   const beside = (at, size, limit) => Math.max(0, at + size + 20 < limit ? at + 16 : at - size - 16);
-  tooltip.style.left = `${beside(x, tooltip.offsetWidth, width)}px`;
-  tooltip.style.top = `${beside(y, tooltip.offsetHeight, height)}px`;
-}
-
-function hideTooltip() {
-  byId("tooltip").hidden = true;
+  tooltip.style.left = `${beside(point.x, tooltip.offsetWidth, frame.width)}px`;
+  tooltip.style.top = `${beside(point.y, tooltip.offsetHeight, frame.height)}px`;
 }
 
 // Only a mouse hovers. A finger never leaves a vertex, so its card would stay.
 function hover(event) {
-  if (event.buttons || event.sourceCapabilities?.firesTouchEvents) return hideTooltip();
-  const point = { x: event.offsetX, y: event.offsetY };
-  const edge = hovered === null ? edgeAt(point) : null;
-  if (hovered !== null) showTooltip(vertexCard(hovered), point);
-  else if (edge !== null) showTooltip(edgeCard(edge), point);
-  else hideTooltip();
+  if (event.pointerType === "touch") return;
+  const { left, top } = byId("graph").getBoundingClientRect();
+  const point = { x: event.clientX - left, y: event.clientY - top };
+  pointAt(event.buttons ? null : pointedAt(point, MOUSE), point);
 }
 
-// A tap on an edge does what hovering does.
-function clickStage({ event }) {
-  const edge = event.original.type === "touchend" ? edgeAt(event) : null;
-  if (edge === null) focusOn(null);
-  else showTooltip(edgeCard(edge), event);
+// A click or a tap on an edge does what hovering does.
+function click({ event }) {
+  const target = pointedAt(event, event.original.type.startsWith("touch") ? FINGER : MOUSE);
+  if (target === null) focusOn(null);
+  else if ("edge" in target) pointAt(target, event);
+  else select(target.vertex);
 }
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 setTheme(prefersDark.matches ? "dark" : "light");
+fitWindow();
 fitWindow(); // The legend has taken its room by now.
 const renderer = startRenderer();
 const camera = renderer.getCamera();
 
-redrawOverlay();
-renderer.on("afterRender", redrawOverlay);
-renderer.on("enterNode", ({ node }) => (hovered = Number(node)));
-renderer.on("leaveNode", () => (hovered = null));
-renderer.on("clickNode", ({ node }) => select(Number(node)));
-renderer.on("clickStage", clickStage);
+includeCurves();
+redrawCanvases();
+renderer.on("afterRender", redrawCanvases);
+renderer.on("clickNode", click);
+renderer.on("clickStage", click);
 camera.on("updated", () => {
   movedAt = performance.now();
-  hideTooltip();
+  pointAt(null);
 });
-// sigma listens on the document, so this listener runs after it has found the vertex under the pointer.
-window.addEventListener("mousemove", (event) => (byId("graph").contains(event.target) ? hover(event) : hideTooltip()));
-window.addEventListener("resize", () => {
-  fitWindow();
-  renderer.setSetting("stagePadding", padding());
-});
+byId("graph").addEventListener("pointermove", hover);
+byId("graph").addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || pointAt(null));
+window.addEventListener("resize", resize);
 new ResizeObserver(() => renderer.scheduleRender()).observe(byId("graph"));
-prefersDark.addEventListener("change", ({ matches }) => setTheme(matches ? "dark" : "light"));
-byId("theme").addEventListener("click", () => setTheme(view.theme === THEMES.dark ? "light" : "dark"));
+prefersDark.addEventListener("change", ({ matches }) => changeTheme(matches ? "dark" : "light"));
+byId("theme").addEventListener("click", () => changeTheme(view.theme === THEMES.dark ? "light" : "dark"));
 byId("zoom-in").addEventListener("click", () => camera.animatedZoom());
 byId("zoom-out").addEventListener("click", () => camera.animatedUnzoom());
 byId("zoom-fit").addEventListener("click", () => camera.animatedReset());
 byId("search").addEventListener("input", search);
+byId("search").addEventListener("click", listMatches);
 byId("search").addEventListener("keydown", ({ key }) => key === "Enter" && byId("matches").firstChild?.click());
 byId("finder").addEventListener("keydown", moveFocus);
 document.addEventListener("keydown", ({ key }) => {
