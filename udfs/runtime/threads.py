@@ -5,7 +5,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, cached_property
@@ -22,31 +22,67 @@ BATCHES_AHEAD = 2  # Of a stream, for each thread.
 _POLL_SECONDS = 0.05
 _STOP_SECONDS = 5.0
 
+
+class _Team:
+    """The calling thread and its helpers, which start when first needed and end when the team is dropped.
+
+    The caller works too, so a helper that is slow to wake delays nothing.
+    """
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+
+    @cached_property
+    def _helpers(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self.threads - 1, "kq-kernel")
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Of several failures, it raises that of the first item."""
+        if min(self.threads, len(items)) <= 1:
+            return list(map(function, items))
+        waiting = iter(range(len(items)))
+        outcomes: dict[int, Outcome] = {}
+        failures: dict[int, BaseException] = {}
+
+        def work() -> None:
+            for index in waiting:
+                try:
+                    outcomes[index] = function(items[index])
+                except BaseException as failure:
+                    failures[index] = failure
+                    deque(waiting, maxlen=0)
+
+        helping = [self._helpers.submit(work) for _ in range(min(self.threads, len(items)) - 1)]
+        with using_threads(1):
+            work()
+        wait([helper for helper in helping if not helper.cancel()])
+        if failures:
+            raise failures.pop(min(failures))
+        return [outcomes.pop(index) for index in range(len(items))]
+
+
 # A new thread starts with the default, so work that is already parallel does not fan out again.
-_threads = ContextVar("threads", default=1)
+_ALONE = _Team(1)
+_team = ContextVar("team", default=_ALONE)
 
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
     """Let `in_parallel` use this many threads, when it is called from this thread."""
-    previous = _threads.set(count)
+    previous = _team.set(_Team(count))
     try:
         yield
     finally:
-        _threads.reset(previous)
+        _team.reset(previous)
 
 
 def available_threads() -> int:
-    return _threads.get()
+    return _team.get().threads
 
 
 def in_parallel(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-    """Call a function on each item, for code that has no runner. Each call should take a millisecond or more."""
-    workers = min(_threads.get(), len(items))
-    if workers <= 1:
-        return list(map(function, items))
-    with ThreadPoolExecutor(workers, "kq-kernel") as pool:
-        return list(pool.map(function, items))
+    """Call a function on each item, for code that has no runner. Each call should take 0.1 ms or more."""
+    return _team.get().map(function, items)
 
 
 def per_thread(allocate: Callable[[], Outcome]) -> Callable[[], Outcome]:
@@ -63,8 +99,8 @@ class ThreadRunner:
         self.stop = np.zeros(1, np.bool_)
 
     @cached_property
-    def _pool(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(self.threads, "kq-kernel")
+    def _team(self) -> _Team:
+        return _Team(self.threads)
 
     def total(self, job: SumJob) -> Array:
         total = job.zeros()
@@ -75,8 +111,7 @@ class ThreadRunner:
         return total
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-        alone = self.threads == 1 or len(items) == 1
-        outcomes = list(map(function, items) if alone else self._pool.map(function, items))
+        outcomes = self._team.map(function, items)
         self.check()
         return outcomes
 
