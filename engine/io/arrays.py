@@ -9,11 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kq.udfs.runtime.arrays import Array
+from kq.udfs.runtime.threads import in_parallel
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
-_TEXTS_PER_CHUNK = 1 << 16
+_TEXTS_PER_CHUNK = _ROWS_PER_TASK = 1 << 16
 _arrow_type = cache(pa.from_numpy_dtype)
 
 
@@ -29,24 +30,28 @@ def to_numpy(numbers: pa.Array | pa.ChunkedArray) -> Array:
 
 def from_numpy(values: Array, dtype: type[np.generic] | None = None) -> pa.Array:
     """An Arrow array, with NULL for whatever is masked."""
-    plain, validity = _unmasked(values)
+    plain, validity = np.asarray(values), _validity(values)
+    if validity is not None and plain.dtype != (dtype or plain.dtype):
+        plain = np.ma.filled(values, 0)  # What is masked, such as infinity, may not convert.
     return _as_arrow(np.ascontiguousarray(plain, dtype), validity)
 
 
 def take_numbers(values: Array, positions: Array) -> pa.Array:
     """NULL for a masked position. A call of Arrow's own `take` costs more than a short search does."""
-    plain, validity = _unmasked(positions)
-    return _as_arrow(values.take(plain.astype(np.intp, copy=False)), validity)
+    plain, taken = np.asarray(positions), np.empty(len(positions), values.dtype)
+
+    def take(start: int) -> None:
+        rows = slice(start, start + _ROWS_PER_TASK)
+        values.take(plain[rows], out=taken[rows], mode="clip")
+
+    in_parallel(take, range(0, len(plain), _ROWS_PER_TASK))
+    return _as_arrow(taken, _validity(positions))
 
 
-def _unmasked(values: Array) -> tuple[Array, pa.Buffer | None]:
-    """The values with 0 for whatever is masked, and Arrow's bitmap of the others."""
+def _validity(values: Array) -> pa.Buffer | None:
+    """Arrow's bitmap of the values that are not masked."""
     mask = getattr(values, "mask", None)
-    if mask is None or not mask.any():
-        return np.asarray(values), None
-    plain = np.array(values, subok=False)
-    plain[mask] = 0
-    return plain, pa.py_buffer(np.packbits(~mask, bitorder="little"))
+    return None if mask is None or not mask.any() else pa.py_buffer(~np.packbits(mask, bitorder="little"))
 
 
 def _as_arrow(plain: Array, validity: pa.Buffer | None) -> pa.Array:

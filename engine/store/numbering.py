@@ -41,6 +41,13 @@ class Numbering:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @cached_property
+    def everyone(self) -> Vertices:
+        """All the numbers, ascending. As a column of a result it takes no time to decode."""
+        numbers = np.arange(len(self), dtype=np.int32)
+        numbers.flags.writeable = False
+        return numbers
+
     def encode(self, column: pa.ChunkedArray) -> Vertices:
         """The numbers of some ids, all of which must be known."""
         numbers = np.empty(len(column), np.int32)
@@ -105,6 +112,8 @@ class Numbering:
         return pa.RecordBatch.from_arrays([*arrays, *added.values()], names=[*holds, *added])
 
     def _ids_of(self, vertices: Array) -> pa.Array:
+        if vertices is vars(self).get("everyone"):
+            return self.ids
         if self._integers is None or not len(self):
             return self.ids.take(from_numpy(vertices, np.int32))
         return take_numbers(self._integers, vertices)

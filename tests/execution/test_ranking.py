@@ -1,10 +1,13 @@
 """The order that NumPy gives a result is the one that DuckDB gives it. A WHERE sends the rows to DuckDB."""
 
+from itertools import product
+
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from kq.engine.backends.local import ranking
+from kq.udfs.runtime.threads import using_threads
 
 QUERIES = ["DEGREES", "PAGERANK", "HARMONIC", "EDGE BETWEENNESS", "BFS FROM 0", "ECCENTRICITY WEIGHTED"]
 
@@ -38,3 +41,25 @@ def test_rounding_is_that_of_the_sql(session):
     session.register("t", pa.table({"x": values}))
     expected = [value for (value,) in session.query(f"SELECT {rounded('x')} FROM t")]
     np.testing.assert_array_equal(ranking._rounded(values), expected)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_packed_words_sort_as_lexsort_does(monkeypatch, threads):
+    monkeypatch.setattr(ranking, "_ROWS_PER_TASK", 700)
+    random, count = np.random.default_rng(0), 5000
+    columns = [
+        random.integers(3, size=count, dtype=np.int32),
+        random.choice([-(2**63), -1, 0, 1, 2, 2**63 - 1], count),
+        # Neighbours differ only in bits that a word has no room for.
+        random.choice([-np.inf, -1.0, -0.0, 0.0, 5e-324, 1.0, 1 + 2.0**-52, np.inf], count),
+        random.normal(size=count).astype(np.float32),
+        random.random(count) < 0.5,
+        np.arange(count),
+        np.roll(np.arange(count), 4 * 700),  # It falls only between two parts.
+    ]
+    for first, second, descending in product(columns, columns, [False, True]):
+        ranks = [np.unique(each, return_inverse=True)[1] for each in (first, second)]
+        expected = np.lexsort([ranks[1], -ranks[0] if descending else ranks[0]])
+        with using_threads(threads):
+            order = ranking._order([ranking._Key(first, descending), ranking._Key(second)])
+        np.testing.assert_array_equal(np.arange(count) if order is None else order, expected)

@@ -27,7 +27,7 @@ def pagerank(run: LocalRun[specs.PageRankOptions]) -> Columns:
     ranks = pagerank(
         run.graph(), options.damping, options.iterations, run.runner, jumps=jumps, tolerance=options.tolerance
     )
-    return {"id": np.arange(len(ranks)), "pagerank": ranks}
+    return {"id": run.numbering.everyone, "pagerank": ranks}
 
 
 @local(specs.PAGERANK_FROM_EACH)

@@ -1,7 +1,5 @@
 """TRIANGLES."""
 
-import numpy as np
-
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import community as specs
@@ -14,4 +12,4 @@ def triangles(run: LocalRun[Options]) -> Columns:
     from kq.udfs.community.triangles import triangles_and_clustering
 
     counts, clustering = triangles_and_clustering(run.graph(), run.runner)
-    return {"id": np.arange(len(counts)), "triangles": counts, "clustering": clustering}
+    return {"id": run.numbering.everyone, "triangles": counts, "clustering": clustering}

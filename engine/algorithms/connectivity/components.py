@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from kq.engine.algorithms.registry import local, messages
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import connectivity as specs
@@ -23,7 +21,7 @@ def components(run: LocalRun[specs.ComponentsOptions]) -> Columns:
 
     graph = run.graph()
     label = strong_components if run.options.strong else weak_components
-    return {"id": np.arange(graph.n), "component": label(graph)}
+    return {"id": run.numbering.everyone, "component": label(graph)}
 
 
 @messages(specs.COMPONENTS)

@@ -23,7 +23,7 @@ def shortest_paths(run: LocalRun[specs.ShortestPathsOptions]) -> Columns:
 
     sources = run.vertices(specs.ShortestPathsOptions.sources)
     distances = distances_from(run.graph(), sources, run.runner.stop)
-    return {"id": np.arange(len(distances)), "distance": np.ma.masked_invalid(distances)}
+    return {"id": run.numbering.everyone, "distance": np.ma.masked_array(distances, distances == np.inf)}
 
 
 @local(specs.BFS_FROM_EACH)

@@ -5,7 +5,8 @@ It gives the order of planner/plan/ordering.py, without the milliseconds that an
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,26 @@ from kq.udfs.runtime.threads import available_threads, in_parallel
 _ROW = "kq_row"
 _FEW_ROWS = 2048
 _ROWS_PER_TASK = 1 << 16
-# NumPy sorts keys of up to 16 bits in linear time.
-_RADIX_KEYS = 2**16
 # Floats that round to the same 10 digits differ by less than this share.
 _TIE = 2e-9
 _LEAST_EXPONENT, _GREATEST_EXPONENT = -299, 308
+
+
+class _Key(NamedTuple):
+    values: Array
+    descending: bool = False
+    rounded: bool = False
+
+    def ascending(self, rows: slice) -> Array:
+        """Numbers that rise in the key's order. They are made a part at a time, which stays in the cache."""
+        values = self.values[rows]
+        if self.rounded:
+            values = _rounded(values.astype(np.float64, copy=False))
+        elif values.dtype.kind not in "if":
+            values = values.astype(np.int64)
+        if not self.descending:
+            return values
+        return -values if values.dtype.kind == "f" else ~values
 
 
 def ranked(rows: NumberedRows, keys: Sequence[SortKey], limit: int | None) -> Columns | None:
@@ -49,18 +65,12 @@ def ranked(rows: NumberedRows, keys: Sequence[SortKey], limit: int | None) -> Co
     if keys[0].descending and limit and _FEW_ROWS + 2 * limit < len(arrays[names[0]]):
         arrays = _take(arrays, _contenders(arrays[names[0]], limit))
 
-    def values_of(key: SortKey, name: str) -> Array:
-        values = arrays[name]
-        if key.rounded:
-            values = np.concatenate(in_parallel(_rounded, _parts(values.astype(np.float64, copy=False))))
-        elif values.dtype.kind not in "if":
-            values = values.astype(np.int64)
-        return -values if key.descending else values
-
-    order = _order(list(map(values_of, keys, names)))[:limit]
+    order = _order(
+        [_Key(arrays[name], key.descending, key.rounded) for key, name in zip(keys, names, strict=True)]
+    )
     # Copying vectors that are in order already would take a good part of the time to compute them.
-    if len(order) < len(arrays[names[0]]) or not _ascend([order]):
-        arrays = _take(arrays, order)
+    if order is not None or (limit is not None and limit < len(arrays[names[0]])):
+        arrays = _take(arrays, np.arange(limit) if order is None else order[:limit])
     if not lists:
         return arrays
     from kq.udfs.primitives.vertex_lists import take_lists
@@ -77,14 +87,20 @@ def _contenders(scores: Array, count: int) -> Ints:
     return np.flatnonzero(scores >= least)
 
 
-def _parts(values: Array) -> list[Array]:
-    return [values[start : start + _ROWS_PER_TASK] for start in range(0, max(len(values), 1), _ROWS_PER_TASK)]
+def _parts(count: int) -> list[slice]:
+    return [slice(start, start + _ROWS_PER_TASK) for start in range(0, count, _ROWS_PER_TASK)]
 
 
 def _take(arrays: dict[str, Array], rows: Ints) -> dict[str, Array]:
-    if len(rows) <= _ROWS_PER_TASK:
-        return {name: each[rows] for name, each in arrays.items()}
-    return dict(zip(arrays, in_parallel(lambda each: each[rows], list(arrays.values())), strict=True))
+    return {name: _gathered(each, rows) for name, each in arrays.items()}
+
+
+def _gathered(values: Array, rows: Ints) -> Array:
+    if len(rows) <= _ROWS_PER_TASK or type(values) is not np.ndarray:
+        return values[rows]
+    taken = np.empty((len(rows), *values.shape[1:]), values.dtype)
+    in_parallel(lambda part: values.take(rows[part], 0, taken[part], "clip"), _parts(len(rows)))
+    return taken
 
 
 def _rounded(values: Floats) -> Floats:
@@ -103,43 +119,70 @@ def _scales() -> Floats:
     return np.array([10.0 ** (9 - exponent) for exponent in range(_LEAST_EXPONENT, _GREATEST_EXPONENT + 1)])
 
 
-def _order(keys: list[Array]) -> Ints:
-    """The rows in ascending order of the first key, then of the second, and so on."""
-    if len(keys[0]) <= _FEW_ROWS:
-        return np.lexsort(keys[::-1])
+def _order(keys: list[_Key]) -> Ints | None:
+    """The rows in order of the first key, then of the second, and so on. None if they are in that order."""
+    if len(keys[0].values) <= _FEW_ROWS:
+        order = np.lexsort([key.ascending(slice(None)) for key in reversed(keys)])
+        return order if (order[1:] < order[:-1]).any() else None
     # Most results come in the order of their last keys already, and a stable sort keeps that.
-    unsorted = next(count for count in range(len(keys) + 1) if _ascend(keys[count:]))
-    order = None
+    unsorted = next(count for count in range(len(keys) + 1) if _in_order(keys[count:]))
+    rows = None
     for key in reversed(keys[:unsorted]):
-        order = _stable_order(key) if order is None else order[_stable_order(key[order])]
-    return np.arange(len(keys[0])) if order is None else order
+        rows = (
+            _stable_order(key) if rows is None else rows[_stable_order(key._replace(values=key.values[rows]))]
+        )
+    return rows
 
 
-def _ascend(keys: list[Array]) -> bool:
-    falls: Array | np.bool_ = np.False_
-    for key in reversed(keys):
-        falls = (key[1:] < key[:-1]) | ((key[1:] == key[:-1]) & falls)
-    return not falls.any()
+def _in_order(keys: list[_Key]) -> bool:
+    def holds(part: slice) -> bool:
+        falls: Array | np.bool_ = np.False_
+        for key in reversed(keys):
+            values = key.ascending(slice(part.start, part.stop + 1))
+            falls = (values[1:] < values[:-1]) | (falls.any() and (values[1:] == values[:-1]) & falls)
+        return not falls.any()
+
+    return not keys or (holds(slice(0, _FEW_ROWS)) and all(in_parallel(holds, _parts(len(keys[0].values)))))
 
 
-def _stable_order(key: Array) -> Ints:
-    """Each thread sorts the rows of one range of keys."""
-    if key.dtype.kind == "i" and int(key.max()) - int(key.min()) < _RADIX_KEYS:
-        return np.argsort((key - key.min()).astype(np.uint16), kind="stable")
-    ranges = min(available_threads(), len(key) // _ROWS_PER_TASK + 1)
-    sample = np.sort(key[:: len(key) // (64 * ranges) + 1])
-    bounds = [None, *sample[np.arange(1, ranges) * len(sample) // ranges], None]
+def _stable_order(key: _Key) -> Ints:
+    """Sorts words that hold a key above its row, since NumPy sorts plain words on the vector unit."""
+    count, parts = len(key.values), _parts(len(key.values))
+    codes, words, row_bits = np.empty(count, np.int64), np.empty(count, np.int64), count.bit_length()
 
-    def sort_range(ends: tuple[Array | None, Array | None]) -> Ints:
-        low, high = ends
-        inside = np.ones(len(key), np.bool_) if low is None else key >= low
-        rows = np.flatnonzero(inside if high is None else inside & (key < high))
-        # NumPy's unstable sorts use the vector unit. Two of them take a third of the time of a stable one.
-        rows = rows[np.argsort(key[rows])]
-        ascending = key[rows]
-        ranks = np.cumsum(ascending[1:] != ascending[:-1])
-        rows[1:] += ranks * len(key)
-        rows.sort()
-        return rows % len(key)
+    def encode(part: slice) -> tuple[int, int]:
+        values = key.ascending(part)
+        if values.dtype.kind == "f":
+            # Integers that order as the floats do. Adding 0 makes -0 the same as 0.
+            values = np.add(values, 0, dtype=np.float64).view(np.int64)
+            values ^= (values >> 63) & (2**63 - 1)
+        codes[part] = values
+        return int(values.min()), int(values.max())
 
-    return np.concatenate(in_parallel(sort_range, list(pairwise(bounds))))
+    def pack(part: slice) -> None:
+        high = (codes[part] - least).view(np.uint64) >> dropped << row_bits
+        np.add(high.view(np.int64), np.arange(part.start, part.start + len(high)), out=words[part])
+
+    lows, highs = zip(*in_parallel(encode, parts), strict=True)
+    least = min(lows)
+    dropped = max(0, (max(highs) - least).bit_length() + row_bits - 63)
+    in_parallel(pack, parts)
+    _sort(words, min(available_threads(), len(parts)))
+    in_parallel(lambda part: np.bitwise_and(words[part], (1 << row_bits) - 1, out=words[part]), parts)
+    if not dropped or _in_order([_Key(codes := _gathered(codes, words))]):
+        return words
+    # Some keys differ only in the bits that were dropped. A stable sort is quick on what is nearly in order.
+    return words[np.argsort(codes, kind="stable")]
+
+
+def _sort(words: Ints, threads: int) -> None:
+    """In place. Pieces are halved at their medians until each thread has one."""
+
+    def halves(piece: Ints) -> tuple[Ints, Ints]:
+        piece.partition(len(piece) // 2)
+        return piece[: len(piece) // 2], piece[len(piece) // 2 :]
+
+    pieces = [words]
+    while len(pieces) < threads:
+        pieces = list(chain.from_iterable(in_parallel(halves, pieces)))
+    in_parallel(np.ndarray.sort, pieces)
