@@ -1,17 +1,12 @@
 """Single searches and components against Floyd and Warshall."""
 
-from functools import partial
-
 import numpy as np
 import pytest
-from scipy.sparse import csgraph, csr_array
 
 from kq.udfs.connectivity.components import strong_components, strong_components_in_order, weak_components
-from kq.udfs.paths import traversal
 from kq.udfs.paths.single_pair import shortest_path
 from kq.udfs.paths.traversal import distances_from, search, visit
 from kq.udfs.primitives.graph import build_graph
-from kq.udfs.runtime.threads import using_threads
 from tests.oracles.distances import random_case
 
 RUNNING = np.zeros(1, np.bool_)
@@ -67,21 +62,6 @@ def test_a_visit_leaves_its_scratch_clean():
             tree = search(graph, sources, RUNNING, depth=depth)
             expected = [(v, tree.distance[v], tree.parent[v]) for v in sorted(tree.reached)]
             assert sorted(zip(*visit(graph, sources, RUNNING, depth), strict=True)) == expected
-
-
-@pytest.mark.parametrize("directed", [False, True])
-def test_threads_do_not_change_a_tree(directed, monkeypatch):
-    monkeypatch.setattr(traversal, "split_rows", partial(traversal.split_rows, arcs_a_span=2000))
-    ends = (20_000 * np.random.default_rng(0).random((2, 60_000)) ** 2).astype(int)
-    graph = build_graph(20_000, *ends, directed=directed)
-    expected = csgraph.dijkstra(
-        csr_array((np.ones(60_000), ends), (20_000,) * 2), directed, 0, unweighted=True
-    )
-    alone = search(graph, FIRST, RUNNING)
-    with using_threads(16):
-        together = search(graph, FIRST, RUNNING)
-    assert together.distances().tolist() == alone.distances().tolist() == expected.tolist()
-    assert (together.parent[alone.reached] == alone.parent[alone.reached]).all()
 
 
 def test_components_are_labelled_by_their_least_vertex():

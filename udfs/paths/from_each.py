@@ -14,7 +14,8 @@ from kq.udfs.paths.multi_source_bfs import (
     start_bfs,
 )
 from kq.udfs.paths.source_sets import WORDS, trailing_zeros
-from kq.udfs.paths.traversal import NO_VERTEX, find_distances
+from kq.udfs.paths.stepping import find_distances
+from kq.udfs.paths.traversal import NO_VERTEX
 from kq.udfs.primitives.graph import Adjacency, Graph
 from kq.udfs.primitives.heap import new_heap
 from kq.udfs.primitives.sorted_rows import span
@@ -49,6 +50,7 @@ class _DistancesJob(MultiSourceJob, SumJob):
             distances = np.full(len(seeds) * self.n, np.inf)
             if self.weighted:
                 for seed, row in zip(seeds.reshape(-1, 1), distances.reshape(-1, self.n), strict=True):
+                    row[seed] = 0
                     find_distances(self.out, seed, row, heap, stop)
             else:
                 _count_hops(self.out, self.into, bfs, seeds, distances, stop)
