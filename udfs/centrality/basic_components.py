@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.udfs.centrality.matrix_iteration import Matrix, MatrixIteration
+from kq.udfs.centrality.matrix import Matrix
+from kq.udfs.centrality.matrix_iteration import MatrixIteration
 from kq.udfs.centrality.spectral_schedule import NEGLIGIBLE, RESIDUAL_FOR_A_RADIUS, TIE
 from kq.udfs.connectivity.components import strong_components_in_order
 from kq.udfs.primitives.graph import Graph, keep_arcs

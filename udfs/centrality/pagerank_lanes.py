@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.udfs.centrality.matrix_iteration import BLOCK
+from kq.udfs.centrality.matrix import BLOCK
 from kq.udfs.centrality.pagerank import transitions
 from kq.udfs.centrality.pagerank_schedule import schedule
 from kq.udfs.primitives.graph import Adjacency, Graph

@@ -9,7 +9,8 @@ import numpy as np
 from kq.udfs.centrality import spectral_schedule as schedule
 from kq.udfs.centrality.basic_components import StrongComponents
 from kq.udfs.centrality.lanczos import dominant_part
-from kq.udfs.centrality.matrix_iteration import Factors, Matrix, MatrixIteration
+from kq.udfs.centrality.matrix import Matrix
+from kq.udfs.centrality.matrix_iteration import Factors, MatrixIteration
 from kq.udfs.connectivity.components import weak_components
 from kq.udfs.primitives.graph import Adjacency, Graph, keep_arcs
 from kq.udfs.primitives.strengths import rescaled

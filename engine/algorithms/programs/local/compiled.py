@@ -21,7 +21,7 @@ from kq.engine.store.database import Cursor
 from kq.grammar.sql import quote_name
 from kq.planner.plan.programs import DONE, Factors, Phase, Program
 from kq.planner.specs.algorithm import Direction
-from kq.udfs.centrality.matrix_iteration import Matrix
+from kq.udfs.centrality.matrix import Matrix
 from kq.udfs.patterns.arcs import Arcs, restricted, sorted_arcs
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.programs import product
