@@ -4,7 +4,8 @@ Returns the number of triangles at each vertex, and its local clustering coeffic
 
 Each edge is oriented towards its end of higher degree, so no vertex keeps more than sqrt(2m) arcs. A triangle
 is then found once, from its lowest corner, in O(m^1.5) time in all (Chiba and Nishizeki, 1985). A thread
-gathers a corner's counts in its own marks, and adds them to the totals atomically.
+gathers a corner's counts in its own marks, and adds them to the totals atomically. Where every row is short,
+as in a road network, orienting would take most of the time, so the sorted rows are merged as they are.
 """
 
 from functools import partial
@@ -16,14 +17,16 @@ import numpy as np
 from kq.udfs.primitives.atomics import fetch_add
 from kq.udfs.primitives.graph import Graph
 from kq.udfs.primitives.prefetch import prefetch
+from kq.udfs.primitives.sorted_rows import target_of
 from kq.udfs.primitives.spans import split_by_work
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
-from kq.udfs.runtime.jit import lean_kernel
+from kq.udfs.runtime.jit import kernel, lean_kernel
 from kq.udfs.runtime.jobs import Runner
 from kq.udfs.runtime.threads import per_thread
 
 _LEAST_ARCS_A_SPAN = 1 << 16
 _SPANS_A_THREAD = 16
+_SPARSE_MEAN_DEGREE, _SPARSE_DEGREE = 5, 32
 # Prefetch distances in arcs: _FAR for a row's place, and _NEAR for the row itself.
 _NEAR, _FAR = np.uint64(8), np.uint64(24)
 
@@ -36,23 +39,63 @@ class _Upward(NamedTuple):
 
 
 def triangles_and_clustering(graph: Graph, runner: Runner) -> tuple[Ints, Floats]:
-    edges, n = graph.undirected().out, graph.n
-    degrees = edges.degrees().astype(np.int32)
-    share = max(_LEAST_ARCS_A_SPAN, len(edges.targets) // (_SPANS_A_THREAD * runner.threads))
-    spans = split_by_work(edges.offsets, share)
-    upward = _Upward(np.empty(2 * n, np.int64), np.empty(len(edges.targets), np.int32))
-    runner.map(partial(_orient_by_degree, edges.offsets, edges.targets, degrees, upward), spans)
-
+    (offsets, targets, _), n = graph.undirected().out, graph.n
+    spans = split_by_work(
+        offsets, max(_LEAST_ARCS_A_SPAN, len(targets) // (_SPANS_A_THREAD * runner.threads))
+    )
     triangles, clustering = np.zeros(n, np.int64), np.empty(n)
-    marks, finished = per_thread(lambda: np.zeros(n, np.int32)), count(1)
+    is_sparse = len(targets) <= _SPARSE_MEAN_DEGREE * n
+    if is_sparse and max(runner.map(partial(_greatest_degree, offsets), spans), default=0) <= _SPARSE_DEGREE:
+        runner.map(partial(_count_by_merging, offsets, targets, triangles), spans)
+    else:
+        degrees = np.diff(offsets).astype(np.int32)
+        upward = _Upward(np.empty(2 * n, np.int64), np.empty(len(targets), np.int32))
+        runner.map(partial(_orient_by_degree, offsets, targets, degrees, upward), spans)
+        marks, finished = per_thread(lambda: np.zeros(n, np.int32)), count(1)
 
-    def count_span(span: tuple[int, int]) -> None:
-        _count(upward, marks(), triangles, runner.stop, span)
-        runner.advance("Counting triangles", next(finished), len(spans))
+        def count_span(span: tuple[int, int]) -> None:
+            _count(upward, marks(), triangles, runner.stop, span)
+            runner.advance("Counting triangles", next(finished), len(spans))
 
-    runner.map(count_span, spans)
-    _clustering(triangles, degrees, clustering)
+        runner.map(count_span, spans)
+    runner.map(partial(_clustering, triangles, offsets, clustering), spans)
     return triangles, clustering
+
+
+@lean_kernel
+def _greatest_degree(offsets: Ints, span: tuple[int, int]) -> int:
+    bounds, greatest = offsets[span[0] : span[1] + 1], 0
+    for v in range(len(bounds) - 1):
+        greatest = max(greatest, bounds[v + 1] - bounds[v])
+    return greatest
+
+
+@kernel
+def _count_by_merging(offsets: Ints, targets: Vertices, triangles: Ints, span: tuple[int, int]) -> None:
+    """Finds a triangle from its least corner, by merging the ends of two sorted rows."""
+    corners, listed = np.empty(span[1] - span[0], np.uint32), 0
+    for v in range(span[0], span[1] if len(targets) else 0):
+        second_last = offsets[np.uint64(v + 1)] - 2
+        corners[np.uint64(listed)] = v
+        listed += (second_last >= offsets[np.uint64(v)]) & (target_of(targets, max(second_last, 0)) > v)
+    for low in corners[:listed]:
+        first, last = offsets[low], offsets[low + np.uint32(1)] - 1
+        arc = last - 1
+        while True:
+            middle = target_of(targets, arc)
+            # The middle's row has the least corner, which ends the inner loop.
+            onward = offsets[middle + np.uint32(1)] - 1
+            for other in range(last, arc, -1):
+                high = target_of(targets, other)
+                onward -= target_of(targets, onward) > high
+                while target_of(targets, onward) > high:
+                    onward -= 1
+                if target_of(targets, onward) == high:
+                    for corner in (low, middle, high):
+                        fetch_add(triangles, corner, 1)
+            arc -= 1
+            if (arc < first) | (target_of(targets, max(arc, 0)) < low):
+                break
 
 
 @lean_kernel
@@ -110,7 +153,7 @@ def _count(upward: _Upward, marks: Vertices, triangles: Ints, stop: Flags, span:
 
 
 @lean_kernel
-def _clustering(triangles: Ints, degrees: Vertices, clustering: Floats) -> None:
-    for v in range(len(degrees)):
-        degree = np.float64(degrees[v])
-        clustering[v] = 2.0 * triangles[v] / max(1.0, degree * (degree - 1))
+def _clustering(triangles: Ints, offsets: Ints, clustering: Floats, span: tuple[int, int]) -> None:
+    for v in range(np.uint64(span[0]), np.uint64(span[1])):
+        degree = np.float64(offsets[v + np.uint64(1)] - offsets[v])
+        clustering[v] = 2.0 * triangles[v] / max(1.0, degree * (degree - 1)) if triangles[v] else 0.0
