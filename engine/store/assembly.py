@@ -21,7 +21,6 @@ from kq.engine.store.indexed import IndexedGraph
 from kq.engine.store.mirrors import one_of_each_pair
 from kq.engine.store.numbering import Numbering
 from kq.planner.plan.statistics import GraphStatistics
-from kq.udfs.primitives.graph import build_graph
 
 
 @dataclass(frozen=True)
@@ -69,8 +68,7 @@ def assemble(cursor: Cursor, rows: GraphRows, stated: bool | None) -> GraphTable
         and (kept := one_of_each_pair(cursor, edges, len(numbering), sources, targets)) is not None
     ):
         edges, sources, targets = edges.filter(from_numpy(kept)), sources[kept], targets[kept]
-    graph = build_graph(len(numbering), sources, targets, directed=bool(directed))
-    indexed = IndexedGraph(numbering, (sources, targets), graph)
+    indexed = IndexedGraph.with_weights(numbering, (sources, targets), edges, bool(directed), cursor.task)
     return GraphTables(vertices, edges, indexed, notices, len(rows.edges) - len(edges), directed is None)
 
 

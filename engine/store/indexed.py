@@ -4,14 +4,15 @@ A vertex's number is its id's rank, and an edge's number is its row's place in t
 """
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from kq.engine.execution.task import Task
-from kq.engine.store.cache import Value
+from kq.engine.io.arrays import to_numpy
+from kq.engine.store.cache import IndexCache, Value
 from kq.engine.store.catalog import GraphEntry
 from kq.engine.store.database import Database
 from kq.engine.store.numbering import Numbering
@@ -24,12 +25,47 @@ if TYPE_CHECKING:
     from kq.udfs.patterns.arcs import Arcs
 
 
+_LOADED_WEIGHTS = "loaded weights"
+
+
+class LoadedWeights(NamedTuple):
+    """The simple graph with the least `weight` of each edge's rows. All are finite, and none is below `least`."""
+
+    graph: Graph
+    least: float
+
+
 class IndexedGraph(NamedTuple):
     """The index of a graph that is not stored yet."""
 
     numbering: Numbering
     ends: tuple[Vertices, Vertices]
     graph: Graph
+    weights: LoadedWeights | None = None
+
+    @classmethod
+    def with_weights(
+        cls,
+        numbering: Numbering,
+        ends: tuple[Vertices, Vertices],
+        edges: pa.Table,
+        directed: bool,
+        task: Task,
+    ) -> "IndexedGraph":
+        """Sorts a `weight` column along with the arcs, if there is room. That costs far less than a second sort."""
+        n, weights = len(numbering), None
+        column = edges["weight"] if "weight" in edges.column_names else pa.nulls(0)
+        if (
+            column.type in (pa.int32(), pa.int64(), pa.float32(), pa.float64())
+            and len(column)
+            and not column.null_count
+            and 2 * _weighted_bytes(n, len(edges), directed) < IndexCache().room(task.machine.memory_limit)
+        ):
+            weights = to_numpy(column)
+        if weights is None or not np.isfinite([least := float(weights.min()), weights.max()]).all():
+            return cls(numbering, ends, build_graph(n, *ends, directed=directed))
+        graph = build_graph(n, *ends, weights, directed=directed)
+        return cls(numbering, ends, graph.unweighted(), LoadedWeights(graph, least))
 
     @classmethod
     def of(cls, numbering: Numbering, edges: pa.Table, directed: bool) -> "IndexedGraph":
@@ -38,7 +74,16 @@ class IndexedGraph(NamedTuple):
 
     def keep(self, entry: GraphEntry, task: Task) -> None:
         entry.cache.numbering, entry.cache.graph = self.numbering, self.graph
-        entry.cache.get("ends", lambda: self.ends, lambda: entry.cache.room(task.machine.memory_limit))
+        room = partial(entry.cache.room, task.machine.memory_limit)
+        if self.weights:
+            size = _weighted_bytes(self.graph.n, self.graph.edge_count, self.graph.directed)
+            entry.cache.get(_LOADED_WEIGHTS, lambda: self.weights, room, size)
+        entry.cache.get("ends", lambda: self.ends, room)
+
+
+def _weighted_bytes(vertices: int, edges: int, directed: bool) -> int:
+    """In both directions, and with the scratch that a search from both ends leaves behind."""
+    return 24 * edges + (80 + 8 * directed) * vertices
 
 
 class GraphIndex:
@@ -79,9 +124,13 @@ class GraphIndex:
 
     def weighted(self, key: Hashable, build: Callable[[], Graph]) -> Graph:
         """The simple graph with the weights that `key` names."""
-        # In both directions, and with the scratch that a search from both ends leaves behind.
-        size = 24 * self.graph.edges + (80 + 8 * self.graph.directed) * self.n
+        size = _weighted_bytes(self.n, self.graph.edges, self.graph.directed)
         return self.cached(("weighted", key), build, size)
+
+    @property
+    def loaded_weights(self) -> LoadedWeights | None:
+        """What LOAD built, unless the cache has dropped it."""
+        return self.cached(_LOADED_WEIGHTS, lambda: None) if _LOADED_WEIGHTS in self._cache else None
 
     def edge_arcs(self, *, reverse: bool) -> "Arcs":
         """An arc for each edge, or else its reverse arc. The two have the edge's number in `rows`."""

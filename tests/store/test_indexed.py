@@ -55,9 +55,9 @@ def test_no_statement_reads_the_ends_again(session, queries):
     queries.clear()
     assert list(session.query("BRIDGES OF g")) == [(4, 3)]
     assert queries == []
-    assert list(session.query("PATH OF g FROM 1 TO 4 WEIGHTED"))[-1][2] == 9
+    assert list(session.query("PATH OF g FROM 1 TO 4 WEIGHTED BY 2 * weight"))[-1][2] == 18
     [weights] = queries
-    assert weights.startswith("SELECT CAST((weight) AS DOUBLE) FROM")
+    assert weights.startswith("SELECT CAST((2 * weight) AS DOUBLE) FROM")
 
 
 def test_analyses_and_patterns_read_a_stored_graph_once(tmp_path, queries):

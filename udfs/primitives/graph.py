@@ -73,6 +73,10 @@ class Graph:
         """Whether every arc has an opposite one of the same weight."""
         return not self.directed or all(np.array_equal(self.out[at], self.into[at]) for at in (0, 1, 2))
 
+    def unweighted(self) -> "Graph":
+        """It shares the arcs."""
+        return Graph(self.out._replace(weights=_NO_WEIGHTS), self.directed, False)
+
     def reversed(self) -> "Graph":
         return self._reversed if self.directed else self
 

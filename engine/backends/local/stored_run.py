@@ -21,7 +21,7 @@ from kq.grammar.sql import Sql, quote_name
 from kq.planner.binding.names import missing_id
 from kq.planner.plan.ids import integer_id
 from kq.planner.plan.physical import Plan
-from kq.planner.plan.weights import weight_expression
+from kq.planner.plan.weights import least_weight, weight_expression
 from kq.planner.specs.algorithm import Direction
 from kq.planner.specs.operands import VertexSet
 from kq.planner.specs.options import Option
@@ -118,6 +118,15 @@ class StoredRun(LocalRun[Declared]):
         weight = weight_expression(self.analysis)
         if not (self.settings.optimizer and is_pure(weight, self.edge_columns)):
             return super()._weighted_graph()
+        statistics, loaded = self.graph_statistics, self._index.loaded_weights
+        if (
+            loaded
+            and weight.text == "weight"
+            and loaded.least >= least_weight(self.analysis)
+            and not (statistics.directed and self.direction is Direction.BOTH)
+            and not (statistics.duplicates and self.analysis.spec.weights.add_up)
+        ):
+            return loaded.graph
         key = weight.text, self.direction is Direction.BOTH, self.analysis.spec.weights
         return self._index.weighted(key, super()._weighted_graph)
 
