@@ -33,6 +33,20 @@ def _plain_call_or(special: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return parse
 
 
+def _with_extent(rule: Callable[..., Any]) -> Callable[..., Any]:
+    """Records where the node that a rule reads stands in the text."""
+
+    def parse(parser: Any, *args: Any, **kwargs: Any) -> Any:
+        first = parser._curr
+        found = rule(parser, *args, **kwargs)
+        is_continued = bool(args) and isinstance(args[0], exp.Expr)  # Its left operand was read before.
+        if isinstance(found, exp.Expr) and not is_continued:
+            found.meta["extent"] = first.start, parser._prev.end + 1
+        return found
+
+    return parse
+
+
 class _Parser(_STANDARD):  # type: ignore[misc,valid-type]
     FUNCTIONS: ClassVar[dict[str, Any]] = {}
     FUNCTION_PARSERS: ClassVar[dict[str, Any]] = {
@@ -47,13 +61,13 @@ class _Parser(_STANDARD):  # type: ignore[misc,valid-type]
         found: exp.In = super()._parse_in(this, alias)
         return found
 
-    def _parse_equality(self, *args: Any, **kwargs: Any) -> exp.Expr | None:
-        """Records where each operand of AND and OR stands in the text."""
-        first = self._curr
-        found: exp.Expr | None = super()._parse_equality(*args, **kwargs)
-        if found is not None:
-            found.meta["extent"] = first.start, self._prev.end + 1
-        return found
+    # The operands of AND, of a comparison and of IN, and calls and brackets.
+    _parse_equality = _with_extent(_STANDARD._parse_equality)
+    _parse_range = _with_extent(_STANDARD._parse_range)
+    _parse_bitwise = _with_extent(_STANDARD._parse_bitwise)
+    _parse_unary = _with_extent(_STANDARD._parse_unary)
+    _parse_function = _with_extent(_STANDARD._parse_function)
+    _parse_paren = _with_extent(_STANDARD._parse_paren)
 
 
 def parse_sql(text: str) -> exp.Expr | None:

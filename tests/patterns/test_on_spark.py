@@ -69,7 +69,7 @@ def test_sql_that_spark_lacks_runs_on_the_driver_under_broadcast(spark, caplog):
         with caplog.at_level(logging.INFO, "kq"):
             assert list(remote.query(query)) == [([2, 3],)]
         assert "runs on the driver" in caplog.text
-        with pytest.raises(kq.Error, match="Spark cannot run the function list_sort"):
+        with pytest.raises(kq.Error, match="Spark cannot run list without an ORDER BY"):
             remote.query(f"SET strategy = 'messages'; {query}")
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 
@@ -61,6 +62,15 @@ NUMERALS = [
 DAYS = [datetime.date(2020, 2, 29), datetime.date(1500, 1, 1), None, datetime.date(1999, 12, 31)]
 LISTS = [[1, 2, 3], [], None, [None, 2], [7]]
 DECIMALS = [Decimal(text) for text in ("2.50", "-2.50", "0.00", "1.05", "-0.49", "999.99")] + [None]
+# Around both of New York's changes of clocks in 2024.
+INSTANTS = [
+    None,
+    *(
+        start + datetime.timedelta(hours=hours, microseconds=hours == 25)
+        for start in (datetime.datetime(2024, 3, 9, 6, 30), datetime.datetime(2024, 11, 2, 5, 30))
+        for hours in (0, 1, 23.25, 24, 25, 47.5, 49)
+    ),
+]
 ROWS = 225
 
 
@@ -86,6 +96,9 @@ TABLES = {
             "b": cycled([True, False, None]),
             "f": pa.array(cycled([0.1, 2.5, None, 0.0]), pa.float32()),
             "big": cycled([2**63 - 1, 2**53 + 1, -5]),
+            "ts": pa.array(cycled(INSTANTS), pa.timestamp("us", "UTC")),
+            "tu": pa.array(cycled(INSTANTS, 15), pa.timestamp("us", "UTC")),
+            "wall": pa.array(cycled(INSTANTS, 2), pa.timestamp("us")),
         }
     ),
     "a": pa.table({"id": [1, 2, 3, None, 3], "v": ["p", "q", "r", "s", None]}),
@@ -98,23 +111,22 @@ TABLES = {
 
 
 REFUSED = {
-    "SELECT CAST(x AS VARCHAR) FROM t": "a cast from DOUBLE to VARCHAR",
-    "SELECT hash(s) FROM t": "the function hash",
     "SELECT list(s) FROM t": "ORDER BY",
     "SELECT first(s) FROM t": "first",
-    "SELECT i::TEXT = j FROM t": "mixes",
-    "SELECT regexp_matches(s, '(?i)a\\pL') FROM t": "regular expression",
-    "SELECT round(random(), 2) FROM t": "random",
+    "SELECT mode(s) FROM t": "mode",
     "SELECT DISTINCT ON (i) k FROM t": "Spark cannot run",
     "SELECT k FROM t USING SAMPLE 3": "Spark cannot run",
     "SELECT i, count(*) FROM t GROUP BY ROLLUP (i)": "Spark cannot run",
     "SELECT row_number() OVER () FROM t": "Spark cannot run",
-    "SELECT s COLLATE NOCASE FROM t": "Spark cannot run",
-    "SELECT d + INTERVAL (i) DAY FROM t": "Spark cannot run",
-    "SELECT max(l) FROM t": "comparison of lists",
-    "SELECT TRY_CAST(n || 'e1' AS INT) FROM t": "may not read the text",
-    "SELECT upper(s || 'ﬁ') FROM t": "upper case",
+    "SELECT s COLLATE NOCASE FROM t": "COLLATE",
+    "SELECT unnest(l) + 1 FROM t": "unnest",
+    "SELECT lower(COLUMNS('^[su]$')) FROM t": "COLUMNS",
+    "SELECT * FROM a FULL JOIN c ON round(a.id * w) = 3": "both its sides",
 }
+EVERY_TYPE = ", ".join(f"list_reverse([{name}])[1]" for name in ("big", "ts", "wall", *"xfsdlmb")) + (
+    ", encode(s), ts - tu, hash(s), {'a': [z], 'b c': ts}, map([k], [s]), (SELECT min(pair) FROM nested)['b c'][i]"
+)
+FAILING = ["CAST(s AS INT)", "CASE WHEN k = 7 THEN error('row ' || k) END", "strptime(s, '%Y-%m')"]
 
 
 def lines_of(name):
@@ -122,9 +134,13 @@ def lines_of(name):
     return [pytest.param(line, id=line[:40]) for line in lines[1:]]
 
 
-@pytest.fixture(scope="module")
-def sessions(spark):
-    with kq.connect(backend="local") as local, kq.connect(backend="spark", spark=spark) as remote:
+@contextmanager
+def both_back_ends(spark):
+    zone = "America/New_York"
+    with (
+        kq.connect(backend="local", time_zone=zone) as local,
+        kq.connect(backend="spark", spark=spark, time_zone=zone) as remote,
+    ):
         for session in (local, remote):
             for name, table in TABLES.items():
                 session.register(name, table)
@@ -132,11 +148,19 @@ def sessions(spark):
         yield local, remote
 
 
+@pytest.fixture(scope="module")
+def sessions(spark):
+    with both_back_ends(spark) as pair:
+        yield pair
+
+
 def same(ours, theirs):
     if isinstance(ours, float) and isinstance(theirs, float):
         return math.isclose(ours, theirs, rel_tol=1e-12, abs_tol=1e-13 * (theirs != 0)) or str(ours) == str(
             theirs
         )
+    if isinstance(ours, list) and isinstance(theirs, list):
+        return len(ours) == len(theirs) and all(map(same, ours, theirs))
     return ours == theirs
 
 
@@ -187,8 +211,60 @@ def test_mistakes_get_the_local_error(sessions, query):
     assert errors[0] == errors[1]
 
 
-@pytest.mark.parametrize("value", ["i // j", "big + 1", "CAST(s AS INT)", "CAST(x AS BIGINT)"])
+@pytest.mark.parametrize("value", ["i // j", "big + 1", "CAST(x AS BIGINT)"])
 def test_what_fails_locally_fails_on_spark(sessions, value):
     for session in sessions:
         with pytest.raises(kq.Error):
             session.query(f"SELECT {value} FROM t")
+
+
+@pytest.mark.parametrize("value", FAILING)
+def test_an_error_on_an_executor_has_duckdbs_words(sessions, value):
+    messages = []
+    for session in sessions:
+        with pytest.raises(kq.Error) as caught:
+            session.query(f"SELECT {value} FROM t WHERE k = 7")
+        messages.append(caught.value.message.partition(" when casting")[0])
+    assert messages[0] == messages[1]
+
+
+def test_a_random_value_is_drawn_once_for_each_row_and_call(sessions):
+    drawn = "SELECT uuid() AS p, uuid() AS q, round(random(), 3) AS r FROM t"
+    [row] = sessions[1].query(
+        f"SELECT count(DISTINCT p), count_if(p = q), count_if(r <> r), max(r) < 0.5, count(*), avg(random()) "
+        f"FROM ({drawn}) WHERE r < 0.5"
+    )
+    assert row[:4] == (row[4], 0, 0, True)
+    assert 50 < row[4] < 175
+    assert 0.2 < row[5] < 0.8
+
+
+def test_every_row_has_the_same_time(sessions):
+    query = "SELECT DISTINCT strftime(now() + to_days(0 * k), '%c %f') = strftime(current_timestamp, '%c %f') FROM t"
+    assert list(sessions[1].query(query)) == [(True,)]
+
+
+def test_an_interval_stays_one_in_a_table(sessions):
+    for session in sessions:
+        session.query("SELECT k, ts - tu AS gap, hash(s) AS h, b FROM t INTO gaps")
+    check(
+        sessions,
+        "SELECT k, gap, h, epoch(gap) FROM gaps WHERE gap > INTERVAL 23 HOURS ORDER BY gap DESC, h, k",
+    )
+    check(sessions, "PIVOT (SELECT b, gap FROM gaps) ON b USING max(gap)")
+
+
+def test_before_spark_4_1_values_go_as_text(spark, monkeypatch):
+    monkeypatch.setattr("kq.engine.backends.spark.sql.udfs.HAS_ARROW_UDF", False)
+    with both_back_ends(spark) as pair:
+        check(pair, f"SELECT {EVERY_TYPE} FROM t ORDER BY k")
+
+
+def test_over_connect(connect_cluster, monkeypatch):
+    # Each new session on the server would start its own Python workers.
+    monkeypatch.setattr("kq.engine.backends.spark.backend.open_cluster", lambda *_: connect_cluster)
+    monkeypatch.setattr(connect_cluster, "close", lambda: None)
+    with both_back_ends(connect_cluster.shared) as pair:
+        check(pair, f"SELECT {EVERY_TYPE} FROM t WHERE lower(u) <> 'a' ORDER BY k")
+        with pytest.raises(kq.Error, match="row 7"):
+            pair[1].query(f"SELECT {FAILING[1]} FROM t")

@@ -162,7 +162,10 @@ class SparkBackend(Backend):
             return self._hold(TableEntry(name, [], entries.measure_table(held["rows"])), held)
 
     def parts(self, entry: Entry) -> Mapping[str, Rows]:
-        return {name: self._rows_of(part) for name, part in self.selector.parts[entry].items()}
+        parts = {name: self._rows_of(part) for name, part in self.selector.parts[entry].items()}
+        if isinstance(entry, TableEntry) and isinstance(rows := parts["rows"], SparkRows):
+            return {"rows": replace(rows, types=list(entry.statistics.columns.values()))}
+        return parts
 
     def adopt(self, entry: Entry, parts: Mapping[str, Rows], task: Task) -> None:
         self._hold(entry, self._persist(parts, entry.statistics.rows, task))

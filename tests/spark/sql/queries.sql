@@ -35,3 +35,15 @@ SELECT g.edges.source, edges.target, vertices.id FROM g.edges JOIN g.vertices ON
 SELECT DISTINCT id FROM a ORDER BY id DESC LIMIT 3000000000 OFFSET 1
 SELECT v, id NOT IN (SELECT id FROM c WHERE c.w < a.id), id / NULL, concat(NULL, v) FROM a ORDER BY v OFFSET 1
 SELECT pair, pair IS NULL, tiny > 100, NULL FROM nested
+SELECT date_trunc('month', ts) AS month, strftime(DATE_TRUNC('month', t.ts), '%b') || count(*), lpad((i % 2)::TEXT, 3, '.') FROM t GROUP BY 1, i % 2 HAVING year(month) = 2024 AND sha256(max(s)) > '1' ORDER BY ALL
+SELECT ts - tu AS gap, count(*), epoch(gap) FROM t WHERE ts::DATE = tu::DATE GROUP BY gap ORDER BY gap DESC
+SELECT count(*) FROM (SELECT DISTINCT if(b, INTERVAL 1 DAY, to_hours(24 * (i = 1)::INT)) FROM t)
+SELECT k, lag(i IGNORE NULLS) OVER w, lead(s, 2 IGNORE NULLS) OVER w, first_value(b IGNORE NULLS) OVER (w ROWS 2 PRECEDING), last_value(i IGNORE NULLS) OVER w, nth_value(i, 8 IGNORE NULLS) OVER w, last_value(i RESPECT NULLS) OVER w, ts - lag(ts) OVER w, list(i) OVER (w ROWS 1 PRECEDING), count(DISTINCT j) OVER w, rank() OVER (PARTITION BY lower(s) ORDER BY ts - tu) FROM t WINDOW w AS (ORDER BY k) ORDER BY k
+SELECT k, sum(k) OVER (ORDER BY wall RANGE INTERVAL 1 DAY PRECEDING), count(*) OVER (ORDER BY d DESC RANGE BETWEEN INTERVAL 21 YEAR PRECEDING AND INTERVAL 1 HOUR FOLLOWING), sum(k) OVER (ORDER BY ts RANGE BETWEEN INTERVAL 24 HOURS PRECEDING AND CURRENT ROW), sum(k) OVER (ORDER BY i RANGE BETWEEN 2 PRECEDING AND 1 FOLLOWING), count(*) OVER (ORDER BY z RANGE 2.5 PRECEDING) FROM t ORDER BY k
+SELECT k, sum(k) OVER (ORDER BY ts RANGE INTERVAL 1 DAY PRECEDING), count(*) FILTER (WHERE b) OVER (ORDER BY ts DESC RANGE BETWEEN INTERVAL 1 DAY FOLLOWING AND INTERVAL 8 MONTH FOLLOWING), first_value(ts) OVER (ORDER BY ts RANGE BETWEEN INTERVAL 1 DAY PRECEDING AND INTERVAL 1 DAY FOLLOWING) FROM t ORDER BY k
+SELECT k FROM (SELECT * FROM t WHERE regexp_full_match(n, '\d{1,3}') AND n::INT > 0 AND 7 // len(n) > 0) WHERE n::INT + j > 8 ORDER BY k
+SELECT k, a.v FROM t JOIN a ON sha256(t.i::TEXT) = sha256(a.id::TEXT) AND levenshtein(s, v) > 4 ORDER BY ALL
+SELECT * FROM a LEFT JOIN c ON round(a.id * w) = 3 AND c.id > 1 ORDER BY ALL
+SELECT v, id IN (SELECT id FROM c WHERE round(a.id * w) > 1) FROM a WHERE EXISTS (SELECT 1 FROM c WHERE c.id = a.id AND round(w * a.id) > 0) OR upper(v) IN (SELECT upper(v) FROM a WHERE id = 1) ORDER BY v
+SELECT lpad(v, (SELECT count(*) FROM c)::INT, '.'), (SELECT max(sha256(w::TEXT)) FROM c WHERE md5(c.id::TEXT) = md5(a.id::TEXT)) FROM a ORDER BY 1
+SELECT pair.a, nested.pair."b c"[1], x FROM nested, (VALUES ({'a': 1}), ({'a': NULL})) AS v(x) UNION ALL SELECT 1, z, NULL FROM t WHERE k = 1 ORDER BY ALL

@@ -204,16 +204,15 @@ class Cluster(ABC):
     def map_in_arrow(
         self, frame: DataFrame, function: BatchFunction, schema: pa.Schema | StructType | str
     ) -> DataFrame:
-        """`mapInArrow` for a function that uses kq, whose code goes with it.
-
-        Nothing is added to the executors' search path for other jobs.
-        """
+        """`mapInArrow` for a function that uses kq."""
         if isinstance(schema, pa.Schema):
             schema = from_arrow_schema(schema, prefer_timestamp_ntz=True)
+        return frame.mapInArrow(self.with_code(function), schema)
+
+    def with_code(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """The function for a task, with kq's code. Nothing is added to the executors' search path for other jobs."""
         pickled = cloudpickle.dumps(function)  # type: ignore[no-untyped-call]
-        return frame.mapInArrow(
-            partial(bootstrap.run_with_code, self._archive.digest, self._code, pickled), schema
-        )
+        return partial(bootstrap.run_with_code, self._archive.digest, self._code, pickled)
 
     @cached_property
     def _code(self) -> Shipped[bytes]:

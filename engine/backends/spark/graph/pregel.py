@@ -12,7 +12,7 @@ from kq.engine.backends.spark.cluster.classic.graph_frames import run_graphframe
 from kq.engine.backends.spark.graph.simple_graph import Arcs
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.sql import scopes
-from kq.engine.backends.spark.sql.casts import cast
+from kq.engine.backends.spark.sql.casts import converted
 from kq.engine.backends.spark.sql.expressions import ExpressionTranslator
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql, checked_tree
 from kq.engine.backends.spark.sql.values import TypeResolver, Value
@@ -98,11 +98,11 @@ class PregelExecution(Execution):
 
         with closing(Database(None)) as empty, empty.cursor() as cursor:
             cursor.use_zone(self._steps.cluster.zone)
-            resolver = TypeResolver(cursor)
+            resolver = TypeResolver(cursor, self._steps.cluster)
             sent, combined = self._messages(resolver, at("src."), at("dst."))
             arrived = {name: Value(f"{_MESSAGE}.{name}", value.type) for name, value in combined.items()}
             for name, sql in self._updates.items():
-                value = cast(resolver, _translated(resolver, sql, at("") | arrived), columns[name])
+                value = converted(resolver, _translated(resolver, sql, at("") | arrived), columns[name])
                 pregel = pregel.withVertexColumn(current[name], col(initial[name]), expr(value.sql))
         # A GraphFrames that has this method drops the columns of an edge unless it is told of them.
         if (attributes := self._routes[0].attributes) and hasattr(pregel, "required_edge_columns"):

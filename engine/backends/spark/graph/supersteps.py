@@ -194,9 +194,7 @@ class Supersteps(Relational):
                 columns = self.columns(name)
                 inputs["", name] = self._relations[name][0], columns
             with refusing(query.span):
-                self._translations[sql] = translated(
-                    query, inputs, self._written, self.cluster.zone, parameters
-                )
+                self._translations[sql] = translated(query, inputs, self._written, self.cluster, parameters)
         return self._translations[sql]
 
     def frame(self, sql: str, **values: float) -> DataFrame:

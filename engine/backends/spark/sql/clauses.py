@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
-from kq.engine.backends.spark.sql.aggregates import SortKey
-from kq.engine.backends.spark.sql.expressions import ExpressionTranslator, comparable
-from kq.engine.backends.spark.sql.parsing import UnsupportedSql, excerpt, expect_only
+from kq.engine.backends.spark.sql.expressions import ExpressionTranslator
+from kq.engine.backends.spark.sql.keys import SortKey
+from kq.engine.backends.spark.sql.parsing import UnsupportedSql, excerpt, expect_only, is_aggregate
 from kq.engine.backends.spark.sql.scopes import Scope, fold_case
 from kq.engine.backends.spark.sql.values import Value
-from kq.grammar.functions import Trait, has_trait
 
 # Spark's top-k sort preallocates twice the limit, so larger limits use row_number instead.
 LARGE_LIMIT = 1_000_000
@@ -21,6 +20,7 @@ class SelectItem(NamedTuple):
     value: Value
     is_aggregate: bool = False
     is_aliased: bool = False
+    node: exp.Expr | None = None
 
 
 def order_and_limit(rows: str, keys: Sequence[SortKey], limit: int | None, offset: int) -> str:
@@ -43,8 +43,7 @@ def is_unnest(item: exp.Expr) -> bool:
 
 
 def has_aggregate(node: exp.Expr) -> bool:
-    calls = (n for n in node.walk(prune=lambda n: isinstance(n, exp.Query)) if isinstance(n, exp.Anonymous))
-    return any(has_trait(call.name, Trait.AGGREGATE) for call in calls)
+    return any(map(is_aggregate, node.walk(prune=lambda inner: isinstance(inner, exp.Query))))
 
 
 def is_scan(node: exp.Expr, items: Sequence[SelectItem]) -> bool:
@@ -71,21 +70,23 @@ def order_by_positions(node: exp.Expr, items: Sequence[SelectItem]) -> list[int]
     return named[:1]
 
 
-def group_keys(node: exp.Select, items: Sequence[SelectItem], expressions: ExpressionTranslator) -> list[str]:
+def group_keys(
+    node: exp.Select, items: Sequence[SelectItem], expressions: ExpressionTranslator
+) -> list[SelectItem]:
     group = node.args.get("group")
     if not group:
         return []
     expect_only(group, "expressions", "all")
-    values = (
-        [item.value for item in items if not (item.is_aggregate or item.value.constant)]
-        if group.args.get("all")
-        else []
-    )
+    keys = [
+        item for item in items if group.args.get("all") and not (item.is_aggregate or item.value.constant)
+    ]
     for term in group.expressions:
         term = term.unnest() if isinstance(term, exp.Paren) else term
         is_position = isinstance(term, exp.Literal) and term.is_int
-        values.append(items[int(term.name) - 1].value if is_position else expressions.value(term))
-    return list(map(comparable, values))
+        keys.append(
+            items[int(term.name) - 1] if is_position else SelectItem("", expressions.value(term), node=term)
+        )
+    return keys
 
 
 def reject_ambiguous_aliases(clause: exp.Expr, scope: Scope) -> None:

@@ -2,6 +2,7 @@
 
 from sqlglot import exp
 
+from kq.grammar.functions import Trait, has_trait
 from kq.grammar.sql import Sql
 
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
@@ -27,15 +28,26 @@ class UnsupportedSql(Exception):
 
 
 def checked_tree(sql: Sql) -> exp.Expr:
-    """The syntax tree, if sqlglot has read the SQL as DuckDB does."""
     if sql.tree is None:
         raise UnsupportedSql("this syntax")
-    for node in sql.tree.walk():
-        _check_precedence(node)
+    sql.tree.meta["text"] = sql.text
     return sql.tree
 
 
-def _check_precedence(node: exp.Expr) -> None:
+def extent(node: exp.Expr) -> tuple[int, int]:
+    """Where a node stands in the text."""
+    if found := node.meta.get("extent"):
+        return found[0], found[1]
+    if "start" in node.meta and isinstance(node, exp.Identifier | exp.Literal):
+        return node.meta["start"], node.meta["end"] + 1
+    if isinstance(node, exp.Column):
+        return extent(node.parts[0])[0], extent(node.this)[1]
+    if isinstance(node, exp.Binary) and type(node) in _PRECEDENCE:
+        return extent(node.this)[0], extent(node.expression)[1]
+    raise UnsupportedSql(excerpt(node))
+
+
+def check_grouping(node: exp.Expr) -> None:
     """Reject an operator whose operands DuckDB would have grouped differently."""
     level = _PRECEDENCE.get(type(node))
     if level is None:
@@ -44,6 +56,12 @@ def _check_precedence(node: exp.Expr) -> None:
         inner = _PRECEDENCE.get(type(node.args.get(side)), len(_LEVELS))
         if inner < level or (inner == level and side != "this"):
             raise UnsupportedSql(f"{excerpt(node)} without brackets that show its grouping")
+
+
+def is_aggregate(node: exp.Expr) -> bool:
+    return isinstance(node, exp.Filter) or (
+        isinstance(node, exp.Anonymous) and has_trait(node.name, Trait.AGGREGATE)
+    )
 
 
 def excerpt(node: exp.Expr) -> str:

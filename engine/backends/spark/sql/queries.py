@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from kq.engine.backends.spark.sql.aggregates import SortKey
-from kq.engine.backends.spark.sql.casts import cast, comparison_type, unify
+from kq.engine.backends.spark.sql.casts import comparison_type, converted
 from kq.engine.backends.spark.sql.clauses import (
     SelectItem,
     group_keys,
@@ -18,12 +17,12 @@ from kq.engine.backends.spark.sql.clauses import (
     order_by_positions,
     reject_ambiguous_aliases,
 )
-from kq.engine.backends.spark.sql.expressions import ExpressionTranslator, sort_key
+from kq.engine.backends.spark.sql.expressions import ExpressionTranslator
+from kq.engine.backends.spark.sql.keys import SortKey, grouping, is_own_key, ordering, sort_key
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql, checked_tree, excerpt, expect_only
 from kq.engine.backends.spark.sql.scopes import Column, Relation, Scope, fold_case
-from kq.engine.backends.spark.sql.values import NULL, TypeResolver, Value
+from kq.engine.backends.spark.sql.values import NULL, TypeResolver, Value, generated_names, is_random
 from kq.engine.io.columns import distinct_names
-from kq.engine.store.database import Cursor
 from kq.grammar.sql import Sql
 
 _MODIFIERS = ("with_", "order", "limit", "offset")
@@ -31,13 +30,13 @@ _SET_OPERATIONS = {exp.Union: "UNION", exp.Intersect: "INTERSECT", exp.Except: "
 
 
 def translate(
-    query: Sql, inputs: Mapping[tuple[str, str], Relation], types: Sequence[str], cursor: Cursor
+    query: Sql, inputs: Mapping[tuple[str, str], Relation], types: Sequence[str], resolver: TypeResolver
 ) -> str:
     """Spark's SQL for a query that DuckDB has bound, and given these types. Raises `UnsupportedSql`.
 
     `inputs` maps (graph name or "", table name) to each table that the query reads.
     """
-    queries = _QueryTranslator(TypeResolver(cursor), inputs)
+    queries = _QueryTranslator(resolver, inputs)
     rows = queries.query(checked_tree(query), Scope([]))
     agree = len(types) == len(rows.types) and all(
         ours in (NULL, theirs) for ours, theirs in zip(rows.types, types, strict=True)
@@ -61,8 +60,8 @@ class _QueryTranslator:
         for table in defined.expressions if defined else []:
             expect_only(table, "this", "alias", "materialized")
             rows, name = _renamed(self.query(table.this, outer), table), self._fresh("w")
-            if "rand()" in rows.sql:
-                raise UnsupportedSql("random() inside WITH")
+            if is_random(rows.sql):
+                raise UnsupportedSql("a random value inside WITH")
             definitions.append(f"{name} AS ({rows.sql})")
             outer = replace(
                 outer,
@@ -76,9 +75,14 @@ class _QueryTranslator:
             return rows
         source, columns = self._aliased(rows)
         values = [
-            cast(self._resolver, column.value, kind).sql for column, kind in zip(columns, types, strict=True)
+            converted(self._resolver, column.value, kind).sql
+            for column, kind in zip(columns, types, strict=True)
         ]
         return Relation(f"SELECT {', '.join(values)} FROM {source}", rows.names, types)
+
+    def _unified(self, values: Sequence[Value]) -> list[Value]:
+        kind = self._resolver.common_type(values)
+        return [converted(self._resolver, value, kind) for value in values]
 
     def _fresh(self, prefix: str = "c") -> str:
         return f"kq_{prefix}{next(self._numbers)}"
@@ -119,10 +123,13 @@ class _QueryTranslator:
     def _values(self, node: exp.Values, outer: Scope) -> Relation:
         expect_only(node, "expressions", "alias", *_MODIFIERS)
         cells = [map(self._expressions(outer).value, row.expressions) for row in node.expressions]
-        columns = [unify(self._resolver, column) for column in zip(*cells, strict=True)]
-        rows = ", ".join(f"({', '.join(cell.sql for cell in row)})" for row in zip(*columns, strict=True))
+        columns = [self._unified(column) for column in zip(*cells, strict=True)]
+        rows = [", ".join(cell.sql for cell in row) for row in zip(*columns, strict=True)]
+        is_constant = all(cell.constant for column in columns for cell in column)
         return Relation(
-            f"VALUES {rows}",
+            f"VALUES ({'), ('.join(rows)})"
+            if is_constant
+            else " UNION ALL ".join(f"SELECT {row}" for row in rows),
             [f"col{at}" for at in range(len(columns))],
             [column[0].type for column in columns],
         )
@@ -131,9 +138,12 @@ class _QueryTranslator:
         expect_only(node, "this", "expression", "distinct", *_MODIFIERS)
         sides = self.query(node.this, outer), self.query(node.expression, outer)
         pairs = zip(*(side.types for side in sides), strict=True)
-        types = [self._resolver.common_type([Value("", kind) for kind in pair]) for pair in pairs]
+        united = "(SELECT CAST(NULL AS {}) UNION SELECT CAST(NULL AS {}))".format
+        types = [one if one == other else self._resolver.type_of(united(one, other)) for one, other in pairs]
         left, right = (self.converted(side, types).sql for side in sides)
         operation = _SET_OPERATIONS[type(node)] + ("" if node.args["distinct"] else " ALL")
+        if operation != "UNION ALL" and not all(map(is_own_key, types)):
+            raise UnsupportedSql(f"{operation} of intervals or maps")
         return Relation(f"({left}) {operation} ({right})", sides[0].names, types)
 
     def _select(self, node: exp.Select, outer: Scope) -> Relation:
@@ -163,11 +173,22 @@ class _QueryTranslator:
         items = [item for written in node.expressions for item in self._items(written, scope)]
         if where := node.args.get("where"):
             body += f" WHERE {expressions.filter(where)}"
-        groups = group_keys(node, items, expressions)
-        if groups:
-            body += f" GROUP BY {', '.join(groups)}"
+        if keys := group_keys(node, items, expressions):
+            body += f" GROUP BY {', '.join(grouping(self._resolver, key.value) for key in keys)}"
+        # Spark must find each key, as it is written there, in the expressions that read it.
+        computed = {
+            scope.shape(key.node) if key.node else key.value.sql: (
+                key.value if is_own_key(key.value.type) else Value(f"first({key.value.sql})", key.value.type)
+            )
+            for key in keys
+            if not (is_own_key(key.value.type) and (key.value.constant or key.value.sql.isidentifier()))
+        }
+        if computed:
+            scope = replace(scope, keys=computed)
+            items = [item for written in node.expressions for item in self._items(written, scope)]
         if having := node.args.get("having"):
-            body += f" HAVING {expressions.within(grouped=groups).filter(having)}"
+            grouped = replace(scope, grouped=[key.value.sql for key in keys])
+            body += f" HAVING {self._expressions(grouped).filter(having)}"
         return self._apply_modifiers(node, scope, items, body)
 
     def _apply_modifiers(
@@ -179,7 +200,7 @@ class _QueryTranslator:
         computed = [(item.value.sql, name) for item, name in zip(items, names, strict=True)]
 
         def column_for(sql: str) -> str:
-            if "rand()" in sql or sql not in dict(computed):
+            if is_random(sql) or sql not in dict(computed):
                 computed.append((sql, self._fresh()))
             return dict(computed)[sql]
 
@@ -190,11 +211,13 @@ class _QueryTranslator:
         keys = []
         for term in node.args["order"].expressions if node.args.get("order") else []:
             chosen = order_by_positions(term.this, items)
-            for value in [replace(items[at].value, sql=names[at]) for at in chosen]:
-                keys.append(sort_key(term, value))
+            for value in [Value(names[at], items[at].value.type) for at in chosen]:
+                keys.append(sort_key(term, ordering(self._resolver, value)))
             if not chosen:
                 value = expressions.value(term.this)
-                keys.append(sort_key(term, replace(value, sql=column_for(value.sql))))
+                keys.append(
+                    sort_key(term, ordering(self._resolver, Value(column_for(value.sql), value.type)))
+                )
         sorts_by_others = len(computed) > len(items) + bool(qualify)
         if distinct := node.args.get("distinct") and isinstance(node, exp.Select):
             expect_only(node.args["distinct"])
@@ -206,7 +229,15 @@ class _QueryTranslator:
             keys = [SortKey(column_for("monotonically_increasing_id()"), descending=False, nulls_first=False)]
         rows = f"(SELECT {', '.join(f'{sql} AS {name}' for sql, name in computed)} {body}){kept}"
         if distinct:
-            rows = f"(SELECT DISTINCT {', '.join(names)} FROM {rows})"
+            groups = [
+                grouping(self._resolver, Value(name, item.value.type))
+                for name, item in zip(names, items, strict=True)
+            ]
+            firsts = (
+                name if name == key else f"first({name}) AS {name}"
+                for name, key in zip(names, groups, strict=True)
+            )
+            rows = f"(SELECT {', '.join(firsts)} FROM {rows} GROUP BY {', '.join(groups)})"
         sql = f"SELECT {', '.join(names)} FROM {order_and_limit(rows, keys, limit, offset or 0)}"
         return Relation(sql, [item.name for item in items], [item.value.type for item in items])
 
@@ -214,7 +245,7 @@ class _QueryTranslator:
         if clause is None:
             return None
         expect_only(clause, "expression")
-        count = cast(self._resolver, expressions.value(clause.expression), "BIGINT")
+        count = converted(self._resolver, expressions.value(clause.expression), "BIGINT")
         return int(str(self._resolver.constant_value(count, "a LIMIT")))
 
     def _items(self, node: exp.Expr, scope: Scope) -> list[SelectItem]:
@@ -224,8 +255,7 @@ class _QueryTranslator:
                 star, [c for c in scope.columns if c.is_in(node.text("table"), node.text("db"))], scope
             )
         inner = node.unalias()
-        others = {name: alias for name, alias in scope.aliases.items() if alias is not inner}
-        expressions = self._expressions(replace(scope, aliases=others))
+        expressions = self._expressions(scope.without(inner))
         if is_unnest(node):
             [listed] = map(expressions.value, inner.expressions[:1])
             if len(inner.expressions) > 1 or not listed.type.endswith("[]"):
@@ -234,7 +264,7 @@ class _QueryTranslator:
         else:
             value = expressions.value(inner)
         name = node.alias or (inner.unnest().name if isinstance(inner.unnest(), exp.Column) else "")
-        return [SelectItem(name, value, has_aggregate(inner), bool(node.alias))]
+        return [SelectItem(name, value, has_aggregate(inner), bool(node.alias), inner)]
 
     def _expand_star(self, star: exp.Star, columns: Sequence[Column], scope: Scope) -> list[SelectItem]:
         expect_only(star, "except_", "replace")
@@ -276,13 +306,27 @@ class _QueryTranslator:
                 )
             tests = [self._merge_using_column(name, kind, columns, added) for name in shared]
             if on := join.args.get("on"):
-                tests.append(
-                    self._expressions(Scope(columns + added, outer, tables=outer.tables)).condition(on)
-                )
+                tests.append(self._expressions(Scope(columns + added, outer, tables=outer.tables)).filter(on))
+            names = [column.value.sql for column in added]
+            if kind not in ("", "INNER") and self._resolver.has_call_across(" ".join(tests), names):
+                if kind in ("RIGHT", "FULL"):
+                    raise UnsupportedSql(f"{kind} JOIN on a function of both its sides")
+                table, tests = self._matched_first(sql, columns, table, names, " AND ".join(tests))
             follows_comma |= not tests and not kind
             sql += f" {kind} JOIN {table} ON {' AND '.join(tests)}" if tests else f" CROSS JOIN {table}"
             columns += [] if kind in ("SEMI", "ANTI") else added
         return f"FROM {sql}", columns
+
+    def _matched_first(
+        self, left: str, columns: Sequence[Column], right: str, names: Sequence[str], on: str
+    ) -> tuple[str, list[str]]:
+        """Spark runs a UDF of both sides only in an inner join. So one finds what the left's values match."""
+        own = {name for column in columns for name in generated_names(column.value.sql)}
+        read = {name: self._fresh() for name in generated_names(on) if name in own}
+        selected = ", ".join([*(f"{name} AS {new}" for name, new in read.items()), *names])
+        values = f"(SELECT DISTINCT {', '.join(read)} FROM {left})"
+        matches = f"(SELECT {selected} FROM {values} JOIN {right} ON {on})"
+        return matches, [f"{name} <=> {new}" for name, new in read.items()]
 
     def _merge_using_column(self, name: str, kind: str, left: list[Column], right: list[Column]) -> str:
         """Merge the two columns that USING names, in the left one's position. Returns the join condition."""
@@ -296,11 +340,13 @@ class _QueryTranslator:
         pair = left[at].value, right[other].value
         right[other] = replace(right[other], merged=True)
         if kind in ("RIGHT", "FULL"):
-            ours, theirs = unify(self._resolver, pair)
+            ours, theirs = self._unified(pair)
             value = pair[1] if kind == "RIGHT" else Value(f"coalesce({ours.sql}, {theirs.sql})", ours.type)
             left[at : at + 1] = Column(left[at].name, value), replace(left[at], merged=True)
-        common = comparison_type(self._resolver, pair)
-        return " = ".join(cast(self._resolver, value, common).sql for value in pair)
+        common = pair[0].type if pair[0].type == pair[1].type else comparison_type(self._resolver, pair)
+        return " = ".join(
+            grouping(self._resolver, converted(self._resolver, value, common)) for value in pair
+        )
 
     def _table(self, node: exp.Expr, outer: Scope) -> tuple[str, list[Column]]:
         if not isinstance(node, exp.Table):

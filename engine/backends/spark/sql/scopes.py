@@ -1,11 +1,10 @@
 """Name resolution: the columns, aliases, windows and CTEs that an expression can refer to."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from sqlglot import exp
 
-from kq.engine.backends.spark.sql.parsing import UnsupportedSql, excerpt
 from kq.engine.backends.spark.sql.values import Value
 
 
@@ -41,8 +40,36 @@ class Scope:
     grouped: Sequence[str] | None = None
     windows: Mapping[str, exp.Window] = field(default_factory=dict)
     tables: Mapping[str, "Relation"] = field(default_factory=dict)  # Common table expressions.
+    keys: Mapping[Hashable, Value] = field(default_factory=dict)  # Those of GROUP BY, by their `shape`.
 
-    def find(self, node: exp.Column) -> Value | exp.Expr:
+    @property
+    def is_correlated(self) -> bool:
+        """Whether it could read the columns of an outer query."""
+        return self.outer is not None and (bool(self.outer.columns) or self.outer.is_correlated)
+
+    def without(self, alias: exp.Expr) -> "Scope":
+        """The scope of an alias's own expression."""
+        others = {name: each for name, each in self.aliases.items() if each is not alias}
+        return replace(self, aliases=others, grouped=None)
+
+    def shape(self, node: object) -> Hashable:
+        """Equal for two spellings of one expression."""
+        if isinstance(node, list):
+            return tuple(map(self.shape, node))
+        if isinstance(node, exp.Paren):
+            return self.shape(node.this)
+        if isinstance(node, exp.Column) and (found := self.find(node)):
+            return found.sql if isinstance(found, Value) else self.without(found).shape(found)
+        if isinstance(node, exp.Anonymous):
+            return node.name.lower(), self.shape(node.expressions)
+        if isinstance(node, exp.Expr):
+            return node.key, *((name, self.shape(part)) for name, part in sorted(node.args.items()) if part)
+        return str(node)
+
+    def key(self, node: exp.Expr) -> Value | None:
+        return self.keys.get(self.shape(node)) if self.keys else None
+
+    def find(self, node: exp.Column) -> Value | exp.Expr | None:
         """Resolve a name to a column's value, or to the expression that it is an alias of."""
         name = fold_case(node.name)
         found = [c.value for c in self.columns if fold_case(c.name) == name and c.is_in(node.table, node.db)]
@@ -52,9 +79,7 @@ class Scope:
         if len(found) == 1:
             return found[0]
         outer = self.outer.find(node) if self.outer and not found else None
-        if not isinstance(outer, Value):
-            raise UnsupportedSql(f"the name {excerpt(node)} here")
-        return outer
+        return outer if isinstance(outer, Value) else None
 
 
 @dataclass(frozen=True)

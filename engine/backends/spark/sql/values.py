@@ -1,22 +1,30 @@
-"""Translated expressions. DuckDB infers their types and evaluates their constants."""
+"""Translated expressions. DuckDB infers their types, and evaluates their constants and what Spark cannot."""
 
+import hashlib
 import re
-from collections.abc import Sequence
+import uuid
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import duckdb
 
+from kq.engine.backends.spark.cluster.interface import Cluster
+from kq.engine.backends.spark.sql.evaluating import BATCH, POSITION, evaluate
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql
+from kq.engine.backends.spark.sql.udfs import udf_call
+from kq.engine.backends.spark.tables.carriers import carried, carrier, restored, spark_carrier
 from kq.engine.backends.spark.tables.column_types import spark_type
 from kq.engine.backends.spark.tables.literals import text_literal
 from kq.engine.store.database import Cursor
+from kq.grammar.sql import no_rows, select_list
 
 NULL = '"NULL"'
 INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "HUGEINT")
 FLOATS = ("FLOAT", "DOUBLE")
 INSTANT = "TIMESTAMP WITH TIME ZONE"
-_NO_LITERALS = ("BLOB", INSTANT)
+# What DuckDB prints and Spark cannot read.
+_UNREADABLE = re.compile(r"-nan|-?infinity|.*\(BC\).*|\d{5,}-.*")
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ def scale_of(kind: str) -> int:
 
 def require_spark_type(kind: str) -> str:
     """The Spark type of a DuckDB type."""
-    found = "void" if kind == NULL else spark_type(kind)
+    found = spark_type(kind)
     if found is None:
         raise UnsupportedSql(f"operations on the type {kind}")
     return found
@@ -52,10 +60,14 @@ def require_order(kind: str) -> None:
         raise UnsupportedSql("a comparison of lists")
 
 
+def is_random(sql: str) -> bool:
+    return "rand()" in sql or "kq_random_" in sql
+
+
 def require_deterministic(value: Value) -> Value:
     """Reject a random value where the translation would evaluate it more than once."""
-    if "rand()" in value.sql and value.constant is None:
-        raise UnsupportedSql("random() at this place in an expression")
+    if is_random(value.sql) and value.constant is None:
+        raise UnsupportedSql("a random value at this place")
     return value
 
 
@@ -69,18 +81,25 @@ def fill(template: str, *values: Value) -> str:
 
 
 def typed(sql: str, kind: str) -> Value:
-    return Value("NULL" if kind == NULL else f"CAST({sql} AS {require_spark_type(kind)})", kind)
+    return Value("NULL" if kind == NULL else f"CAST({sql} AS {spark_carrier(kind)})", kind)
 
 
 class TypeResolver:
-    """Asks DuckDB for the types of operations and the values of literals."""
+    """Asks DuckDB for the types of operations and the values of literals, and has it run on the executors."""
 
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, cluster: Cluster) -> None:
         self._cursor = cursor
+        self._cluster = cluster
+        self._calls: list[str] = []
 
     @cached_property
+    def now(self) -> str:
+        """A literal, so that every batch on every executor has the same time."""
+        return f"make_timestamptz({self._cursor.run('SELECT epoch_us(now())')[0][0]})"
+
+    @property
     def zone(self) -> str:
-        return str(self._cursor.run("SELECT current_setting('TimeZone')")[0][0])
+        return self._cluster.zone
 
     def type_of(self, template: str, values: Sequence[Value] = ()) -> str:
         """The result type of an operation. Literals are passed as written, as DuckDB types them specially."""
@@ -110,38 +129,94 @@ class TypeResolver:
         return self.type_of(f"coalesce({placeholders(values)})", values)
 
     def constant(self, text: str, kind: str | None = None) -> Value:
-        """Translate a DuckDB literal, casting it to `kind` if that is given."""
+        """Translate an expression that reads no column, casting it to `kind` if that is given."""
         if kind:
             text = f"CAST({text} AS {kind})"
         kind = kind or self.type_of(text)
-        if kind == NULL:
-            return Value("NULL", NULL, text)
-        if kind == INSTANT:
-            [(ticks, is_infinite)] = self._cursor.run(f"SELECT epoch_us({text}), isinf({text})")
-            if not is_infinite:
-                return Value(
-                    f"timestamp_micros(CAST({_text_or_null(ticks if ticks is None else str(ticks))} AS bigint))",
-                    kind,
-                    text,
-                )
-        item = kind.removesuffix("[]")
-        if item in _NO_LITERALS or item.endswith("]"):
-            raise UnsupportedSql(f"a constant of the type {kind}")
-        [(printed,)] = self._cursor.run(f"SELECT CAST({text} AS VARCHAR{kind[len(item) :]})")
-        if isinstance(printed, list):
-            items = ", ".join(map(_text_or_null, printed))
-            return Value(f"CAST(array({items}) AS {require_spark_type(kind)})", kind, text)
-        return Value(f"CAST({_text_or_null(printed)} AS {require_spark_type(kind)})", kind, text)
+        return Value("NULL" if kind == NULL else self.constants([text], kind)[0], kind, text)
 
     def constants(self, texts: Sequence[str], kind: str) -> list[str]:
-        """Spark's SQL for many literals of one type."""
-        if kind == INSTANT:
-            return [self.constant(text, kind).sql for text in texts]
-        if kind in _NO_LITERALS or kind.endswith("]"):
-            raise UnsupportedSql(f"a constant of the type {kind}")
-        listed = ", ".join(f"CAST(CAST({text} AS {kind}) AS VARCHAR)" for text in texts)
-        [(printed,)] = self._cursor.run(f"SELECT [{listed}]")
-        return [f"CAST({_text_or_null(text)} AS {require_spark_type(kind)})" for text in printed]
+        """Spark's SQL for many constants of one type."""
+        held = carrier(kind)
+        item = held.removesuffix("[]")
+        printing = "epoch_us({})" if held == INSTANT else "{}"
+        values = printing.format(carried("item", kind))
+        listed = ", ".join(f"CAST({text} AS {kind})" for text in texts)
+        try:
+            printed = self._cursor.run(
+                f"SELECT CAST({values} AS VARCHAR{held[len(item) :]}), item IS NULL FROM unnest([{listed}]) AS t(item)"
+            )
+        except duckdb.Error:  # Only a row that reaches it may fail.
+            raise UnsupportedSql(f"the constant {texts[0]}") from None
+        is_plain = spark_type(item) and not item.endswith("]") and item != "BLOB" and held != f"{INSTANT}[]"
+        found = []
+        for value, is_null in printed:
+            items = value if isinstance(value, list) else [value]
+            is_unreadable = item != "VARCHAR" and any(_UNREADABLE.fullmatch(each or "") for each in items)
+            if not is_null and (value is None or is_unreadable or not is_plain):
+                raise UnsupportedSql(f"a constant of the type {kind}")
+            sql = ", ".join("NULL" if each is None else text_literal(each) for each in items)
+            sql = f"timestamp_micros(CAST({sql} AS bigint))" if held == INSTANT else sql
+            found.append(f"CAST({f'array({sql})' if items is value else sql} AS {spark_carrier(kind)})")
+        return found
+
+    def bound_type(self, text: str, inputs: Mapping[str, Value]) -> str | None:
+        """The type of an expression of these columns, if it gives one value for each row."""
+        rows = no_rows({name: value.type for name, value in inputs.items()} | {POSITION: "BIGINT"})
+        try:
+            [(_, kind, *_)] = self._cursor.run(
+                f"DESCRIBE SELECT ({text}) FROM ({rows}) WHERE ({text}) IS NULL"
+            )
+        except (duckdb.Error, ValueError):
+            return None
+        return (
+            None if re.search(r"\b(UNION\(|VARIANT\b)", kind) else str(kind)
+        )  # Their text loses their type.
+
+    def evaluated(
+        self,
+        text: str,
+        inputs: Mapping[str, Value],
+        kind: str,
+        *,
+        is_random: bool = False,
+        is_fixed: bool = False,
+    ) -> Value:
+        """A call of DuckDB on the executors. With `is_fixed`, Spark neither moves the call nor repeats it."""
+        passed = {value.sql: value.type for value in inputs.values() if value.type != NULL} or {
+            "true": "BOOLEAN"
+        }
+        places = {sql: f"c{at}" for at, sql in enumerate(passed)}
+        columns = {
+            name: "NULL" if value.type == NULL else restored(places[value.sql], value.type)
+            for name, value in inputs.items()
+        }
+        rows = f"SELECT {select_list(columns | {POSITION: POSITION})} FROM {BATCH}"
+        returns = "INTEGER" if kind == NULL else kind
+        query = (
+            f"SELECT {carried('kq_value', returns)} FROM (SELECT ({text}) AS kq_value, {POSITION} FROM ({rows})) "
+            f"ORDER BY {POSITION}"
+        )
+        digest = hashlib.sha256(repr((query, self.zone, is_fixed)).encode()).hexdigest()[:32]
+        name = f"kq_random_{uuid.uuid4().hex}" if is_random else f"kq_duckdb_{digest}"
+        function = partial(evaluate, query, self.zone)
+        self._calls.append(
+            udf_call(self._cluster, self._cursor, name, function, passed, returns, is_fixed=is_fixed)
+        )
+        return Value(self._calls[-1], kind)
+
+    def computed(self, template: str, *values: Value) -> Value:
+        """`evaluated`, for DuckDB's SQL with {0}, {1} and so on."""
+        inputs = {f"kq_a{at}": value for at, value in enumerate(values) if not value.constant}
+        text = template.format(*(value.constant or f"kq_a{at}" for at, value in enumerate(values)))
+        if kind := self.bound_type(text, inputs):
+            return self.evaluated(text, inputs, kind)
+        raise UnsupportedSql(f"this operation on {' and '.join(value.type for value in values)}")
+
+    def has_call_across(self, sql: str, columns: Collection[str]) -> bool:
+        """Whether a call of DuckDB in this SQL reads some of these columns, and some other too."""
+        read = (set(generated_names(call)) for call in self._calls if call in sql)
+        return any(names.intersection(columns) and names.difference(columns) for names in read)
 
     def constant_value(self, value: Value, role: str) -> object:
         """The Python value of an operand that must be a literal, and not NULL."""
@@ -155,5 +230,6 @@ def placeholders(values: Sequence[Value]) -> str:
     return ", ".join(f"{{{at}}}" for at in range(len(values)))
 
 
-def _text_or_null(text: str | None) -> str:
-    return "NULL" if text is None else text_literal(text)
+def generated_names(sql: str) -> list[str]:
+    """The columns that translated SQL reads."""
+    return re.findall(r"\bkq_c\d+\b", sql)

@@ -15,6 +15,7 @@ from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql
 from kq.engine.backends.spark.sql.queries import translate
 from kq.engine.backends.spark.sql.scopes import Relation
+from kq.engine.backends.spark.sql.values import TypeResolver
 from kq.engine.backends.spark.tables.column_types import columns_of, unsized
 from kq.engine.backends.spark.tables.entries import StoredRows
 from kq.engine.store.catalog import Catalog, Entry, GraphEntry
@@ -100,9 +101,7 @@ class SparkSql:
     ) -> tuple[DataFrame, list[str]]:
         """Errors point at `fragments`. The query may also read the frames in `own`, whose columns are given."""
         with ExitStack() as views, refusing(fragments[0].span):
-            text, names, types = translated(
-                query, self.inputs(query, own, views), fragments, self._cluster.zone
-            )
+            text, names, types = translated(query, self.inputs(query, own, views), fragments, self._cluster)
             return self._cluster.sql(text).toDF(*names), types
 
     def inputs(
@@ -126,13 +125,13 @@ def translated(
     query: Sql,
     inputs: Mapping[tuple[str, str], tuple[str, Mapping[str, str]]],
     fragments: Sequence[Sql],
-    zone: str,
+    cluster: Cluster,
     parameters: Iterable[str] = (),
 ) -> Translation:
     """`inputs` are Spark's views or subqueries, with their columns, by graph and name."""
     relations = {}
     with closing(Database(None)) as empty, empty.cursor(None, fragments) as cursor:
-        cursor.use_zone(zone)
+        cursor.use_zone(cluster.zone)
         for parameter in parameters:
             cursor.run(f"SET VARIABLE {parameter} = CAST(0 AS DOUBLE)")
         for (graph, name), (view, columns) in inputs.items():
@@ -142,7 +141,7 @@ def translated(
             cursor.run(f"CREATE TABLE {table} AS {no_rows(unsized(columns))}")
             relations[graph, name] = Relation(f"SELECT * FROM {view}", *_describe(cursor, table))
         names, types = _describe(cursor, runnable(query))
-        return Translation(translate(query, relations, types, cursor), names, types)
+        return Translation(translate(query, relations, types, TypeResolver(cursor, cluster)), names, types)
 
 
 def _describe(cursor: Cursor, rows: str) -> tuple[list[str], list[str]]:

@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.cluster.job_group import JobGroup
+from kq.engine.backends.spark.tables.carriers import with_types
 from kq.engine.backends.spark.tables.column_types import arrow_schema, for_spark
 from kq.engine.execution.rows import Rows, at_least_one
 from kq.engine.execution.task import Task
@@ -46,7 +47,7 @@ class SparkRows(Rows):
 
     def batches(self, task: Task) -> Generator[pa.RecordBatch]:
         with closing(self.cluster.fetch(self.frame, partial(self._scope, task))) as batches:
-            for batch in at_least_one(batches, arrow_schema(self.frame)):
+            for batch in with_types(at_least_one(batches, arrow_schema(self.frame)), self.types or ()):
                 yield in_zone(batch, task.settings.zone)
 
     @contextmanager

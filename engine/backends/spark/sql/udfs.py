@@ -1,0 +1,83 @@
+"""Makes a function of Arrow arrays into one that Spark's SQL can call."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
+
+import pyarrow as pa
+from pyspark.sql import SparkSession, functions
+
+from kq.engine.backends.spark.cluster.interface import Cluster
+from kq.engine.backends.spark.tables.carriers import carrier, spark_carrier, spark_texts
+from kq.engine.store.database import Cursor
+from kq.grammar.sql import no_rows
+
+ArrayFunction: TypeAlias = Callable[[Sequence[pa.Array]], pa.Array]
+
+HAS_ARROW_UDF = hasattr(functions, "arrow_udf")
+_registered: WeakKeyDictionary[SparkSession, set[str]] = WeakKeyDictionary()
+
+
+def udf_call(
+    cluster: Cluster,
+    cursor: Cursor,
+    name: str,
+    function: ArrayFunction,
+    arguments: Mapping[str, str],
+    returns: str,
+    *,
+    is_fixed: bool,
+) -> str:
+    """Spark's SQL for a call. `arguments` are Spark's SQL too, and all types are DuckDB's.
+
+    Before Spark 4.1 a scalar UDF's values pass through pandas, which confuses NULL with NaN and rounds integers.
+    So there each goes as text, inside a list of one item.
+    """
+    if HAS_ARROW_UDF:
+        make: Any = functions.arrow_udf
+        declared, call = spark_carrier(returns), f"{name}({', '.join(arguments)})"
+    else:
+        held = {f"c{at}": carrier(kind) for at, kind in enumerate(arguments.values())}
+        function = partial(_through_text, function, cursor.table(no_rows(held)).schema.types)
+        texts = ", ".join(f"array(CAST({sql} AS {spark_texts(kind)}))" for sql, kind in arguments.items())
+        make, declared = functions.pandas_udf, f"array<{spark_texts(returns)}>"
+        call = f"CAST({name}({texts})[0] AS {spark_carrier(returns)})"
+    names = _registered.setdefault(cluster.spark, set())
+    if name not in names:
+        run = cluster.with_code(function)
+        udf = make(lambda *columns: run(columns), declared)
+        cluster.spark.udf.register(name, udf.asNondeterministic() if is_fixed else udf)
+        names.add(name)
+    return call
+
+
+def _through_text(function: ArrayFunction, types: Sequence[pa.DataType], columns: Sequence[Any]) -> Any:
+    import pandas as pd
+
+    arrays = []
+    for column, kind in zip(columns, types, strict=True):
+        texts = pa.array(column, pa.list_(_with_leaves(kind, _text))).flatten()
+        arrays.append(texts.cast(_with_leaves(kind, _zoneless)).cast(kind))
+    values = function(arrays)
+    texts = values.cast(_with_leaves(values.type, _zoneless)).cast(_with_leaves(values.type, _text))
+    return pd.Series([[each] for each in texts.to_pylist(maps_as_pydicts="strict")], dtype=object)
+
+
+def _text(kind: pa.DataType) -> pa.DataType:
+    return kind if pa.types.is_binary(kind) else pa.string()
+
+
+def _zoneless(kind: pa.DataType) -> pa.DataType:
+    """Spark runs in UTC, and spells an instant with no zone."""
+    return pa.timestamp("us") if pa.types.is_timestamp(kind) else kind
+
+
+def _with_leaves(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
+    if pa.types.is_map(kind):
+        return pa.map_(_with_leaves(kind.key_type, change), _with_leaves(kind.item_type, change))
+    if pa.types.is_list(kind):
+        return pa.list_(_with_leaves(kind.value_type, change))
+    if pa.types.is_struct(kind):
+        return pa.struct(field.with_type(_with_leaves(field.type, change)) for field in kind)
+    return change(kind)
