@@ -21,9 +21,9 @@ STATEMENTS = """
     PLOT distances TO 'histogram.svg';
     PLOT scores TO 'bars.svg' X id Y score;
     PLOT (SELECT DATE '2024-01-01' + CAST(weight AS INTEGER) AS day, weight FROM g.edges) TO 'days.svg' X day Y weight;
-    SELECT id, length(id) AS x, ascii(id) AS y, min(id) OVER (PARTITION BY length(id)) AS community
+    SELECT id, length(id) AS x, length(replace(id, 'e', '')) AS y, min(id) OVER (PARTITION BY length(id)) AS community
     FROM g.vertices INTO p;
-    DRAW g TO 'labelled.svg' X p.x Y p.y COLOR p.community EDGE LABEL weight || '!';
+    DRAW (g AROUND 'Myriel') TO 'labelled.svg' X p.x Y p.y COLOR p.community EDGE LABEL weight || '!';
 """
 
 

@@ -3,6 +3,7 @@
 
 const MAX_ARROWS_WHILE_MOVING = 5000;
 const MAX_BOLD_ARROWS = 1000;
+const MAX_BOLD_NEIGHBOURS = 60;
 const CURVE_STEPS = 40;
 const HEAD_SETBACK = 14; // Parallel edges meet at the vertex, so their heads stand back from it.
 const PAIR_GAP = 0.5; // In pixels, on each side of the line between two vertices.
@@ -20,10 +21,15 @@ class PairedEdgeProgram extends Sigma.rendering.EdgeRectangleProgram {
   }
 }
 
+// The selected vertex's edges are bold, unless they are so many that they would merge.
+function isEmphasised() {
+  return view.selected !== null && view.inFocus.size <= MAX_BOLD_NEIGHBOURS;
+}
+
 // In pixels, before any zoom.
 function edgeWidth(edge) {
   const width = (data.widths[edge] ?? data.widths[0]) * Math.max(view.scale, 0.7);
-  return Math.max(width, view.selected === null ? 0.5 : 1.4);
+  return Math.max(width, isEmphasised() ? 1.4 : 0.5);
 }
 
 // sigma blurs a line inwards, which would leave little of a thin one.
@@ -36,7 +42,7 @@ function edgeChannels(edge) {
 }
 
 function edgeOpacity(edge) {
-  if (view.selected !== null) return 0.8;
+  if (view.selected !== null) return isEmphasised() ? 0.8 : 0.45;
   return Math.min(1.25 * data.edgeOpacity * (negativeEdges.has(edge) ? 1.6 : 1), 0.9);
 }
 
@@ -98,6 +104,7 @@ function drawArrowheads(context, edges) {
     const { x, y } = between(from, to, (distance(from, end) - clearance) / step);
     const room = Math.max(distance(path[0], end), distance(path[path.length >> 1], end));
     const length = Math.min((isDense ? 4 : edges.length > 100 ? 6 : 9) + 1.5 * edgeWidth(edge) * frame.growth, 0.3 * room);
+    if (data.isMap && length < 1.5) continue; // Too small to see, and a city has a great many.
     context.fillStyle = `rgba(${edgeChannels(edge)},${isDense ? 0.5 : 1})`;
     context.beginPath();
     context.moveTo(x, y);

@@ -88,10 +88,10 @@ function drawVertexLabels(context, visible, discs) {
       const along = y + down * (radius + 2) + Math.sign(down) * half.height;
       const box = { ...half, vertex, x: within(across, half.width, frame.width), y: within(along, half.height, frame.height) };
       const clashes = frame.labels.filter((other) => overlaps(box, other)).length;
-      return { box, harm: 1000 * clashes + covered(box, near), clutter: covered(box, clutter) };
+      return { box, clashes, harm: 1000 * clashes + covered(box, near), clutter: covered(box, clutter) };
     });
-    const [{ box, harm }] = choices.sort((a, b) => a.harm - b.harm || a.clutter - b.clutter);
-    if (harm > 0 && !required.has(vertex)) continue;
+    const [{ box, clashes, harm }] = choices.sort((a, b) => a.harm - b.harm || a.clutter - b.clutter);
+    if ((harm > 0 && !required.has(vertex)) || (clashes > 0 && byRoom)) continue;
     frame.labels.push(box);
     context.strokeText(text, box.x, box.y);
     context.fillText(text, box.x, box.y);
