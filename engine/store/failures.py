@@ -13,10 +13,10 @@ from kq.grammar.sql import Sql
 from kq.planner.plan.statistics import Machine
 from kq.units import format_bytes, parse_bytes
 
-# Whatever failed for want of memory passes the words on, be it a commit or a change of the limit.
+# A commit passes on only the words.
 _OUT_OF_MEMORY = re.compile(
-    r"(?:[A-Za-z ]+ Error: )*(?:Failed to commit: )?"
-    r"(?:Out of Memory Error|could not allocate block|failed to (?:allocate data|pin block|offload data))"
+    r"(?:Out of Memory Error|(?:[A-Za-z ]+ Error: )+Failed to commit: "
+    r"(?:could not allocate block|failed to (?:allocate data|pin block|offload data)))"
 )
 _FIGURES = re.compile(r"size ([\d.]+ \w+) \(([\d.]+ \w+)/")
 
