@@ -17,7 +17,7 @@ from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
 if TYPE_CHECKING:
-    from pyarrow.parquet import FileMetaData
+    from pyarrow.parquet import FileMetaData, ParquetFile
 
 _VALUE_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4, "BYTE_ARRAY": 4}
 _DICTIONARY_ENCODINGS = {"PLAIN_DICTIONARY", "RLE_DICTIONARY", "PLAIN", "RLE", "BIT_PACKED"}
@@ -44,11 +44,13 @@ def _read(source: Source, are_edges: bool) -> pa.Table:
     try:
         with reopen() if reopen else pa.BufferReader(gathered(source.chunks(), expansion=2)) as file:
             footer = ParquetFile(file)
-            metadata, schema = footer.metadata, footer.schema_arrow
+            metadata, (schema, unit) = footer.metadata, stored_schema(footer)
             rows = f"The {metadata.num_rows:,} rows"
             size, repeating = _survey(metadata, schema)
             load.require_room(2 * size, rows)
-            table = ParquetFile(file, metadata=metadata, read_dictionary=repeating).read()
+            table = ParquetFile(
+                file, metadata=metadata, read_dictionary=repeating, coerce_int96_timestamp_unit=unit
+            ).read()
         table.validate(full=True)
         load.require_room(2 * sum(map(_decoded_size, table.columns)), rows)
         columns = [_decoded(column, kind) for column, kind in zip(table.columns, schema.types, strict=True)]
@@ -59,6 +61,30 @@ def _read(source: Source, are_edges: bool) -> pa.Table:
     table = pa.Table.from_arrays(columns, names, metadata=schema.metadata)
     load.reserve_rows(table, are_edges)
     return table
+
+
+def stored_schema(footer: "ParquetFile") -> tuple[pa.Schema, str | None]:
+    """The columns, and the unit in which to read INT96 if the default will not do.
+
+    INT96 is how Spark and Hive write their usual timestamp. It is an instant, in microseconds, though it says neither.
+    """
+    schema = footer.schema_arrow
+    leaves = [footer.schema.column(at).physical_type for at in range(len(footer.schema))]
+    if "INT96" not in leaves or b"ARROW:schema" in (footer.metadata.metadata or {}):
+        return schema, None
+    physical = iter(leaves)
+
+    def meant(field: pa.Field) -> pa.Field:
+        kind = field.type
+        if pa.types.is_map(kind):
+            return field.with_type(pa.map_(meant(kind.key_field), meant(kind.item_field)))
+        if pa.types.is_list(kind):
+            return field.with_type(pa.list_(meant(kind.value_field)))
+        if pa.types.is_struct(kind):
+            return field.with_type(pa.struct(map(meant, kind)))
+        return field.with_type(pa.timestamp("us", "UTC")) if next(physical) == "INT96" else field
+
+    return pa.schema(map(meant, schema), schema.metadata), "us"
 
 
 def _survey(metadata: "FileMetaData", schema: pa.Schema) -> tuple[int, list[str]]:
@@ -85,6 +111,7 @@ def _decoded_size(column: pa.ChunkedArray) -> int:
 
 def _decoded(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
     if column.type == kind or not pa.types.is_dictionary(column.type):
+        column = column.cast(kind)
         return _in_microseconds(column) if pa.types.is_timestamp(kind) and kind.tz else column
     step = 1 << 16  # A chunk of text holds at most 2 GiB.
     pieces = (chunk.slice(at, step) for chunk in column.chunks for at in range(0, len(chunk), step))
