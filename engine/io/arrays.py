@@ -38,14 +38,26 @@ def from_numpy(values: Array, dtype: type[np.generic] | None = None) -> pa.Array
 
 def take_numbers(values: Array, positions: Array) -> pa.Array:
     """NULL for a masked position. A call of Arrow's own `take` costs more than a short search does."""
-    plain, taken = np.asarray(positions), np.empty(len(positions), values.dtype)
+    return _as_arrow(gathered(values, np.asarray(positions)), _validity(positions))
 
-    def take(start: int) -> None:
-        rows = slice(start, start + _ROWS_PER_TASK)
-        values.take(plain[rows], out=taken[rows], mode="clip")
 
-    in_parallel(take, range(0, len(plain), _ROWS_PER_TASK))
-    return _as_arrow(taken, _validity(positions))
+def gathered(values: Array, rows: Array) -> Array:
+    """values[rows], on all threads. A row out of range gives any value."""
+    is_plain = type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "if"
+    if len(rows) <= _ROWS_PER_TASK or not is_plain or values.itemsize < 4:
+        return values.take(rows, 0, mode="clip")
+    from kq.udfs.primitives.columns import gather
+
+    words = np.ascontiguousarray(values).view(f"i{values.itemsize}")
+    rows = np.ascontiguousarray(rows, np.int32 if rows.dtype == np.int32 else np.int64)
+    taken = np.empty(len(rows), words.dtype)
+    in_parallel(lambda part: gather((words, taken[part]), rows[part]), row_parts(len(rows)))
+    return taken.view(values.dtype)
+
+
+def row_parts(count: int) -> list[slice]:
+    """Parts of a column for threads to share, each of which fits in a cache."""
+    return [slice(start, start + _ROWS_PER_TASK) for start in range(0, count, _ROWS_PER_TASK)]
 
 
 def _validity(values: Array) -> pa.Buffer | None:

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 
 from kq.engine.backends.local import ranking
+from kq.engine.io import arrays
 from kq.udfs.runtime.threads import using_threads
 
 QUERIES = ["DEGREES", "PAGERANK", "HARMONIC", "EDGE BETWEENNESS", "BFS FROM 0", "ECCENTRICITY WEIGHTED"]
@@ -15,7 +16,7 @@ QUERIES = ["DEGREES", "PAGERANK", "HARMONIC", "EDGE BETWEENNESS", "BFS FROM 0", 
 @pytest.mark.parametrize("few_rows", [2048, 3])
 def test_both_orders_agree(session, monkeypatch, few_rows):
     monkeypatch.setattr(ranking, "_FEW_ROWS", few_rows)
-    monkeypatch.setattr(ranking, "_ROWS_PER_TASK", 50)
+    monkeypatch.setattr(arrays, "_ROWS_PER_TASK", 50)
     random = np.random.default_rng(0)
     # Three copies of one graph, numbered differently, give scores that tie but for rounding errors.
     ends = random.permutation(300)[
@@ -37,15 +38,16 @@ def test_rounding_is_that_of_the_sql(session):
 
     powers = 10.0 ** np.arange(-323, 309)
     halves = (np.random.default_rng(0).integers(10**9, 10**10, len(powers)) + 0.5) / 1e10 * powers
-    values = np.concatenate([[0, np.inf], powers, -halves, halves, np.nextafter(powers, 0)])
+    others = 2.0 ** np.arange(-1074, 1024), np.exp(np.random.default_rng(1).uniform(-700, 700, 5000))
+    values = np.concatenate([[0, np.inf], powers, -halves, halves, np.nextafter(powers, 0), *others])
     session.register("t", pa.table({"x": values}))
     expected = [value for (value,) in session.query(f"SELECT {rounded('x')} FROM t")]
-    np.testing.assert_array_equal(ranking._rounded(values), expected)
+    np.testing.assert_array_equal(ranking.rounded(values), expected)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_packed_words_sort_as_lexsort_does(monkeypatch, threads):
-    monkeypatch.setattr(ranking, "_ROWS_PER_TASK", 700)
+    monkeypatch.setattr(arrays, "_ROWS_PER_TASK", 700)
     random, count = np.random.default_rng(0), 5000
     columns = [
         random.integers(3, size=count, dtype=np.int32),

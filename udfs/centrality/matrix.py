@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kq.udfs.primitives.graph import Adjacency
+from kq.udfs.primitives.prefetch import prefetch
 from kq.udfs.primitives.spans import cut_evenly
 from kq.udfs.runtime.arrays import Flags, Floats, Ints
 from kq.udfs.runtime.jit import inline, kernel, lean_kernel
@@ -24,6 +25,7 @@ BLOCK = 256
 # A span has at most this many rows, and as many further blocks. Each has a slot for its sum.
 _MOST_ROWS = 1 << 15
 _COLUMN_BITS = 14
+_COLUMNS = 1 << _COLUMN_BITS
 _SLOT_SHIFT, _COLUMN_MASK = np.uint32(16), np.uint32(0xFFFF)
 _LEAST_ARCS_A_SPAN = 1 << 15
 _AIMED_SPANS = 32
@@ -87,11 +89,13 @@ def multiply_span(tiles: Tiles, vector: Floats, span: int, sums: Floats) -> None
         stride = (end - start) // _STREAMS
         if len(weights):
             for first in range(start, start + stride):
+                _prefetch_next_part(part, first - start)
                 for stream in range(_STREAMS):
                     at = np.uint64(first + stream * stride)
                     sums[entries[at] >> _SLOT_SHIFT] += part[entries[at] & _COLUMN_MASK] * weights[at]
         else:
             for first in range(start, start + stride):
+                _prefetch_next_part(part, first - start)
                 for stream in range(_STREAMS):
                     entry = entries[np.uint64(first + stream * stride)]
                     sums[entry >> _SLOT_SHIFT] += part[entry & _COLUMN_MASK]
@@ -110,6 +114,12 @@ def multiply_span(tiles: Tiles, vector: Floats, span: int, sums: Floats) -> None
                 lost = term - ((total + term) - total)
                 total, spare = total + term, spare + 1
             sums[v - cuts[span]] = total
+
+
+@inline
+def _prefetch_next_part(part: Floats, step: int) -> None:
+    """The next tile reads its part in no order, which the processor cannot foresee."""
+    prefetch(part, _COLUMNS + (_STREAMS * step & (_COLUMNS - 1)))
 
 
 @inline
@@ -137,7 +147,7 @@ def _fill_tiles(arcs: Adjacency, tiles: Tiles, stop: Flags, spans: tuple[int, in
             while True:
                 for arc in range(np.uint64(start), np.uint64(min(end, start + block))):
                     tile = np.uint32(targets[arc] >> _COLUMN_BITS)
-                    column, at = targets[arc] & ((1 << _COLUMN_BITS) - 1), np.uint64(cursors[tile])
+                    column, at = targets[arc] & (_COLUMNS - 1), np.uint64(cursors[tile])
                     cursors[tile] += 1
                     tiles.entries[at] = slot << _SLOT_SHIFT | column
                     if len(weights):

@@ -13,6 +13,7 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kq.udfs.primitives.atomics import fetch_add
 from kq.udfs.primitives.graph import Graph
@@ -26,14 +27,20 @@ from kq.udfs.runtime.threads import per_thread
 
 _LEAST_ARCS_A_SPAN = 1 << 16
 _SPANS_A_THREAD = 16
+# Hints are consulted for a corner with at most this many arcs, until it has a triangle.
+_FILTERED_ROW, _FILTER_SIZE = 64, 1 << 14
 _SPARSE_MEAN_DEGREE, _SPARSE_DEGREE = 5, 32
 # Prefetch distances in arcs: _FAR for a row's place, and _NEAR for the row itself.
 _NEAR, _FAR = np.uint64(8), np.uint64(24)
 
 
 class _Upward(NamedTuple):
-    """Row v is targets[bounds[2v]:bounds[2v + 1]]. A span's rows lie together, where its edges began."""
+    """Vertices go by their ranks, which puts the marks of the hubs in a few cache lines.
 
+    Row r is targets[bounds[2r]:bounds[2r + 1]]. A span's rows lie together, where its edges began.
+    """
+
+    ranks: Vertices
     bounds: Ints
     targets: Vertices
 
@@ -43,23 +50,30 @@ def triangles_and_clustering(graph: Graph, runner: Runner) -> tuple[Ints, Floats
     spans = split_by_work(
         offsets, max(_LEAST_ARCS_A_SPAN, len(targets) // (_SPANS_A_THREAD * runner.threads))
     )
-    triangles, clustering = np.zeros(n, np.int64), np.empty(n)
     is_sparse = len(targets) <= _SPARSE_MEAN_DEGREE * n
     if is_sparse and max(runner.map(partial(_greatest_degree, offsets), spans), default=0) <= _SPARSE_DEGREE:
+        triangles = np.zeros(n, np.int64)
         runner.map(partial(_count_by_merging, offsets, targets, triangles), spans)
     else:
-        degrees = np.diff(offsets).astype(np.int32)
-        upward = _Upward(np.empty(2 * n, np.int64), np.empty(len(targets), np.int32))
-        runner.map(partial(_orient_by_degree, offsets, targets, degrees, upward), spans)
-        marks, finished = per_thread(lambda: np.zeros(n, np.int32)), count(1)
-
-        def count_span(span: tuple[int, int]) -> None:
-            _count(upward, marks(), triangles, runner.stop, span)
-            runner.advance("Counting triangles", next(finished), len(spans))
-
-        runner.map(count_span, spans)
+        triangles = _count_upward(offsets, targets, spans, runner)
+    clustering = np.empty(n)
     runner.map(partial(_clustering, triangles, offsets, clustering), spans)
     return triangles, clustering
+
+
+def _count_upward(offsets: Ints, targets: Vertices, spans: list[tuple[int, int]], runner: Runner) -> Ints:
+    n = len(offsets) - 1
+    upward = _Upward(_ranks_by_degree(offsets), np.empty(2 * n, np.int64), np.empty(len(targets), np.int32))
+    runner.map(partial(_orient, offsets, targets, upward), spans)
+    by_rank, finished = np.zeros(n, np.int64), count(1)
+    scratch = per_thread(lambda: (np.zeros(n, np.int32), np.zeros(_FILTER_SIZE, np.uint8)))
+
+    def count_span(span: tuple[int, int]) -> None:
+        _count(upward, *scratch(), by_rank, runner.stop, span)
+        runner.advance("Counting triangles", next(finished), len(spans))
+
+    runner.map(count_span, spans)
+    return by_rank[upward.ranks]
 
 
 @lean_kernel
@@ -98,45 +112,79 @@ def _count_by_merging(offsets: Ints, targets: Vertices, triangles: Ints, span: t
                 break
 
 
+@kernel
+def _ranks_by_degree(offsets: Ints) -> Vertices:
+    """Each vertex's place in a stable sort."""
+    n = len(offsets) - 1
+    ranks, places = np.empty(n, np.int32), np.zeros(n + 1, np.int32)
+    for v in range(n):
+        places[offsets[v + 1] - offsets[v] + 1] += 1
+    for degree in range(n):
+        places[degree + 1] += places[degree]
+    for v in range(n):
+        ranks[v] = places[offsets[v + 1] - offsets[v]]
+        places[offsets[v + 1] - offsets[v]] += 1
+    return ranks
+
+
 @lean_kernel
-def _orient_by_degree(
-    offsets: Ints, targets: Vertices, degrees: Vertices, upward: _Upward, span: tuple[int, int]
-) -> None:
-    """Keep the arcs that lead to a greater (degree, vertex)."""
-    kept = offsets[span[0]]
+def _orient(offsets: Ints, targets: Vertices, upward: _Upward, span: tuple[int, int]) -> None:
+    """Keep the arcs that lead to a greater rank."""
+    kept, final = offsets[span[0]], np.uint64(len(targets) - 1)
     for v in range(span[0], span[1]):
-        rank = (np.int64(degrees[v]) << 32) | v
-        upward.bounds[2 * v] = kept
+        rank = np.int64(upward.ranks[v])
+        upward.bounds[2 * rank] = kept
         # Every arc is written and only upward ones are kept: the test is too erratic for a branch.
         for arc in range(np.uint64(offsets[v]), np.uint64(offsets[v + 1])):
-            w = targets[arc]
-            upward.targets[np.uint64(kept)] = w
-            kept += ((np.int64(degrees[np.uint32(w)]) << 32) | w) > rank
-        upward.bounds[2 * v + 1] = kept
+            prefetch(upward.ranks, targets[min(arc + _FAR, final)])
+            other = upward.targets[np.uint64(kept)] = upward.ranks[np.uint32(targets[arc])]
+            kept += other > rank
+        upward.bounds[2 * rank + 1] = kept
 
 
 @lean_kernel
-def _count(upward: _Upward, marks: Vertices, triangles: Ints, stop: Flags, span: tuple[int, int]) -> None:
-    """A mark is 0, or else 1 + the triangles that its vertex shares with the lowest corner. All end as 0."""
-    bounds, targets = upward
+def _count(
+    upward: _Upward,
+    marks: Vertices,
+    hints: NDArray[np.uint8],
+    triangles: Ints,
+    stop: Flags,
+    span: tuple[int, int],
+) -> None:
+    """A mark is 0, or else 1 + the triangles that its vertex shares with the lowest corner. All end as 0.
+
+    A hint says whether any vertex with its low bits is marked. The hints fit in the first-level cache.
+    """
+    ranks, bounds, targets = upward
     if span[0] == span[1]:
         return
-    final = np.uint64(bounds[2 * span[1] - 1] - 1)
-    for low in range(span[0], span[1]):
+    final = np.uint64(bounds[2 * np.int64(ranks[span[1] - 1]) + 1] - 1)
+    for v in range(span[0], span[1]):
+        prefetch(bounds, 2 * np.int64(ranks[min(v + 8, span[1] - 1)]))
+        low = np.int64(ranks[v])
         first, last = np.uint64(bounds[2 * low]), np.uint64(bounds[2 * low + 1])
         if last - first < 2:
             continue
         if stop[0]:
             return
         for arc in range(first, last):
-            marks[np.uint32(targets[arc])] = 1
-            prefetch(bounds, 2 * np.int64(targets[min(arc + _FAR, final)]))
-            prefetch(targets, bounds[2 * np.int64(targets[min(arc + _NEAR, final)])])
+            marks[np.uint32(targets[arc])] = hints[np.uint32(targets[arc] & (_FILTER_SIZE - 1))] = 1
         total = 0
         for arc in range(first, last):
+            prefetch(bounds, 2 * np.int64(targets[min(arc + _FAR, final)]))
+            ahead = 2 * np.int64(targets[min(arc + _NEAR, final)])
+            prefetch(targets, bounds[ahead])
+            prefetch(targets, bounds[ahead + 1] - 1)
             middle = np.int64(targets[arc])
+            start, end = np.uint64(bounds[2 * middle]), np.uint64(bounds[2 * middle + 1])
+            if last - first <= _FILTERED_ROW and not total:
+                hinted = 0
+                for onward in range(start, end):
+                    hinted |= hints[np.uint32(targets[onward] & (_FILTER_SIZE - 1))]
+                if not hinted:
+                    continue
             found = 0
-            for onward in range(np.uint64(bounds[2 * middle]), np.uint64(bounds[2 * middle + 1])):
+            for onward in range(start, end):
                 high = np.uint32(targets[onward])
                 closes = marks[high] != 0
                 found += closes
@@ -147,7 +195,7 @@ def _count(upward: _Upward, marks: Vertices, triangles: Ints, stop: Flags, span:
             w = np.uint32(targets[arc])
             if marks[w] > 1:
                 fetch_add(triangles, w, marks[w] - 1)
-            marks[w] = 0
+            marks[w] = hints[np.uint32(w & (_FILTER_SIZE - 1))] = 0
         if total:
             fetch_add(triangles, low, total)
 

@@ -13,13 +13,15 @@ import numpy as np
 
 from kq.udfs.primitives.atomics import atomic_load, compare_and_swap
 from kq.udfs.primitives.graph import Graph
+from kq.udfs.primitives.prefetch import prefetch
+from kq.udfs.primitives.sorted_rows import target_of
 from kq.udfs.primitives.spans import split_by_work
 from kq.udfs.runtime.arrays import Ints, Vertices
-from kq.udfs.runtime.jit import kernel, lean_kernel
+from kq.udfs.runtime.jit import inline, kernel, lean_kernel
 from kq.udfs.runtime.threads import available_threads, in_parallel
 
 _LEAST_ARCS_A_SPAN = 1 << 18
-_SAMPLED_ARCS = 2
+_AHEAD = 24  # The prefetch distance, in vertices.
 _SAMPLED_VERTICES = 256
 
 
@@ -29,18 +31,16 @@ def weak_components(graph: Graph) -> Vertices:
     parents = np.empty(graph.n, np.int32)
     spans = split_by_work(offsets, max(_LEAST_ARCS_A_SPAN, -(-len(targets) // (2 * available_threads()))))
 
-    def link(first: int, last: int, skipped: int) -> None:
-        in_parallel(partial(_link_rows, offsets, targets, parents, (first, last), skipped), spans)
-        in_parallel(partial(_point_at_roots, parents), spans)
-
-    in_parallel(partial(_hook_to_least, offsets, targets, parents), spans)
-    if graph.directed or len(targets) <= _LEAST_ARCS_A_SPAN:
-        link(0, graph.n, -1)
-    else:
-        link(0, _SAMPLED_ARCS, -1)
+    others, skipped = np.empty(graph.n, np.int32), -1
+    in_parallel(partial(_hook_to_least, offsets, targets, parents, others), spans)
+    in_parallel(partial(_link_others, parents, others), spans)
+    in_parallel(partial(_point_at_roots, parents), spans)
+    if not graph.directed and len(targets) > _LEAST_ARCS_A_SPAN:
         # An edge that leaves the commonest component is also in its other end's row.
         roots, counts = np.unique(parents[:: max(1, graph.n // _SAMPLED_VERTICES)], return_counts=True)
-        link(_SAMPLED_ARCS, graph.n, int(roots[counts.argmax()]))
+        skipped = int(roots[counts.argmax()])
+    in_parallel(partial(_link_rows, offsets, targets, parents, skipped), spans)
+    in_parallel(partial(_point_at_roots, parents), spans)
     return parents
 
 
@@ -57,38 +57,59 @@ def strong_components_in_order(graph: Graph) -> Vertices:
 
 
 @lean_kernel
-def _hook_to_least(offsets: Ints, targets: Vertices, parents: Vertices, span: tuple[int, int]) -> None:
-    """Make most of the links, with no atomic instruction. A parent within the span is passed over at once."""
+def _hook_to_least(
+    offsets: Ints, targets: Vertices, parents: Vertices, others: Vertices, span: tuple[int, int]
+) -> None:
+    """Make most of the links, with no atomic instruction. A parent within the span is passed over at once.
+
+    It notes another neighbour of each vertex too, or else the vertex, so that no row is fetched twice.
+    """
     for v in range(span[0], span[1]):
-        least = min(v, int(targets[offsets[v]])) if offsets[v] < offsets[v + 1] else v
-        parents[v] = v
-        parents[v] = parents[least] if least >= span[0] else least
+        prefetch(targets, offsets[np.uint64(min(v + _AHEAD, span[1]))])
+        start, end, least, other = offsets[np.uint64(v)], offsets[np.uint64(v + 1)], v, v
+        if start < end:
+            least = min(v, np.int64(target_of(targets, start)))
+            other = np.int64(target_of(targets, min(start + 1, end - 1)))
+        parents[np.uint64(v)], others[np.uint64(v)] = v, other
+        parents[np.uint64(v)] = parents[np.uint64(least)] if least >= span[0] else least
+
+
+@lean_kernel
+def _link_others(parents: Vertices, others: Vertices, span: tuple[int, int]) -> None:
+    for v in range(span[0], span[1]):
+        prefetch(parents, others[np.uint64(min(v + _AHEAD, span[1] - 1))])
+        # Most trees are shallow, and steps that are always taken need no branch.
+        high, low = np.uint32(v), np.uint32(others[np.uint64(v)])
+        for _ in range(3):
+            high, low = np.uint32(parents[high]), np.uint32(parents[low])
+        _unite(parents, np.int64(high), np.int64(low))
 
 
 @lean_kernel
 def _link_rows(
-    offsets: Ints,
-    targets: Vertices,
-    parents: Vertices,
-    arcs: tuple[int, int],
-    skipped: int,
-    span: tuple[int, int],
+    offsets: Ints, targets: Vertices, parents: Vertices, skipped: int, span: tuple[int, int]
 ) -> None:
-    """Join each vertex of a span to this range of its row, unless its parent is `skipped`.
+    """Join each vertex of a span to its row, unless its parent is `skipped`."""
+    for v in range(np.uint64(span[0]), np.uint64(span[1])):
+        if parents[v] != skipped:
+            high = np.int64(parents[v])
+            for arc in range(offsets[v], offsets[v + np.uint64(1)]):
+                high = _unite(parents, high, np.int64(parents[target_of(targets, arc)]))
+
+
+@inline
+def _unite(parents: Vertices, one: int, another: int) -> int:
+    """Returns an ancestor of both.
 
     A parent never exceeds its child, and only a root's changes by compare-and-swap, so spans can run at once.
     """
-    for v in range(span[0], span[1]):
-        if parents[v] == skipped:
-            continue
-        high = int(parents[v])
-        for arc in range(offsets[v] + arcs[0], min(offsets[v] + arcs[1], offsets[v + 1])):
-            low = int(parents[np.uint32(targets[np.uint64(arc)])])
-            while high != low:
-                high, low = find_root(parents, high), find_root(parents, low)
-                high, low = max(high, low), min(high, low)
-                if high == low or compare_and_swap(parents, high, high, low):
-                    high = low
+    high, low = one, another
+    while high != low:
+        high, low = find_root(parents, high), find_root(parents, low)
+        high, low = max(high, low), min(high, low)
+        if high == low or compare_and_swap(parents, high, high, low):
+            high = low
+    return high
 
 
 @lean_kernel
@@ -107,8 +128,8 @@ def find_root(parents: Vertices, v: int) -> int:
 @lean_kernel
 def _point_at_roots(parents: Vertices, span: tuple[int, int]) -> None:
     """Only the span's own entries are written, and each only with its root."""
-    for v in range(span[0], span[1]):
-        root = np.uint32(parents[v])
+    for v in range(np.uint64(span[0]), np.uint64(span[1])):
+        root = np.uint32(parents[np.uint32(parents[np.uint32(parents[v])])])
         while np.uint32(parents[root]) != root:
             root = np.uint32(parents[root])
         parents[v] = root

@@ -29,6 +29,7 @@ _LOW_HALF = np.uint64(2**32 - 1)
 # A bottom-up level stops at each vertex's first parent, so it reads only about one arc in this many.
 _BOTTOM_UP_SAVING = 8
 _VERTICES_A_SPAN = 1 << 16
+_SAMPLED_SHARE = 8  # Of a large frontier, one vertex in this many stands for the arcs of all.
 _BATCH, _UNROLLED = 512, 4
 _AHEAD = 24  # The prefetch distance.
 
@@ -111,11 +112,12 @@ def _top_down_levels(
     queue, words, arcs = labels
     start, end, depth, unexplored = place
     while start < end and depth < steps and not stop[0]:
-        frontier_arcs = 0
-        for at in range(np.uint64(start), np.uint64(end)):
-            v = np.uint32(queue[at])
-            frontier_arcs += offsets[v + np.uint32(1)] - offsets[v]
-        unexplored -= frontier_arcs
+        frontier_arcs, stride = 0, _SAMPLED_SHARE if end - start > _VERTICES_A_SPAN else 1
+        at = start
+        while at < end:
+            v = np.uint32(queue[np.uint64(at)])
+            frontier_arcs, at = frontier_arcs + stride * (offsets[v + np.uint32(1)] - offsets[v]), at + stride
+        unexplored = max(0, unexplored - frontier_arcs)
         if frontier_arcs * saving > unexplored + 2 * len(words):
             break
         count, listed = end, 0

@@ -10,9 +10,11 @@ Rounded addition is monotone, so every order of relaxing ends in the same distan
 """
 
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kq.udfs.primitives.atomics import atomic_load, compare_and_swap, fetch_add
 from kq.udfs.primitives.graph import Adjacency
@@ -27,7 +29,10 @@ from kq.udfs.runtime.threads import available_threads, in_parallel
 # atomic instruction changes both.
 _PILED = np.int64(-(2**63))
 _LENGTH = np.int64(2**63 - 1)
+_LOW_BITS = 47
 _SAMPLES = 32
+# A pile of more than this share of the vertices is sorted, once in this many steps.
+_SWEEP_SHARE, _SWEEP_EVERY = 8, 8
 _BATCH, _UNROLLED = 1024, 4
 _AHEAD = 48
 _NEAR, _FAR = 6, 16
@@ -49,6 +54,9 @@ class _Scratch(NamedTuple):
 
 class _Search(NamedTuple):
     words: Ints
+    # The top bits of a distance that each vertex has had, or else empty. They fit in a cache where the words do not,
+    # and rule out most offers of a long row.
+    ceilings: NDArray[np.uint16]
     pile: Vertices
     next_pile: Vertices
     counts: Ints  # The next pile's size, and all the work so far.
@@ -59,19 +67,22 @@ def weighted_distances(out: Adjacency, sources: Vertices, stop: Flags) -> Floats
     n, size = len(out.offsets) - 1, len(sources)
     distance = np.full(n, np.inf)
     distance[sources] = -0.0
-    search = _Search(distance.view(np.int64), *np.empty((2, n + 1), np.int32), np.zeros(16, np.int64))
-    search.pile[:size] = sources
     degree = len(out.targets) / max(n, 1)
+    ceilings = np.full(n if degree > 2 * _UNROLLED else 0, 2**16 - 1, np.uint16)
+    search = _Search(
+        distance.view(np.int64), ceilings, *np.empty((2, n + 1), np.int32), np.zeros(16, np.int64)
+    )
+    search.pile[:size] = sources
     # Where rows are long, a look at the pile costs little beside a vertex that is relaxed too soon.
-    rank = int(np.clip(2 * _SAMPLES / (degree + 1), _SAMPLES // 8, _SAMPLES // 2))
+    rank = int(np.clip(2 * _SAMPLES / (degree + 1), 1, _SAMPLES // 2))
     size_a_thread = max(1, int(_WORK_A_THREAD / (1 + degree * rank / _SAMPLES)))
-    most_alone = 2 * size_a_thread if available_threads() > 1 else n
+    most_alone = 2 * size_a_thread
     budget = _PATIENCE * (n + len(out.targets))
-    scratches = [_new_scratch()]
+    scratches, sweeps = [_new_scratch()], count()
 
     def relax(bound: int, threads: int, thread: int) -> None:
         share = size * thread // threads, size * (thread + 1) // threads
-        _step(out, search, share, bound, scratches[thread], True)
+        _step(out, search, share, bound, scratches[thread], threads > 1)
 
     while size and search.counts[_WORK] <= budget and not stop[0]:
         if size <= most_alone:
@@ -79,6 +90,8 @@ def weighted_distances(out: Adjacency, sources: Vertices, stop: Flags) -> Floats
         else:
             threads = min(available_threads(), size // size_a_thread)
             scratches += [_new_scratch() for _ in range(threads - len(scratches))]
+            if size * _SWEEP_SHARE > n and next(sweeps) % _SWEEP_EVERY == 0:
+                _list_piled(search)
             search.counts[_SIZE] = 0
             in_parallel(
                 partial(relax, _bound(search, size, rank, scratches[0].offers), threads), range(threads)
@@ -92,7 +105,7 @@ def weighted_distances(out: Adjacency, sources: Vertices, stop: Flags) -> Floats
 
 
 def _new_scratch() -> _Scratch:
-    return _Scratch(*np.empty((3, 2 * _BATCH), np.int32), np.empty(2 * _BATCH, np.int64))
+    return _Scratch(*np.empty((3, 3 * _BATCH), np.int32), np.empty(3 * _BATCH, np.int64))
 
 
 @lean_kernel
@@ -105,9 +118,18 @@ def _steps_alone(
     while 0 < size <= most and search.counts[_WORK] <= budget and not stop[0]:
         search.counts[_SIZE] = 0
         _step(out, search, (0, size), _bound(search, size, rank, scratch.offers), scratch, False)
-        search = _Search(search.words, search.next_pile, search.pile, search.counts)
+        search = _Search(search.words, search.ceilings, search.next_pile, search.pile, search.counts)
         size, turned = search.counts[_SIZE], not turned
     return size, turned
+
+
+@lean_kernel
+def _list_piled(search: _Search) -> None:
+    """Put the pile in ascending order, in which its words and rows are much quicker to read."""
+    size = 0
+    for v in range(len(search.words)):
+        search.pile[np.uint64(size)] = v
+        size += search.words[v] < 0
 
 
 @lean_kernel
@@ -134,12 +156,13 @@ def _step(
     Each loop writes every item and keeps only some, since their tests are too erratic for a branch.
     """
     offsets, targets, weights = out
-    words, pile, _, counts = search
+    words, ceilings, pile, _, counts = search
     near, piled, heads, offers = scratch
     work = 0
     for first in range(share[0], share[1], _BATCH):
         chosen = kept = offered = 0
         for at in range(np.uint64(first), np.uint64(min(first + _BATCH, share[1]))):
+            prefetch(words, pile[min(at + np.uint64(_AHEAD), np.uint64(share[1] - 1))])
             v = np.uint32(pile[at])
             is_near = words[v] & _LENGTH <= bound
             near[np.uint64(chosen)] = piled[np.uint64(kept)] = v
@@ -157,11 +180,21 @@ def _step(
             start, end = offsets[v], offsets[v + np.uint32(1)]
             work += 1 + end - start
             while start < end:
-                # A fixed count, so that short rows of any length take the same branches.
-                for lane in range(_UNROLLED):
-                    arc, slot = np.uint64(min(start + lane, end - 1)), np.uint64(offered + lane)
-                    heads[slot], offers[slot] = targets[arc], np.float64(here + weights[arc]).view(np.int64)
-                offered, start = offered + min(_UNROLLED, end - start), start + _UNROLLED
+                if len(ceilings) and end - start > _UNROLLED:
+                    for arc in range(np.uint64(start), np.uint64(min(start + _BATCH, end))):
+                        w, offer = np.uint32(targets[arc]), np.float64(here + weights[arc]).view(np.int64)
+                        heads[np.uint64(offered)], offers[np.uint64(offered)] = w, offer
+                        offered += offer >> _LOW_BITS <= ceilings[w]
+                    start += _BATCH
+                else:
+                    # A fixed count, so that short rows of any length take the same branches.
+                    for lane in range(_UNROLLED):
+                        arc, slot = np.uint64(min(start + lane, end - 1)), np.uint64(offered + lane)
+                        heads[slot], offers[slot] = (
+                            targets[arc],
+                            np.float64(here + weights[arc]).view(np.int64),
+                        )
+                    offered, start = offered + min(_UNROLLED, end - start), start + _UNROLLED
                 if offered >= _BATCH:
                     _accept(search, scratch, offered, shared)
                     offered = 0
@@ -196,6 +229,8 @@ def _accept(search: _Search, scratch: _Scratch, offered: int, shared: bool) -> N
                 old = atomic_load(words, w)
         else:
             words[w] = offer | _PILED if offer < old & _LENGTH else old
+        if len(search.ceilings):
+            search.ceilings[w] = min(offer, old & _LENGTH) >> _LOW_BITS
         scratch.piled[np.uint64(count)] = w
         count += offer < old
     _add_to_pile(search, scratch.piled, count, shared)

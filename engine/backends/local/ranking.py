@@ -4,24 +4,23 @@ It gives the order of planner/plan/ordering.py, without the milliseconds that an
 """
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from kq.engine.backends.computed import NumberedRows
+from kq.engine.io.arrays import gathered, row_parts
 from kq.planner.plan.logical import SortKey
-from kq.udfs.runtime.arrays import Array, Floats, Ints
+from kq.udfs.primitives.columns import rounded
+from kq.udfs.runtime.arrays import Array, Ints
 from kq.udfs.runtime.jobs import Columns, VertexLists
 from kq.udfs.runtime.threads import available_threads, in_parallel
 
 _ROW = "kq_row"
 _FEW_ROWS = 2048
-_ROWS_PER_TASK = 1 << 16
 # Floats that round to the same 10 digits differ by less than this share.
 _TIE = 2e-9
-_LEAST_EXPONENT, _GREATEST_EXPONENT = -299, 308
 
 
 class _Key(NamedTuple):
@@ -33,7 +32,7 @@ class _Key(NamedTuple):
         """Numbers that rise in the key's order. They are made a part at a time, which stays in the cache."""
         values = self.values[rows]
         if self.rounded:
-            values = _rounded(values.astype(np.float64, copy=False))
+            values = rounded(values)
         elif values.dtype.kind not in "if":
             values = values.astype(np.int64)
         if not self.descending:
@@ -87,36 +86,8 @@ def _contenders(scores: Array, count: int) -> Ints:
     return np.flatnonzero(scores >= least)
 
 
-def _parts(count: int) -> list[slice]:
-    return [slice(start, start + _ROWS_PER_TASK) for start in range(0, count, _ROWS_PER_TASK)]
-
-
 def _take(arrays: dict[str, Array], rows: Ints) -> dict[str, Array]:
-    return {name: _gathered(each, rows) for name, each in arrays.items()}
-
-
-def _gathered(values: Array, rows: Ints) -> Array:
-    if len(rows) <= _ROWS_PER_TASK or type(values) is not np.ndarray:
-        return values[rows]
-    taken = np.empty((len(rows), *values.shape[1:]), values.dtype)
-    in_parallel(lambda part: values.take(rows[part], 0, taken[part], "clip"), _parts(len(rows)))
-    return taken
-
-
-def _rounded(values: Floats) -> Floats:
-    """To 10 significant digits, by the arithmetic of `ordering.rounded`."""
-    size = np.abs(values)
-    in_range = (size >= 1e-298) & (size <= 1e308)
-    exponent = np.floor(np.log10(np.where(in_range, size, 1.0))).astype(np.int64)
-    scale = _scales()[exponent - _LEAST_EXPONENT]
-    with np.errstate(over="ignore"):
-        return np.where(in_range, np.floor(values * scale + 0.5) / scale, values)
-
-
-@cache
-def _scales() -> Floats:
-    """By the C library's `pow`, as in DuckDB. NumPy's own may differ in the last bit."""
-    return np.array([10.0 ** (9 - exponent) for exponent in range(_LEAST_EXPONENT, _GREATEST_EXPONENT + 1)])
+    return {name: gathered(each, rows) for name, each in arrays.items()}
 
 
 def _order(keys: list[_Key]) -> Ints | None:
@@ -142,13 +113,16 @@ def _in_order(keys: list[_Key]) -> bool:
             falls = (values[1:] < values[:-1]) | (falls.any() and (values[1:] == values[:-1]) & falls)
         return not falls.any()
 
-    return not keys or (holds(slice(0, _FEW_ROWS)) and all(in_parallel(holds, _parts(len(keys[0].values)))))
+    return not keys or (
+        holds(slice(0, _FEW_ROWS)) and all(in_parallel(holds, row_parts(len(keys[0].values))))
+    )
 
 
 def _stable_order(key: _Key) -> Ints:
     """Sorts words that hold a key above its row, since NumPy sorts plain words on the vector unit."""
-    count, parts = len(key.values), _parts(len(key.values))
+    count, parts = len(key.values), row_parts(len(key.values))
     codes, words, row_bits = np.empty(count, np.int64), np.empty(count, np.int64), count.bit_length()
+    row_mask = (1 << row_bits) - 1
 
     def encode(part: slice) -> tuple[int, int]:
         values = key.ascending(part)
@@ -163,16 +137,21 @@ def _stable_order(key: _Key) -> Ints:
         high = (codes[part] - least).view(np.uint64) >> dropped << row_bits
         np.add(high.view(np.int64), np.arange(part.start, part.start + len(high)), out=words[part])
 
+    def ties_hold(part: slice) -> bool:
+        """Whether keys that differ only in the bits that were dropped are in order too."""
+        own = words[part.start : part.stop + 1]
+        tied = np.flatnonzero(own[1:] ^ own[:-1] <= row_mask)
+        return bool((codes[own[tied] & row_mask] <= codes[own[tied + 1] & row_mask]).all())
+
     lows, highs = zip(*in_parallel(encode, parts), strict=True)
     least = min(lows)
     dropped = max(0, (max(highs) - least).bit_length() + row_bits - 63)
     in_parallel(pack, parts)
     _sort(words, min(available_threads(), len(parts)))
-    in_parallel(lambda part: np.bitwise_and(words[part], (1 << row_bits) - 1, out=words[part]), parts)
-    if not dropped or _in_order([_Key(codes := _gathered(codes, words))]):
-        return words
-    # Some keys differ only in the bits that were dropped. A stable sort is quick on what is nearly in order.
-    return words[np.argsort(codes, kind="stable")]
+    is_exact = not dropped or all(in_parallel(ties_hold, parts))
+    in_parallel(lambda part: np.bitwise_and(words[part], row_mask, out=words[part]), parts)
+    # A stable sort is quick on what is nearly in order.
+    return words if is_exact else words[np.argsort(codes[words], kind="stable")]
 
 
 def _sort(words: Ints, threads: int) -> None:
