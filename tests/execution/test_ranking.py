@@ -42,7 +42,8 @@ def test_rounding_is_that_of_the_sql(session):
     values = np.concatenate([[0, np.inf], powers, -halves, halves, np.nextafter(powers, 0), *others])
     session.register("t", pa.table({"x": values}))
     expected = [value for (value,) in session.query(f"SELECT {rounded('x')} FROM t")]
-    np.testing.assert_array_equal(ranking.rounded(values), expected)
+    ours, theirs = ranking._Key(values, rounded=True), ranking._Key(np.array(expected))
+    np.testing.assert_array_equal(ours.codes(slice(None)), theirs.codes(slice(None)))
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])

@@ -4,6 +4,7 @@ It gives the order of planner/plan/ordering.py, without the milliseconds that an
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -12,13 +13,14 @@ import numpy as np
 from kq.engine.backends.computed import NumberedRows
 from kq.engine.io.arrays import gathered, row_parts
 from kq.planner.plan.logical import SortKey
-from kq.udfs.primitives.columns import rounded
+from kq.udfs.primitives.columns import pack, sort_codes, unpack
 from kq.udfs.runtime.arrays import Array, Ints
 from kq.udfs.runtime.jobs import Columns, VertexLists
 from kq.udfs.runtime.threads import available_threads, in_parallel
 
 _ROW = "kq_row"
 _FEW_ROWS = 2048
+_PROBED_ROWS = 64  # Most keys that are out of order show it this soon.
 # Floats that round to the same 10 digits differ by less than this share.
 _TIE = 2e-9
 
@@ -28,16 +30,14 @@ class _Key(NamedTuple):
     descending: bool = False
     rounded: bool = False
 
-    def ascending(self, rows: slice) -> Array:
-        """Numbers that rise in the key's order. They are made a part at a time, which stays in the cache."""
+    def codes(self, rows: slice) -> Array:
+        """Integers that ascend in the key's order."""
         values = self.values[rows]
-        if self.rounded:
-            values = rounded(values)
-        elif values.dtype.kind not in "if":
-            values = values.astype(np.int64)
-        if not self.descending:
-            return values
-        return -values if values.dtype.kind == "f" else ~values
+        if values.dtype.kind == "i":
+            return ~values if self.descending else values
+        codes = np.empty(len(values), np.int64)
+        sort_codes(values, self.descending, self.rounded, codes)
+        return codes
 
 
 def ranked(rows: NumberedRows, keys: Sequence[SortKey], limit: int | None) -> Columns | None:
@@ -93,7 +93,7 @@ def _take(arrays: dict[str, Array], rows: Ints) -> dict[str, Array]:
 def _order(keys: list[_Key]) -> Ints | None:
     """The rows in order of the first key, then of the second, and so on. None if they are in that order."""
     if len(keys[0].values) <= _FEW_ROWS:
-        order = np.lexsort([key.ascending(slice(None)) for key in reversed(keys)])
+        order = np.lexsort([key.codes(slice(None)) for key in reversed(keys)])
         return order if (order[1:] < order[:-1]).any() else None
     # Most results come in the order of their last keys already, and a stable sort keeps that.
     unsorted = next(count for count in range(len(keys) + 1) if _in_order(keys[count:]))
@@ -109,49 +109,31 @@ def _in_order(keys: list[_Key]) -> bool:
     def holds(part: slice) -> bool:
         falls: Array | np.bool_ = np.False_
         for key in reversed(keys):
-            values = key.ascending(slice(part.start, part.stop + 1))
+            values = key.codes(slice(part.start, part.stop + 1))
             falls = (values[1:] < values[:-1]) | (falls.any() and (values[1:] == values[:-1]) & falls)
         return not falls.any()
 
     return not keys or (
-        holds(slice(0, _FEW_ROWS)) and all(in_parallel(holds, row_parts(len(keys[0].values))))
+        holds(slice(0, _PROBED_ROWS)) and all(in_parallel(holds, row_parts(len(keys[0].values))))
     )
 
 
 def _stable_order(key: _Key) -> Ints:
     """Sorts words that hold a key above its row, since NumPy sorts plain words on the vector unit."""
     count, parts = len(key.values), row_parts(len(key.values))
-    codes, words, row_bits = np.empty(count, np.int64), np.empty(count, np.int64), count.bit_length()
-    row_mask = (1 << row_bits) - 1
-
-    def encode(part: slice) -> tuple[int, int]:
-        values = key.ascending(part)
-        if values.dtype.kind == "f":
-            # Integers that order as the floats do. Adding 0 makes -0 the same as 0.
-            values = np.add(values, 0, dtype=np.float64).view(np.int64)
-            values ^= (values >> 63) & (2**63 - 1)
-        codes[part] = values
-        return int(values.min()), int(values.max())
-
-    def pack(part: slice) -> None:
-        high = (codes[part] - least).view(np.uint64) >> dropped << row_bits
-        np.add(high.view(np.int64), np.arange(part.start, part.start + len(high)), out=words[part])
-
-    def ties_hold(part: slice) -> bool:
-        """Whether keys that differ only in the bits that were dropped are in order too."""
-        own = words[part.start : part.stop + 1]
-        tied = np.flatnonzero(own[1:] ^ own[:-1] <= row_mask)
-        return bool((codes[own[tied] & row_mask] <= codes[own[tied + 1] & row_mask]).all())
-
-    lows, highs = zip(*in_parallel(encode, parts), strict=True)
-    least = min(lows)
-    dropped = max(0, (max(highs) - least).bit_length() + row_bits - 63)
-    in_parallel(pack, parts)
+    spans, row_bits = [(part.start, min(part.stop, count)) for part in parts], count.bit_length()
+    codes, words, rows = (np.empty(count, np.int64) for _ in range(3))
+    ranges = in_parallel(
+        lambda part: sort_codes(key.values[part], key.descending, key.rounded, codes[part]), parts
+    )
+    least, greatest = min(ranges)[0], max(high for _, high in ranges)
+    dropped = max(0, (greatest - least).bit_length() + row_bits - 63)
+    in_parallel(partial(pack, codes, least, dropped, row_bits, words), spans)
     _sort(words, min(available_threads(), len(parts)))
-    is_exact = not dropped or all(in_parallel(ties_hold, parts))
-    in_parallel(lambda part: np.bitwise_and(words[part], row_mask, out=words[part]), parts)
+    if all(in_parallel(partial(unpack, words, codes[: count if dropped else 0], row_bits, rows), spans)):
+        return rows
     # A stable sort is quick on what is nearly in order.
-    return words if is_exact else words[np.argsort(codes[words], kind="stable")]
+    return rows[np.argsort(codes[rows], kind="stable")]
 
 
 def _sort(words: Ints, threads: int) -> None:
