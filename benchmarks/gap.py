@@ -42,7 +42,7 @@ GAP = os.environ.get("KQ_GAP")
 SCALE = int(os.environ.get("KQ_GAP_SCALE", "20"))
 SHAPES = ("grid", "Kronecker", "uniform")
 _BUCKET_WIDTHS = {"grid": (256, 1024, 4096), "Kronecker": (1, 2, 8), "uniform": (1, 2, 8)}
-_PATH_STEPS = {"load": "LOAD GRAPH g FROM $path", "betweenness": "BETWEENNESS TOP 1", "diameter": "DIAMETER"}
+_PATH_STEPS = {"load": "LOAD GRAPH g FROM '{}'", "betweenness": "BETWEENNESS TOP 1", "diameter": "DIAMETER"}
 
 
 class Subject:
@@ -245,7 +245,7 @@ def _path_seconds(n: int) -> dict[str, float]:
                 rows = {}
                 for step, query in _PATH_STEPS.items():
                     began = time.perf_counter()
-                    rows[step] = list(session.query(query, path=path))
+                    rows[step] = list(session.query(query.format(path)))
                     seconds[step] = min(seconds[step], time.perf_counter() - began)
     assert rows["diameter"][0][0] == n - 1
     check_agreement("the formula", rows["betweenness"][0][1], (n - 1) // 2 * (n // 2))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from kq.udfs.primitives.graph import Adjacency, Graph
 from kq.udfs.primitives.prefetch import prefetch
 from kq.udfs.primitives.sorted_rows import span
-from kq.udfs.runtime.arrays import Flags, Ints, Vertices
+from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, kernel, lean_kernel
 from kq.udfs.runtime.jobs import Cancelled
 from kq.udfs.runtime.threads import available_threads, in_parallel
@@ -94,6 +94,14 @@ def take_in_order(labels: Labels, reached: Vertices) -> tuple[Vertices, Ints, Ve
     )
     in_parallel(lambda at: _place(labels.words, sizes[at], ends[at], rows, spans[at]), range(len(spans)))
     return rows
+
+
+@lean_kernel
+def take_distances(words: Words, distances: Floats) -> None:
+    """Infinite where a vertex was not reached. It clears the labels."""
+    for v in range(len(words)):
+        distances[v] = np.inf if words[v] == UNREACHED else np.int32(words[v] >> _HALF)
+        words[v] = UNREACHED
 
 
 def _spans(n: int, count: int) -> list[tuple[int, int]]:

@@ -22,6 +22,7 @@ from kq.udfs.paths.eccentricity_bounds import (
     bound_along_components,
     greatest_by_component,
     record_last_depths,
+    tighten_upper_bounds,
 )
 from kq.udfs.paths.multi_source_bfs import MultiSourceBfs, new_multi_source_bfs
 from kq.udfs.paths.source_sets import LANES
@@ -72,11 +73,17 @@ class _Bounds:
     def __init__(self, graph: Graph, runner: Runner, wanted: Vertices, longest_only: bool) -> None:
         self.graph, self.backward, self.runner = graph, graph.reversed(), runner
         self.longest_only = longest_only
-        self.weak = weak_components(graph)
+        # Numbered from 0, so that what is known of each takes little memory.
+        least = weak_components(graph)
+        is_least = least == np.arange(graph.n, dtype=np.int32)
+        self.weak = (np.cumsum(is_least, dtype=np.int32) - 1)[least] if least.any() else least
+        self.weak_count = int(np.count_nonzero(is_least))
         self.strong = strong_components_in_order(graph) if graph.directed else self.weak
-        self.strong_size = np.bincount(self.strong)[self.strong].astype(np.float64)
         # A hub needs arcs both ways, so this is the geometric mean of the two degrees.
-        self.degree = np.sqrt(graph.out.degrees() * graph.into.degrees())
+        self.degree = graph.out.degrees().astype(np.float64)
+        if graph.directed:
+            self.degree = np.sqrt(self.degree * graph.into.degrees())
+        self.low_degree = -self.degree
         self.lower = np.zeros(graph.n)
         self.upper = self._longest_within(np.ones(graph.n, np.bool_))
         self.open = wanted[self.upper[wanted] > 0]
@@ -110,15 +117,14 @@ class _Bounds:
         innermost closes the ones behind it.
         """
         opening = number < _OPENING_ROUNDS
-        outermost = self._greatest(self.open, self.upper, -self.degree)
-        innermost = self._greatest(self.open, -self.lower, self.degree)
+        outermost = self._greatest(self.open, self.upper, self.low_degree)
         with_centre = opening or number % _CENTRE_EVERY == 0
         first = self._centres() if with_centre else outermost
-        hub_sets = [first, outermost if opening else innermost]
+        hub_sets = [first, outermost if opening else self._greatest(self.open, -self.lower, self.degree)]
         outward = self._distances(self.graph, hub_sets)
         ends = [self._record_from(hubs, found) for hubs, found in zip(hub_sets, outward, strict=True)]
         if with_centre:
-            ends[0] = self._greatest(self._uncovered(outward[0]), outward[0], -self.degree)
+            ends[0] = self._greatest(self._uncovered(outward[0]), outward[0], self.low_degree)
         target_sets = [far[~self.covered[far]] for far in ends] + (hub_sets if self.graph.directed else [])
         found = self._distances(self.backward, target_sets)
         for targets, distances in zip(target_sets, found, strict=True):
@@ -133,12 +139,13 @@ class _Bounds:
 
     def _centres(self) -> Vertices:
         """In each open weak component, a central vertex of its strong one with the most open vertices."""
-        is_active = flags_of(self.graph.n, self.weak[self.open])
+        is_active = flags_of(self.weak_count, self.weak[self.open])
         fresh = _where(is_active[self.weak] & ~self.was_hub)
         if self.graph.directed:
             # One open vertex counts as none, so that lone ones upstream get a hub in the largest.
             open_count = np.maximum(np.bincount(self.strong[self.open], minlength=self.graph.n), 1.0)
-            chosen = self.strong[self._greatest(fresh, open_count[self.strong], self.strong_size)]
+            sizes = np.bincount(self.strong)[self.strong].astype(np.float64)
+            chosen = self.strong[self._greatest(fresh, open_count[self.strong], sizes)]
             fresh = fresh[flags_of(self.graph.n, chosen)[self.strong[fresh]]]
         return self._greatest(fresh, -self.lower, self.degree)
 
@@ -146,7 +153,7 @@ class _Bounds:
         """Note the sources' eccentricities, and return the far ends."""
         if not self.graph.directed:
             self._record_to(sources, distances)
-        ends = self._greatest(_where(distances < np.inf), distances, -self.degree)
+        ends = self._greatest(_where(distances < np.inf), distances, self.low_degree)
         self.lower[sources], self.upper[sources] = distances[ends], 0.0
         self.was_hub[sources] = True
         return ends
@@ -158,13 +165,11 @@ class _Bounds:
             self.upper[targets] = 0.0
 
     def _bound_through_hub(self, to_hub: Floats, from_hub: Floats) -> None:
-        radius = np.zeros(self.graph.n)
+        radius = np.zeros(self.weak_count)
         rim = self._greatest(self._uncovered(from_hub), from_hub, self.degree)
         radius[self.weak[rim]] = from_hub[rim]
-        bound = to_hub[self.open] + radius[self.weak[self.open]]
-        if self.graph.directed:
-            bound = np.maximum(bound, self._longest_within(from_hub == np.inf)[self.open])
-        self.upper[self.open] = np.minimum(self.upper[self.open], bound)
+        elsewhere = self._longest_within(from_hub == np.inf) if self.graph.directed else np.empty(0)
+        tighten_upper_bounds(self.upper, self.open, to_hub, radius, self.weak, elsewhere)
         still_open = self.upper[self.open] > self._goals() * (1 + ROUNDING)
         if self.longest_only and not self.graph.directed:
             self.covered[self.open[~still_open]] = True
@@ -174,8 +179,8 @@ class _Bounds:
     def _uncovered(self, from_hub: Floats) -> Vertices:
         return _where((from_hub < np.inf) & ~self.covered)
 
-    def _goals(self) -> Floats:
-        return np.full(len(self.open), self.lower.max()) if self.longest_only else self.lower[self.open]
+    def _goals(self) -> Floats | float:
+        return float(self.lower.max()) if self.longest_only else self.lower[self.open]
 
     def _fringe(self, to_hub: Floats, from_hub: Floats) -> Vertices:
         """The next batch of vertices farthest from the hubs, if covering them is sure to pay in the end."""
@@ -193,11 +198,13 @@ class _Bounds:
         return uncovered[np.argsort(-levels, kind="stable")[:LANES]]
 
     def _greatest(self, vertices: Vertices, key: Floats, tie_break: Floats) -> Vertices:
-        return greatest_by_component(self.weak, vertices, key, tie_break)
+        return greatest_by_component(self.weak, self.weak_count, vertices, key, tie_break)
 
     def _longest_within(self, included: Flags) -> Floats:
         """For each vertex, no less than any distance from it along included vertices."""
-        return bound_along_components(self.graph.out, self.strong, self._sinks_first, included)
+        return bound_along_components(
+            self.graph.out, self.strong, self._sinks_first, included, np.zeros(self.graph.n)
+        )
 
     @cached_property
     def _sinks_first(self) -> Vertices:
@@ -218,4 +225,4 @@ class _Bounds:
 
 
 def _where(flags: Array) -> Vertices:
-    return np.flatnonzero(flags).astype(np.int32)
+    return np.arange(len(flags), dtype=np.int32)[flags]

@@ -11,10 +11,10 @@ from kq.udfs.runtime.jit import kernel
 
 @kernel
 def greatest_by_component(
-    component: Vertices, vertices: Vertices, key: Floats, tie_break: Floats
+    component: Vertices, components: int, vertices: Vertices, key: Floats, tie_break: Floats
 ) -> Vertices:
-    """Of the given vertices, the greatest in each component, in the order of the components."""
-    best = np.full(len(component), NO_VERTEX, np.int32)
+    """Of the given vertices, the greatest in each component, in the order of the components' numbers."""
+    best = np.full(components, NO_VERTEX, np.int32)
     for v in vertices:
         rival = best[component[v]]
         if (
@@ -33,15 +33,14 @@ def greatest_by_component(
 
 @kernel
 def bound_along_components(
-    out: Adjacency, strong: Vertices, sinks_first: Vertices, included: Flags
+    out: Adjacency, strong: Vertices, sinks_first: Vertices, included: Flags, bound: Floats
 ) -> Floats:
     """A shortest path crosses a strong component once, on fewer arcs than it has vertices.
 
-    A component is included whole or not at all.
+    A component is included whole or not at all. It fills and returns `bound`.
     """
     offsets, targets, weights = out
     n = len(strong)
-    bound = np.zeros(n)
     start = 0
     while start < n:
         end, component = start, strong[sinks_first[start]]
@@ -75,3 +74,14 @@ def record_last_depths(
             last_depth[bfs.vertices[entry]] = depth
         size = advance(out, into, bfs, depth, size)
         depth += 1
+
+
+@kernel
+def tighten_upper_bounds(
+    upper: Floats, vertices: Vertices, to_hub: Floats, radius: Floats, component: Vertices, elsewhere: Floats
+) -> None:
+    """Bound each vertex by the way through its component's hub, or by `elsewhere` if that is given and greater."""
+    for v in vertices:
+        upper[v] = min(
+            upper[v], max(to_hub[v] + radius[component[v]], elsewhere[v] if len(elsewhere) else 0.0)
+        )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.udfs.paths.breadth_first import UNREACHED, breadth_first, new_labels, take_in_order
+from kq.udfs.paths.breadth_first import UNREACHED, breadth_first, new_labels, take_distances, take_in_order
 from kq.udfs.paths.stepping import weighted_distances
 from kq.udfs.primitives.dijkstra import new_dijkstra, require_finite_lengths, settle, start_dijkstra
 from kq.udfs.primitives.graph import Graph
@@ -50,7 +50,11 @@ def search(graph: Graph, sources: Vertices, stop: Flags, *, depth: int | None = 
 def distances_from(graph: Graph, sources: Vertices, stop: Flags) -> Floats:
     """Every vertex's distance, infinite where it is not reached."""
     if not graph.weighted:
-        return search(graph, sources, stop).distances()
+        distance = np.empty(graph.n)
+        with _labels.borrow(graph) as labels:
+            breadth_first(graph, sources, None, labels, stop)
+            take_distances(labels.words, distance)
+        return distance
     require_finite_lengths(graph)
     distance = weighted_distances(graph.out, sources, stop)
     _check(stop)
