@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kq.udfs.centrality.betweenness import rings, sides
+from kq.udfs.centrality.betweenness import rings
 from kq.udfs.centrality.betweenness.scores import PLAIN, TUNED, betweenness, edge_betweenness
 from kq.udfs.primitives.sampling import sample_vertices
 from kq.udfs.runtime.threads import ThreadRunner
 from tests.centrality.graphs import graph_of
 from tests.oracles import betweenness as oracle
 
-SAVINGS = ["blocks", "rings", "twins", "sides", "layout", "lanes"]
+SAVINGS = ["blocks", "rings", "twins", "layout", "lanes"]
 METHODS = [
     TUNED,
     PLAIN,
@@ -30,7 +30,6 @@ seeded = settings(max_examples=150, derandomize=True, deadline=None, database=No
 def reductions_take_the_smallest_chance():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rings, "SHORTEST_RING", 3)
-        patch.setattr(sides, "LEAST_SIDE_SHARE", 0)
         yield
 
 

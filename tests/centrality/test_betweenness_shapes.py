@@ -7,7 +7,7 @@ import igraph
 import numpy as np
 import pytest
 
-from kq.udfs.centrality.betweenness import dag, job, layout, reach_counts
+from kq.udfs.centrality.betweenness import dag_search, job, layout, reach_counts
 from kq.udfs.centrality.betweenness.scores import PLAIN, TUNED, betweenness, edge_betweenness
 from kq.udfs.primitives.graph import build_graph
 from kq.udfs.runtime.threads import ThreadRunner
@@ -195,8 +195,10 @@ def test_path_counts_around_the_range_of_a_single(count):
 @both_directions
 @pytest.mark.parametrize("room", [(2, 100), (100, 1)], ids=["visits", "pairs"])
 def test_batches_whose_lists_do_not_fit_are_searched_again(monkeypatch, directed, room):
-    for name, value in zip(("_VISITS_PER_VERTEX", "_PAIRS_PER_ARC", "_SMALL_LIST"), (*room, 0), strict=True):
-        monkeypatch.setattr(dag, name, value)
+    for name, value in zip(
+        ("_VISITS_PER_VERTEX", "_PARTNERS_PER_ARC", "_SMALL_LIST"), (*room, 0), strict=True
+    ):
+        monkeypatch.setattr(dag_search, name, value)
     again, search = [], job.search_in_lanes
     monkeypatch.setattr(job, "search_in_lanes", lambda *given: again.append(search(*given)))
     n, edges = scale_free(500)

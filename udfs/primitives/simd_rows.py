@@ -104,6 +104,19 @@ def store(builder: Any, rows: Any, number: Any, row: Any) -> None:
     builder.store(row, builder.gep(rows, [number]), align=4)
 
 
+@_operation(lambda rows, number: types.void(rows, types.int64))
+def prefetch_row(builder: Any, rows: Any, number: Any) -> None:
+    """Start loading a row. No number can fault."""
+    pointer = ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [pointer, _INDEX, _INDEX, _INDEX])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+    row = builder.bitcast(builder.gep(rows, [number]), pointer)
+    size = LANES * (8 if rows.type.pointee.element == ir.DoubleType() else 4)
+    reading, nearest_cache, data = _INDEX(0), _INDEX(3), _INDEX(1)
+    for offset in range(0, size, _CACHE_LINE):
+        builder.call(function, [builder.gep(row, [_INDEX(offset)]), reading, nearest_cache, data])
+
+
 @_operation(lambda value: _RowType(value)(value) if isinstance(value, types.Float) else None)
 def splat(builder: Any, value: Any) -> Any:
     """The same value in every lane."""

@@ -8,6 +8,7 @@ Sarıyüce, Saule, Kaya and Çatalyürek, "Shattering and compressing networks f
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,14 @@ from kq.udfs.runtime.arrays import Floats, Ints, Vertices
 from kq.udfs.runtime.jit import kernel
 
 
-def split_into_blocks(problem: Problem) -> tuple[Pieces, Floats] | None:
-    """The blocks and the cut vertices' scores, or None if a directed graph's reach counts cost too much.
+class Blocks(NamedTuple):
+    pieces: Pieces
+    crossing: Floats  # The cut vertices' scores.
+    arc_copies: Ints  # Where each arc lies in the pieces. Empty unless arcs are scored.
+
+
+def split_into_blocks(problem: Problem) -> Blocks | None:
+    """None if a directed graph's reach counts cost too much.
 
     Blocks come children first, and a block's last vertex is its head, the one nearest the root.
     That can leave the head out of order in a row, which only the searches depend on.
@@ -28,8 +35,9 @@ def split_into_blocks(problem: Problem) -> tuple[Pieces, Floats] | None:
     graph = problem.graph
     # With the root in the strongly connected core, most cut vertices reach what it reaches.
     root = int(np.argmax(np.minimum(graph.out.degrees(), graph.into.degrees())))
+    arc_copies = np.empty(len(graph.out.targets) * problem.by_arc, np.int64)
     starts, origin, offsets, targets, weights = _copy_blocks(
-        graph.out, *find_blocks(graph.undirected(), root)
+        graph.out, *find_blocks(graph.undirected(), root), arc_copies
     )
     blocks = replace(graph, out=Adjacency(offsets, targets, weights))
     as_target = count_reach(blocks, starts, origin, problem.vertex_weights.target)
@@ -39,12 +47,13 @@ def split_into_blocks(problem: Problem) -> tuple[Pieces, Floats] | None:
     leaving = as_target.outside - problem.vertex_weights.target[origin]
     crossing = np.bincount(origin, as_source.inside * leaving, graph.n).astype(np.float64)
     vertex_weights = VertexWeights(as_source.outside, as_target.outside, np.ones(len(origin)))
-    return Pieces(Problem(blocks, vertex_weights, problem.by_arc), starts, origin), crossing
+    pieces = Pieces(replace(problem, graph=blocks, vertex_weights=vertex_weights), starts, origin)
+    return Blocks(pieces, crossing, arc_copies)
 
 
 @kernel
 def _copy_blocks(
-    out: Adjacency, home: Vertices, heads: Vertices
+    out: Adjacency, home: Vertices, heads: Vertices, arc_copies: Ints
 ) -> tuple[Ints, Vertices, Ints, Vertices, Floats]:
     """Where each block starts, the vertex that each copy is of, and the arcs among the copies."""
     offsets, targets, weights = out
@@ -85,4 +94,6 @@ def _copy_blocks(
             new_targets[slot] = starts[home[v] + 1] - 1 if home[v] < home[w] else at_home[w]
             if len(weights):
                 new_weights[slot] = weights[arc]
+            if len(arc_copies):
+                arc_copies[arc] = slot
     return starts[:-1], origin, new_offsets[:-1], new_targets, new_weights

@@ -35,11 +35,16 @@ class VertexWeights(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Asks for the summed dependencies on each vertex, or on each arc if `by_arc`."""
+    """Asks for the summed dependencies on each vertex, or on each arc if `by_arc`.
+
+    In a `symmetric` problem, each path counts as much as its reverse. One of the two may then be counted twice,
+    so the two arcs of an edge are right only in their sum.
+    """
 
     graph: Graph
     vertex_weights: VertexWeights
     by_arc: bool
+    symmetric: bool = False
 
 
 @dataclass(frozen=True, eq=False)

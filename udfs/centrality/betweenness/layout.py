@@ -1,10 +1,11 @@
 """Renumbers a graph for its searches: component by component, with near sources side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kq.udfs.centrality.betweenness.dependencies import Pieces, Problem, VertexWeights
+from kq.udfs.centrality.betweenness.sides import side_vertices
 from kq.udfs.paths.traversal import around_hub
 from kq.udfs.primitives.graph import Adjacency, Graph, induced
 from kq.udfs.primitives.neighbourhoods import by_neighbourhood, hubs_first
@@ -23,6 +24,7 @@ class Layout:
     pieces: Pieces
     sources: Vertices  # Piece by piece, in the order of their searches.
     in_lanes: bool
+    sides: Flags = field(default_factory=lambda: np.empty(0, np.bool_))  # Empty if they were not looked for.
 
 
 def layout_in_place(problem: Problem, lanes: bool, stop: Flags) -> Layout:
@@ -60,7 +62,13 @@ def plan_layout(problem: Problem, wanted: Flags, lanes: bool) -> Layout:
     piece[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     order = by_degree[np.argsort(piece[by_degree], kind="stable")[: len(order)]]
     pieces = Pieces(renumber(problem, order), starts, order)
-    return Layout(pieces, _sources_by_hub(pieces), True)
+    sources = _sources_by_hub(pieces)
+    if not problem.symmetric:
+        return Layout(pieces, sources, True)
+    # Earlier sources are no targets. That saves most if they are side vertices, or else lie far out.
+    sides, sources = side_vertices(pieces.problem.graph.out), sources[::-1]
+    by_piece = np.lexsort((~sides[sources], piece[order[sources]]))
+    return Layout(pieces, sources[by_piece], True, sides)
 
 
 def _lanes_pay(graph: Graph, sources: int, n: int, depth: int) -> bool:
@@ -83,13 +91,22 @@ def _sources_by_hub(pieces: Pieces) -> Vertices:
     graph = pieces.problem.graph
     seeds, sources = np.arange(graph.n, dtype=np.int32), _sources(pieces.problem)
     # Levels need the sources to be as far from the hub, but a heap needs them near each other.
-    return by_neighbourhood(graph.into, seeds, sources, LANES if graph.weighted else None)
+    if graph.weighted or not _are_dense(len(sources), graph.n):
+        return by_neighbourhood(graph.into, seeds, sources, LANES if graph.weighted else None)
+    place = np.empty(graph.n, np.int64)
+    place[by_neighbourhood(graph.into, seeds, seeds, None)] = seeds
+    offsets, targets, _ = graph.out
+    first, second = (
+        targets[offsets[sources]],
+        targets[np.minimum(offsets[sources] + 1, offsets[sources + 1] - 1)],
+    )
+    return sources[np.argsort(place[first] * graph.n + second, kind="stable")]
 
 
 def renumber(problem: Problem, order: Vertices) -> Problem:
     """The problem restricted to the vertices listed, numbered by their place in the list."""
     vertex_weights = VertexWeights(*(column[order] for column in problem.vertex_weights))
-    return Problem(induced(problem.graph, order), vertex_weights, problem.by_arc)
+    return replace(problem, graph=induced(problem.graph, order), vertex_weights=vertex_weights)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Betweenness of vertices and edges.
 
 Each step below hands the next a smaller `Problem`, and maps its answer back:
-blocks, then rings and bridges, then twins, then side vertices, then a new layout, and last the searches.
+blocks, then rings and bridges, then twins, then a new layout, and last the searches.
 """
 
 import math
@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kq.udfs.centrality.betweenness.arcs import by_original_arc, places_in_out
 from kq.udfs.centrality.betweenness.blocks import split_into_blocks
 from kq.udfs.centrality.betweenness.dependencies import Pieces, Problem, VertexWeights
 from kq.udfs.centrality.betweenness.job import BrandesJob
 from kq.udfs.centrality.betweenness.layout import Layout, keep_layout, layout_in_place, plan_layout
 from kq.udfs.centrality.betweenness.rings import add_ring_dependencies, find_rings
-from kq.udfs.centrality.betweenness.sides import separate_side_vertices
 from kq.udfs.centrality.betweenness.twins import merge_twins
 from kq.udfs.primitives.graph import Graph
 from kq.udfs.primitives.sampling import sample_vertices
@@ -31,14 +31,13 @@ _WIDE_WEIGHTS = 1e5
 class Method:
     """Which reductions to apply. None of it changes a score.
 
-    On social graphs, blocks gain 1.1× to 2.2×, twins up to 1.9×, the layout 1.1× to 1.8×, and side vertices
-    up to 1.25×. Chains of degree-2 vertices hold at most 1% of their arcs, and so are not contracted.
+    On social graphs, blocks gain 1.1× to 2.2×, twins up to 1.9×, and the layout 1.1× to 1.8×.
+    Chains of degree-2 vertices hold at most 1% of their arcs, and so are not contracted.
     """
 
     blocks: bool = True
     rings: bool = True
     twins: bool = True
-    sides: bool = True
     layout: bool = True
     lanes: bool = True
     memory_limit: float = math.inf  # Decides between the faster kernels and the smaller.
@@ -46,7 +45,7 @@ class Method:
 
 
 TUNED = Method()
-PLAIN = Method(blocks=False, rings=False, twins=False, sides=False, layout=False, lanes=False)
+PLAIN = Method(blocks=False, rings=False, twins=False, layout=False, lanes=False)
 
 
 def repays_reductions(graph: Graph, searches: int) -> bool:
@@ -98,7 +97,10 @@ def edge_betweenness(
     sources, targets = graph.out.sources(), graph.out.targets
     if graph.edge_count == 0:
         return sources, targets, np.zeros(0)
-    dependencies = _Solver(runner, method).solve(_problem_from(graph, None, None, by_arc=True))
+    problem = _problem_from(graph, None, None, by_arc=True)
+    dependencies = _Solver(runner, method).solve(problem)
+    if problem.symmetric:
+        dependencies = (dependencies + dependencies[places_in_out(graph.out, graph.out)]) / 2
     # An undirected pair crosses an edge once each way, so one of its arcs holds the score.
     listed = slice(None) if graph.directed else sources < targets
     return sources[listed], targets[listed], dependencies[listed]
@@ -114,7 +116,10 @@ def _problem_from(graph: Graph, sources: Vertices | None, targets: Vertices | No
     # Arcs that all run both ways give the same dependencies as edges, for which there are more reductions.
     if graph.directed and graph.is_symmetric():
         graph = replace(graph, directed=False)
-    return Problem(graph, VertexWeights(weights_of(sources), weights_of(targets), ones), by_arc)
+    weights = VertexWeights(weights_of(sources), weights_of(targets), ones)
+    # With weights, whether two lengths tie can depend on the end that they are measured from.
+    symmetric = not (graph.directed or graph.weighted) and np.array_equal(weights.source, weights.target)
+    return Problem(graph, weights, by_arc, symmetric)
 
 
 def _with_safe_weights(graph: Graph) -> Graph:
@@ -147,12 +152,13 @@ class _Solver:
     def solve(self, problem: Problem) -> Floats:
         if self.method.in_place:
             return self._run(layout_in_place(problem, self.method.lanes, self.runner.stop), problem)
-        split = split_into_blocks(problem) if self.method.blocks else None
-        if split is None or _blocks_could_change_ties(problem.graph, split[0]):
+        blocks = split_into_blocks(problem) if self.method.blocks else None
+        if blocks is None or _blocks_could_change_ties(problem.graph, blocks.pieces):
             return self._merge_twins(problem, np.ones(problem.graph.n, np.bool_))
-        blocks, crossing = split
-        dependencies = _map_back(self._solve_blocks(blocks), blocks, problem)
-        return dependencies if problem.by_arc else dependencies + crossing
+        dependencies = self._solve_blocks(blocks.pieces)
+        if problem.by_arc:
+            return dependencies[blocks.arc_copies]
+        return _by_original_vertex(dependencies, blocks.pieces, problem) + blocks.crossing
 
     def _solve_blocks(self, blocks: Pieces) -> Floats:
         problem, sizes = blocks.problem, np.diff(blocks.starts)
@@ -172,22 +178,11 @@ class _Solver:
 
     def _merge_twins(self, problem: Problem, wanted: Flags) -> Floats:
         self._check_stop()
-        if problem.graph.directed or problem.graph.weighted or problem.by_arc:
+        if problem.graph.directed or problem.graph.weighted or not self.method.twins:
             return self._search(problem, wanted)
-        if not self.method.twins:
-            return self._separate_sides(problem, wanted)
         twins = merge_twins(problem, wanted)
-        multiplicity = twins.problem.vertex_weights.multiplicity
-        dependencies = self._separate_sides(twins.problem, wanted & (multiplicity > 0))
-        return dependencies[twins.leader] / multiplicity[twins.leader] + twins.dependencies
-
-    def _separate_sides(self, problem: Problem, wanted: Flags) -> Floats:
-        self._check_stop()
-        doubled = separate_side_vertices(problem, wanted) if self.method.sides else None
-        if doubled is None:
-            return self._search(problem, wanted)
-        dependencies = self._search(*doubled)
-        return dependencies[: problem.graph.n] + dependencies[problem.graph.n :]
+        leaders = wanted & (twins.problem.vertex_weights.multiplicity > 0)
+        return twins.share_out(self._search(twins.problem, leaders))
 
     def _search(self, problem: Problem, wanted: Flags) -> Floats:
         self._check_stop()
@@ -195,21 +190,15 @@ class _Solver:
         return self._run(lay_out(problem, wanted, self.method.lanes), problem)
 
     def _run(self, layout: Layout, problem: Problem) -> Floats:
-        return _map_back(
-            self.runner.total(BrandesJob.of(layout, self.method.memory_limit)), layout.pieces, problem
-        )
+        pieces = layout.pieces
+        dependencies = self.runner.total(BrandesJob.of(layout, self.method.memory_limit))
+        if problem.by_arc:
+            return by_original_arc(dependencies, pieces.problem.graph.out, pieces.origin, problem.graph.out)
+        return _by_original_vertex(dependencies, pieces, problem)
 
     def _check_stop(self) -> None:
         self.runner.advance(BrandesJob.label, 0, None)
 
 
-def _map_back(dependencies: Floats, pieces: Pieces, whole: Problem) -> Floats:
-    """The dependencies of some pieces, by the vertices or arcs of the graph that they were made from."""
-    n, origin = whole.graph.n, pieces.origin
-    if not whole.by_arc:
-        return np.bincount(origin, dependencies, n).astype(np.float64, copy=False)
-    arcs, whole_arcs = pieces.problem.graph.out, whole.graph.out
-    keys = whole_arcs.sources().astype(np.int64) * n + whole_arcs.targets
-    order = np.argsort(keys, kind="stable")
-    places = np.searchsorted(keys[order], origin[arcs.sources()].astype(np.int64) * n + origin[arcs.targets])
-    return np.bincount(order[places], dependencies, len(keys)).astype(np.float64, copy=False)
+def _by_original_vertex(dependencies: Floats, pieces: Pieces, whole: Problem) -> Floats:
+    return np.bincount(pieces.origin, dependencies, whole.graph.n).astype(np.float64, copy=False)

@@ -2,9 +2,10 @@
 
 Result: adds to `dependencies`. Weights, if any, must be positive.
 
-The trick: a path count is a double times a power of 2^512, so it cannot overflow. Distances are final before
-any path is counted, so ties do not depend on the order in which paths were found. Only a vertex that met
-a tie has its arcs read again: the others know their one parent.
+The trick: the search ranks the vertices in the order of their visits, and lists the arcs of shortest paths as
+steps between ranks. Paths and dependencies are kept by rank, so both later passes sweep through memory, however
+large the graph. A path count is a double times a power of 2^512, so it cannot overflow. Distances are final
+before any path is counted, so ties do not depend on the order in which paths were found.
 
 Brandes, "A faster algorithm for betweenness centrality" (2001).
 """
@@ -19,54 +20,58 @@ from kq.udfs.centrality.betweenness.dependencies import NEXT_UP, TIE, Unsigned, 
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
 from kq.udfs.primitives.prefetch import prefetch
-from kq.udfs.primitives.sorted_rows import Index, span
+from kq.udfs.primitives.sorted_rows import span
+from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
 _SCALE_BITS = 512
 _SCALE = 2.0**_SCALE_BITS
-_SEVERAL = -1
-# A search of more vertices than this leaves the cache, and so asks for each some turns ahead.
-# That is worth about 1.3× on a grid of millions of vertices.
-_CACHED_VERTICES = 1 << 15
-_AHEAD = 8
+_UNSEEN = 2**32 - 1
+# A vertex is asked for this many turns before it is needed.
+_AHEAD, _FAR_AHEAD = np.uint64(8), np.uint64(16)
+_ONE = np.uint64(1)
 
 
 class SingleScratch(NamedTuple):
-    """Between sources, every distance is infinite."""
+    """Between sources, every vertex is unseen and every distance infinite."""
 
-    distance: Floats
-    paths: Floats
+    rank: Unsigned
+    order: Unsigned  # The vertex of each rank. The next three are by rank too.
+    paths: Floats  # To any one of the twins that the vertex stands for.
     exponent: NDArray[np.int32]  # The true count is paths * 2^exponent.
-    dependency: Floats  # The source's dependency on each vertex.
-    parent: Vertices  # The vertex before it on every shortest path, or _SEVERAL.
-    order: Unsigned  # The vertices reached, nearest first.
+    dependency: Floats
+    near: Unsigned  # The rank that each step leaves, ascending,
+    far: Unsigned  # the rank that it enters,
+    arcs: Ints  # and its arc. Empty unless there are weights, or arcs are scored.
+    distance: Floats  # This and the heap are empty without weights.
     heap_keys: Floats
     heap_vertices: Vertices
     heap_slots: Vertices
 
     @classmethod
-    def allocate(cls, n: int, weighted: bool) -> "SingleScratch":
-        exponent, parent, order = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.uint32)
+    def allocate(cls, n: int, steps: int, weighted: bool, by_arc: bool) -> "SingleScratch":
         return cls(
-            np.full(n, np.inf),
+            np.full(n, _UNSEEN, np.uint32),
+            np.zeros(n + 1 + int(_FAR_AHEAD), np.uint32),
             np.empty(n),
-            exponent,
+            np.empty(n, np.int32),
             np.empty(n),
-            parent,
-            order,
-            *new_heap(n if weighted else 0),
+            np.empty(steps + 1, np.uint32),
+            np.empty(steps + 1, np.uint32),
+            np.empty((steps + 1) * (weighted or by_arc), np.int64),
+            np.full(n * weighted, np.inf),
+            *new_heap(n * weighted),
         )
 
     @staticmethod
-    def bytes_for(n: int) -> int:
-        return (36 + HEAP_BYTES_PER_VERTEX) * n
+    def bytes_for(n: int, steps: int, weighted: bool, by_arc: bool) -> int:
+        return (28 + (8 + HEAP_BYTES_PER_VERTEX) * weighted) * n + (8 + 8 * (weighted or by_arc)) * steps
 
 
 @lean_kernel
 def search_singly(
     out: Adjacency,
-    into: Adjacency,
     vertex_weights: VertexWeights,
     sources: Vertices,
     scratch: SingleScratch,
@@ -77,64 +82,83 @@ def search_singly(
 ) -> None:
     for source in sources:
         if len(out.weights):
-            reached = _order_by_weight(out, source, scratch, stop)
+            reached, steps = _rank_by_weight(out, source, scratch, stop)
         else:
-            reached = _order_by_hops(out, source, scratch, stop)
+            reached, steps = _rank_by_hops(out, source, scratch, stop)
         if stop[0]:
             return
-        _count_paths(into, vertex_weights.multiplicity, reached, scratch, stop)
-        _accumulate(out, into, vertex_weights, reached, scratch, by_arc, dependencies, first_index, stop)
-        for v in scratch.order[:reached]:
-            scratch.distance[v] = np.inf
+        _count_paths(vertex_weights.multiplicity, reached, steps, scratch)
+        _accumulate(vertex_weights, steps, scratch, by_arc, dependencies, first_index)
+        scratch.dependency[0], order = 0.0, scratch.order
+        for rank in range(np.uint64(reached)):
+            v, soon = order[rank], order[rank + _FAR_AHEAD]
+            prefetch(scratch.rank, soon)
+            scratch.rank[v] = _UNSEEN
+            if not by_arc:
+                prefetch(dependencies, soon - first_index)
+                dependencies[np.uint64(v - first_index)] += scratch.dependency[rank]
 
 
-@inline
-def _order_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> int:
+@lean_kernel
+def _rank_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> tuple[int, int]:
+    """Returns the number of vertices reached, and of steps."""
     offsets, targets, _ = out
-    distance, parent, order = scratch.distance, scratch.parent, scratch.order
-    distance[source], order[0] = 0.0, source
-    done, reached = 0, 1
+    rank, order, near, far, arcs = scratch.rank, scratch.order, scratch.near, scratch.far, scratch.arcs
+    rank[source], order[0] = 0, source
+    done = steps = np.uint64(0)
+    reached = level_end = _ONE
     while done < reached and not stop[0]:
-        v = order[done]
-        done += 1
-        for arc in span(offsets, v):
-            w = np.uint32(targets[arc])
-            if distance[w] == np.inf:
-                distance[w], parent[w], order[reached] = distance[v] + 1, v, w
-                reached += 1
-            elif distance[w] > distance[v]:
-                parent[w] = _SEVERAL
-    return reached
+        for here in range(done, level_end):
+            # A row can be asked for only once its offset has come.
+            prefetch(offsets, order[here + _FAR_AHEAD])
+            prefetch(targets, offsets[order[here + _AHEAD]])
+            # An entry is written before it is known to belong, and kept by counting it.
+            for arc in span(offsets, order[here]):
+                keep_rolled()
+                w = np.uint32(targets[arc])
+                there = min(np.uint64(rank[w]), reached)
+                rank[w], order[reached] = there, w
+                reached += np.uint64(there == reached)
+                near[steps], far[steps] = here, there
+                if len(arcs):
+                    arcs[steps] = arc
+                steps += np.uint64(there >= level_end)
+        done, level_end = level_end, reached
+    return np.int64(reached), np.int64(steps)
 
 
-@inline
-def _order_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> int:
+@lean_kernel
+def _rank_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: Flags) -> tuple[int, int]:
+    """Lists each arc that shortens or ties a path, and then keeps those that the final distances bear out."""
     offsets, targets, weights = out
-    distance, _, _, _, parent, order, keys, waiting, slots = scratch
+    rank, order, _, _, _, near, far, arcs, distance, keys, waiting, slots = scratch
     distance[source] = 0.0
-    size, reached = heap_push(keys, waiting, slots, 0, source, 0.0), 0
+    size, reached, listed = heap_push(keys, waiting, slots, 0, source, 0.0), np.uint64(0), np.uint64(0)
     while size and not stop[0]:
-        v = order[reached] = np.uint32(waiting[0])
-        reached += 1
+        v, here = np.uint32(waiting[0]), keys[0]
+        rank[v], order[reached] = reached, v
         size = heap_pop(keys, waiting, slots, size)
         for arc in span(offsets, v):
+            keep_rolled()
             w = np.uint32(targets[arc])
-            # However small a weight is, it must lead strictly farther.
-            length = max(distance[v] + weights[arc], distance[v] * NEXT_UP)
-            if length < distance[w]:
-                parent[w] = v if length * (1 + TIE) < distance[w] else _SEVERAL
-                distance[w] = length
-                size = heap_push(keys, waiting, slots, size, targets[arc], length)
-            elif length <= distance[w] * (1 + TIE):
-                parent[w] = _SEVERAL
-    return reached
-
-
-@inline
-def _is_shortest(near: float, weights: Floats, arc: int, far: float) -> bool:
-    if len(weights):
-        return bool((near < far) & (near + weights[arc] <= far * (1 + TIE)))
-    return near + 1 == far
+            if here + weights[arc] <= distance[w] * (1 + TIE) and here < distance[w]:
+                near[listed], far[listed], arcs[listed] = reached, w, arc
+                listed += _ONE
+                # However small a weight is, it must lead strictly farther.
+                length = max(here + weights[arc], here * NEXT_UP)
+                if length < distance[w]:
+                    distance[w] = length
+                    size = heap_push(keys, waiting, slots, size, targets[arc], length)
+        reached += _ONE
+    steps = np.uint64(0)
+    for step in range(listed):
+        w, arc = far[step], np.uint64(arcs[step])
+        here, there = distance[order[near[step]]], distance[w]
+        near[steps], far[steps], arcs[steps] = near[step], rank[w], arc
+        steps += np.uint64((here < there) & (here + weights[arc] <= there * (1 + TIE)))
+    for v in order[:reached]:
+        distance[v] = np.inf
+    return np.int64(reached), np.int64(steps)
 
 
 @inline
@@ -143,94 +167,50 @@ def _scaled(value: float, power: int) -> float:
 
 
 @inline
-def _fetch(into: Adjacency, scratch: SingleScratch, multiplicity: Floats, soon: Index, later: Index) -> None:
-    """A row can be asked for only once its offset has come."""
-    prefetch(into.offsets, later)
-    prefetch(into.targets, into.offsets[soon])
-    prefetch(scratch.distance, later)
-    prefetch(scratch.paths, later)
-    prefetch(scratch.exponent, later)
-    prefetch(scratch.dependency, later)
-    prefetch(scratch.parent, later)
-    prefetch(multiplicity, later)
+def _paths_through(rank: np.uint32, multiplicity: Floats, scratch: SingleScratch) -> float:
+    """Paths pass through any twin of a vertex, but start at just one."""
+    if rank == 0 or len(multiplicity) == 0:
+        return scratch.paths[rank]
+    return scratch.paths[rank] * multiplicity[scratch.order[rank]]
 
 
-@inline
-def _count_paths(
-    into: Adjacency, multiplicity: Floats, reached: int, scratch: SingleScratch, stop: Flags
-) -> None:
-    offsets, targets, weights = into
-    distance, paths, exponent, dependency, parent, order, _, _, _ = scratch
-    paths[order[0]], exponent[order[0]], dependency[order[0]] = 1.0, 0, 0.0
-    for rank in range(1, reached):
-        if stop[0]:
-            return
-        w = order[rank]
-        if reached > _CACHED_VERTICES and rank + 2 * _AHEAD < reached:
-            _fetch(into, scratch, multiplicity, order[rank + _AHEAD], order[rank + 2 * _AHEAD])
-        if parent[w] == _SEVERAL:
-            count, power = 0.0, 0
-            for arc in span(offsets, w):
-                v = np.uint32(targets[arc])
-                if _is_shortest(distance[v], weights, arc, distance[w]):
-                    if exponent[v] > power:
-                        count, power = math.ldexp(count, power - exponent[v]), exponent[v]
-                    count += _scaled(paths[v], exponent[v] - power)
-        else:
-            count, power = paths[parent[w]], exponent[parent[w]]
-        count *= multiplicity[w]
+@lean_kernel
+def _count_paths(multiplicity: Floats, reached: int, steps: int, scratch: SingleScratch) -> None:
+    paths, exponent = scratch.paths, scratch.exponent
+    paths[:reached], scratch.dependency[:reached] = 0.0, 0.0
+    paths[0], exponent[0] = 1.0, 0
+    for step in range(np.uint64(steps)):
+        near, far = scratch.near[step], scratch.far[step]
+        count, power = _paths_through(near, multiplicity, scratch), np.int64(exponent[near])
         if count > _SCALE:
             count, power = count / _SCALE, power + _SCALE_BITS
-        paths[w], exponent[w], dependency[w] = count, power, 0.0
+        power_so_far = np.int64(exponent[far]) if paths[far] else power
+        most = max(power, power_so_far)
+        paths[far], exponent[far] = (
+            _scaled(paths[far], power_so_far - most) + _scaled(count, power - most),
+            most,
+        )
 
 
-@inline
+@lean_kernel
 def _accumulate(
-    out: Adjacency,
-    into: Adjacency,
     vertex_weights: VertexWeights,
-    reached: int,
+    steps: int,
     scratch: SingleScratch,
     by_arc: bool,
     dependencies: Floats,
     first_index: int,
-    stop: Flags,
 ) -> None:
-    offsets, targets, weights = into
-    out_offsets, out_targets, _ = out
     source_weight, target_weight, multiplicity = vertex_weights
-    distance, paths, exponent, dependency, parent, order, _, _, _ = scratch
-    for rank in range(reached - 1, 0, -1):
-        if stop[0]:
-            return
-        w = order[rank]
-        if reached > _CACHED_VERTICES and rank >= 2 * _AHEAD:
-            later = order[rank - 2 * _AHEAD]
-            _fetch(into, scratch, multiplicity, order[rank - _AHEAD], later)
-            prefetch(target_weight, later)
-            prefetch(dependencies, later - first_index)
-        arriving = source_weight[order[0]] * target_weight[w] + dependency[w]
-        if not by_arc:
-            dependencies[w - first_index] += dependency[w]
-        if parent[w] != _SEVERAL:
-            dependency[parent[w]] += arriving
-            if by_arc:
-                dependencies[_find_arc(out_offsets, out_targets, parent[w], w) - first_index] += arriving
-            continue
-        coefficient = arriving * multiplicity[w] / paths[w]
-        for arc in span(offsets, w):
-            v = np.uint32(targets[arc])
-            if _is_shortest(distance[v], weights, arc, distance[w]):
-                share = _scaled(paths[v] * coefficient, exponent[v] - exponent[w])
-                dependency[v] += share
-                if by_arc:
-                    dependencies[_find_arc(out_offsets, out_targets, v, w) - first_index] += share
-
-
-@inline
-def _find_arc(offsets: Ints, targets: Vertices, v: Index, w: Index) -> int:
-    low, high = offsets[v], offsets[v + 1]
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (low, middle) if targets[middle] > w else (middle, high)
-    return int(low)
+    order, paths, exponent, dependency = scratch.order, scratch.paths, scratch.exponent, scratch.dependency
+    weight = source_weight[order[0]]
+    for back in range(steps):
+        step = np.uint64(steps - 1 - back)
+        near, far = scratch.near[step], scratch.far[step]
+        share = _scaled(
+            _paths_through(near, multiplicity, scratch) / paths[far], exponent[near] - exponent[far]
+        )
+        crossing = share * (weight * target_weight[order[far]] + dependency[far])
+        dependency[near] += crossing
+        if by_arc:
+            dependencies[np.uint64(scratch.arcs[step] - first_index)] += crossing

@@ -1,12 +1,12 @@
 """Brandes' algorithm from LANES sources at once, on a graph with positive weights.
 
 Result: adds to `dependencies`, which then holds NaN if a path count overflowed. It is fast when the sources are
-near each other, and never scans a vertex more often than separate searches would.
+near each other. Where their searches share so little that the scratch fills, the batches are halved.
 
 The trick: one heap serves all lanes, as in Yanagisawa, "A multi-source label-correcting algorithm for the
-all-pairs shortest paths problem" (2010). A vertex waits under the least of its changed distances, and its scan
-passes on every changed lane, most of them final already. A tie counts as a change too, so in each lane a
-vertex's last scan comes after those of all its predecessors. That is the order in which to count paths.
+all-pairs shortest paths problem" (2010). A vertex's scan passes on every changed lane, and lists each arc that
+shortens or ties a path as a step. In any lane, an arc's last step therefore comes after those of all the arcs
+before it on a shortest path. So paths are counted in one flat loop over the steps, and dependencies in another.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ import numpy as np
 
 from kq.udfs.centrality.betweenness.dependencies import NEXT_UP, TIE, LaneSets, Unsigned, VertexWeights
 from kq.udfs.primitives.graph import Adjacency
-from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
+from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_clear, heap_pop, heap_push, new_heap
 from kq.udfs.primitives.simd_rows import (
     LANES,
     empty_rows,
@@ -32,42 +32,58 @@ from kq.udfs.primitives.simd_rows import (
     zero_rows,
 )
 from kq.udfs.primitives.sorted_rows import span
+from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices
 from kq.udfs.runtime.jit import lean_kernel
 
+# Room for steps. A single source takes at most one for each arc.
+_STEPS_PER_ARC, _SMALL_LIST = 4, 1 << 18
+_GIVEN_UP = -1
+_ONE = np.uint64(1)
+
 
 class WeightedScratch(NamedTuple):
-    """Between batches, every distance is infinite, and `paths` and `changed` are all zero."""
+    """Between batches, every distance is infinite, and `paths`, `changed`, `is_reached` and `later` are zero."""
 
-    distance: Floats
-    paths: Floats  # Path counts, σ. The backward pass replaces them by (1 + δ) / σ.
+    distance: Floats  # The backward pass holds the dependencies, δ, here.
+    paths: Floats  # Path counts, σ.
     source_weight: Floats  # One row.
     changed: LaneSets  # The lanes that each vertex has yet to pass on.
-    shortest: LaneSets  # The lanes in which each arc may lie on a shortest path.
-    visits: Unsigned  # The vertex of each scan,
-    visit_lanes: LaneSets  # and the lanes that it passed on.
+    is_reached: Flags
+    reached: Unsigned
+    step_tails: Unsigned  # The vertex that each step leaves,
+    step_arcs: Unsigned  # its arc,
+    step_lanes: LaneSets  # and the lanes in which it is as short as any before.
+    later: LaneSets  # The lanes in which each arc has a later step.
     heap_keys: Floats
     heap_vertices: Vertices
     heap_slots: Vertices
 
     @classmethod
     def allocate(cls, n: int, arcs: int) -> "WeightedScratch":
-        distance = empty_rows(n)
+        distance, steps = empty_rows(n), _capacity(arcs)
         distance.fill(np.inf)
         return cls(
             distance,
             zero_rows(n),
             zero_rows(1),
             np.zeros(n, np.uint16),
-            np.empty(arcs, np.uint16),
-            np.empty(n * LANES, np.uint32),
-            np.empty(n * LANES, np.uint16),
+            np.zeros(n, np.bool_),
+            np.empty(n + 1, np.uint32),
+            np.empty(steps, np.uint32),
+            np.empty(steps, np.uint32),
+            np.empty(steps, np.uint16),
+            np.zeros(arcs, np.uint16),
             *new_heap(n),
         )
 
     @staticmethod
     def bytes_for(n: int, arcs: int) -> int:
-        return n * (22 * LANES + 2 + HEAP_BYTES_PER_VERTEX) + 2 * arcs
+        return n * (16 * LANES + 7 + HEAP_BYTES_PER_VERTEX) + 2 * arcs + 10 * _capacity(arcs)
+
+
+def _capacity(arcs: int) -> int:
+    return min(LANES * arcs, max(_STEPS_PER_ARC * arcs, _SMALL_LIST))
 
 
 @lean_kernel
@@ -81,125 +97,140 @@ def search_weighted_lanes(
     first_index: int,
     stop: Flags,
 ) -> None:
-    for done in range(0, len(sources), LANES):
-        batch = sources[done : done + LANES]
-        visits = _find_distances(out, batch, scratch, stop)
-        if stop[0]:
-            return
-        for lane in range(len(batch)):
-            scratch.paths[batch[lane] * LANES + lane] = 1.0
-            scratch.source_weight[lane] = vertex_weights.source[batch[lane]]
-        first = _keep_last_scans(visits, scratch)
-        _count_paths(out, first, visits, scratch, stop)
-        _accumulate(
-            out, vertex_weights.target, first, visits, scratch, by_arc, dependencies, first_index, stop
-        )
-        if stop[0]:
-            return
-        for v in scratch.visits[first:visits]:
+    done, width = 0, LANES
+    while done < len(sources) and not stop[0]:
+        batch = sources[done : done + width]
+        steps, count = _find_distances(out, batch, scratch, stop)
+        reached = scratch.reached[:count]
+        if steps == _GIVEN_UP:
+            width //= 2
+        else:
+            done += width
+            for lane in range(len(batch)):
+                scratch.paths[batch[lane] * LANES + lane] = 1.0
+                scratch.source_weight[lane] = vertex_weights.source[batch[lane]]
+            first = _keep_last_steps(steps, scratch)
+            last = _count_paths(out, first, steps, scratch)
+            for v in reached:
+                store(scratch.distance, v, splat(0.0))
+            _accumulate(out, vertex_weights.target, last, scratch, by_arc, dependencies, first_index)
+            if not by_arc:
+                for lane in range(len(batch)):
+                    scratch.distance[batch[lane] * LANES + lane] = 0.0
+                for v in reached:
+                    dependencies[np.uint64(v - first_index)] += lane_sum(load(scratch.distance, v))
+        most = splat(0.0)
+        for v in reached:
+            most = greater(most, load(scratch.paths, v))
             store(scratch.distance, v, splat(np.inf))
             store(scratch.paths, v, splat(0.0))
-            scratch.changed[v] = 0
+            scratch.is_reached[v] = False
+        if lanes_up_to(splat(np.inf), most):
+            dependencies[0] = np.nan
 
 
 @lean_kernel
-def _find_distances(out: Adjacency, sources: Vertices, scratch: WeightedScratch, stop: Flags) -> int:
-    """Returns the number of scans. Each makes a lane of its vertex final, which bounds them."""
+def _find_distances(
+    out: Adjacency, sources: Vertices, scratch: WeightedScratch, stop: Flags
+) -> tuple[int, int]:
+    """Returns the number of steps, and of vertices reached."""
     offsets, targets, weights = out
-    distance, _, _, changed, shortest, visits, visit_lanes, keys, waiting, slots = scratch
-    size = scans = 0
+    distance, _, _, changed, is_reached, reached, tails, arcs, step_lanes, _, keys, waiting, slots = scratch
+    size, steps, count = 0, np.uint64(0), np.uint64(0)
     for lane in range(len(sources)):
         source = sources[lane]
         distance[source * LANES + lane], changed[source] = 0.0, 1 << lane
         size = heap_push(keys, waiting, slots, size, source, 0.0)
-    while size and not stop[0]:
+    while size:
         v = np.uint32(waiting[0])
+        if stop[0] or np.int64(steps) + offsets[v + 1] - offsets[v] > len(arcs):
+            for w in waiting[:size]:
+                changed[w], reached[count] = 0, w
+                count += np.uint64(not is_reached[w])
+            heap_clear(waiting, slots, size)
+            return _GIVEN_UP, np.int64(count)
         size = heap_pop(keys, waiting, slots, size)
-        lanes, changed[v] = changed[v], 0
-        visits[scans], visit_lanes[scans] = v, lanes
-        scans += 1
-        here = select(lanes, load(distance, v), splat(np.inf))
+        lanes, changed[v], reached[count] = changed[v], 0, v
+        count += np.uint64(not is_reached[v])
+        is_reached[v] = True
+        here, first = load(distance, v), steps
         for arc in span(offsets, v):
-            w = np.uint32(targets[arc])
-            length, there = here + splat(weights[arc]), load(distance, w)
-            passed = lanes_up_to(length, there * splat(1 + TIE)) & lanes
+            keep_rolled()
+            there = load(distance, np.uint32(targets[arc]))
+            passed = lanes_up_to(here + splat(weights[arc]), there * splat(1 + TIE)) & lanes
+            arcs[steps], step_lanes[steps] = arc, passed
+            steps += np.uint64(passed != 0)
+        for step in range(first, steps):
+            keep_rolled()
+            w = np.uint32(targets[arcs[step]])
+            there = load(distance, w)
+            # However small a weight is, it must lead strictly farther.
+            passed = step_lanes[step] & lanes_below(here, there)
+            tails[step], step_lanes[step] = v, passed
             if passed:
-                passed &= lanes_below(here, there)
-            shortest[arc] = shortest[arc] & ~lanes | passed
-            if passed:
-                # However small a weight is, it must lead strictly farther.
-                there = lesser(greater(length, here * splat(NEXT_UP)), there)
+                there = lesser(greater(here + splat(weights[arcs[step]]), here * splat(NEXT_UP)), there)
                 store(distance, w, there)
                 changed[w] |= passed
-                key = lane_min(select(changed[w], there, splat(np.inf)))
-                size = heap_push(keys, waiting, slots, size, targets[arc], key)
-    return scans
+                # Under its least changed distance, a correction would trail the search through the whole graph.
+                # Under its least of all, it catches up at once, but corrections never travel together.
+                key = 0.75 * lane_min(there) + 0.25 * lane_min(select(changed[w], there, splat(np.inf)))
+                size = heap_push(keys, waiting, slots, size, targets[arcs[step]], key)
+    return np.int64(steps), np.int64(count)
 
 
 @lean_kernel
-def _keep_last_scans(scans: int, scratch: WeightedScratch) -> int:
-    """Keep each vertex's last scan in each lane, at the end of the list. Returns where they start."""
-    later, visits, visit_lanes = scratch.changed, scratch.visits, scratch.visit_lanes
-    first = scans
-    for scan in range(scans - 1, -1, -1):
-        v = visits[scan]
-        lanes = visit_lanes[scan] & ~later[v]
-        later[v] |= lanes
-        visits[first - 1], visit_lanes[first - 1] = v, lanes
-        first -= lanes != 0
-    return first
+def _keep_last_steps(steps: int, scratch: WeightedScratch) -> int:
+    """Keep each arc's last step in each lane, at the end of the list. Returns where they start."""
+    tails, arcs, step_lanes, later = scratch.step_tails, scratch.step_arcs, scratch.step_lanes, scratch.later
+    first = np.uint64(steps)
+    for back in range(steps):
+        step, kept = np.uint64(steps - 1 - back), first - _ONE
+        arc = arcs[step]
+        lanes = step_lanes[step] & ~later[arc]
+        later[arc] |= lanes
+        tails[kept], arcs[kept], step_lanes[kept] = tails[step], arc, lanes
+        first -= np.uint64(lanes != 0)
+    return np.int64(first)
 
 
 @lean_kernel
-def _count_paths(out: Adjacency, first: int, last: int, scratch: WeightedScratch, stop: Flags) -> None:
-    """Also makes `shortest` exact, now that the distances are final."""
-    offsets, targets, weights = out
-    distance, paths, shortest = scratch.distance, scratch.paths, scratch.shortest
-    for visit in range(np.uint64(first), np.uint64(last)):
-        if stop[0]:
-            return
-        v, lanes = scratch.visits[visit], scratch.visit_lanes[visit]
-        here, counts = load(distance, v), load(paths, v)
-        for arc in span(offsets, v):
-            if shortest[arc] & lanes:
-                w = np.uint32(targets[arc])
-                there = load(distance, w)
-                on_path = lanes_up_to(here + splat(weights[arc]), there * splat(1 + TIE))
-                on_path &= lanes_below(here, there) & lanes
-                shortest[arc] = shortest[arc] & ~lanes | on_path
-                store(paths, w, load(paths, w) + select(on_path, counts, splat(0.0)))
+def _count_paths(out: Adjacency, first: int, last: int, scratch: WeightedScratch) -> int:
+    """Also keeps only the steps of shortest paths, at the start of the list. Returns how many those are."""
+    _, targets, weights = out
+    distance, paths = scratch.distance, scratch.paths
+    tails, arcs, step_lanes = scratch.step_tails, scratch.step_arcs, scratch.step_lanes
+    kept = np.uint64(0)
+    for step in range(np.uint64(first), np.uint64(last)):
+        v, arc = tails[step], arcs[step]
+        scratch.later[arc] = 0
+        here, there = load(distance, v), load(distance, np.uint32(targets[arc]))
+        lanes = lanes_up_to(here + splat(weights[arc]), there * splat(1 + TIE)) & lanes_below(here, there)
+        lanes &= step_lanes[step]
+        tails[kept], arcs[kept], step_lanes[kept] = v, arc, lanes
+        kept += np.uint64(lanes != 0)
+    for step in range(kept):
+        w = np.uint32(targets[arcs[step]])
+        store(paths, w, load(paths, w) + select(step_lanes[step], load(paths, tails[step]), splat(0.0)))
+    return np.int64(kept)
 
 
 @lean_kernel
 def _accumulate(
     out: Adjacency,
     target_weight: Floats,
-    first: int,
-    last: int,
+    steps: int,
     scratch: WeightedScratch,
     by_arc: bool,
     dependencies: Floats,
     first_index: int,
-    stop: Flags,
 ) -> None:
-    offsets, targets, _ = out
-    paths, zero = scratch.paths, splat(0.0)
-    for visit in range(last - 1, first - 1, -1):
-        if stop[0]:
-            return
-        v, lanes = scratch.visits[np.uint64(visit)], scratch.visit_lanes[np.uint64(visit)]
-        counts, onward = load(paths, v), zero
-        for arc in span(offsets, v):
-            on_path = scratch.shortest[arc] & lanes
-            if on_path:
-                row = select(on_path, load(paths, targets[arc]), zero)
-                onward += row
-                if by_arc:
-                    dependencies[np.int64(arc) - first_index] += lane_sum(select(lanes, counts * row, zero))
-        dependency = counts * onward
-        if not by_arc:
-            is_source = lanes_up_to(load(scratch.distance, v), zero)
-            dependencies[np.uint64(v - first_index)] += lane_sum(select(lanes & ~is_source, dependency, zero))
-        # An infinite count makes this NaN, which then spreads to `dependencies`.
-        coefficient = (load(scratch.source_weight, 0) * splat(target_weight[v]) + dependency) / counts
-        store(paths, v, select(lanes, coefficient, counts))
+    dependency, paths, source_weight = scratch.distance, scratch.paths, load(scratch.source_weight, 0)
+    for back in range(steps):
+        step = np.uint64(steps - 1 - back)
+        v, arc = scratch.step_tails[step], scratch.step_arcs[step]
+        w = np.uint32(out.targets[arc])
+        arriving = source_weight * splat(target_weight[w]) + load(dependency, w)
+        crossing = select(scratch.step_lanes[step], load(paths, v) / load(paths, w) * arriving, splat(0.0))
+        store(dependency, v, load(dependency, v) + crossing)
+        if by_arc:
+            dependencies[np.uint64(arc - first_index)] += lane_sum(crossing)
