@@ -1,7 +1,7 @@
 """The summed dependencies in an undirected forest, in linear time and with no copy of the graph.
 
-A path passes through a vertex just when its ends lie in different branches of it, so it is enough to know the source and
-target weights in each subtree. The edges' weights do not matter.
+A path passes through a vertex just when its ends lie in different branches of it, so it is enough to know the source
+and target weights in each subtree. The edges' weights do not matter.
 """
 
 import numpy as np
