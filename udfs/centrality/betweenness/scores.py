@@ -16,6 +16,7 @@ from kq.udfs.centrality.betweenness.job import BrandesJob
 from kq.udfs.centrality.betweenness.layout import Layout, keep_layout, layout_in_place, plan_layout
 from kq.udfs.centrality.betweenness.rings import add_ring_dependencies, find_rings
 from kq.udfs.centrality.betweenness.twins import merge_twins
+from kq.udfs.centrality.forests import forest_dependencies
 from kq.udfs.primitives.graph import Graph
 from kq.udfs.primitives.sampling import sample_vertices
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices, flags_of
@@ -152,6 +153,10 @@ class _Solver:
     def solve(self, problem: Problem) -> Floats:
         if self.method.in_place:
             return self._run(layout_in_place(problem, self.method.lanes, self.runner.stop), problem)
+        if self.method.blocks and not problem.by_arc:
+            source, target, _ = problem.vertex_weights
+            if (found := forest_dependencies(problem.graph, source, target, self.runner.stop)) is not None:
+                return found
         blocks = split_into_blocks(problem) if self.method.blocks else None
         if blocks is None or _blocks_could_change_ties(problem.graph, blocks.pieces):
             return self._merge_twins(problem, np.ones(problem.graph.n, np.bool_))
