@@ -18,8 +18,10 @@ from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.reading.files import REQUESTS_AT_ONCE, File, open_file, path_here, reader_of
 from kq.engine.backends.spark.reading.frames import Read
 from kq.engine.backends.spark.tables.column_types import arrow_schema, holdable, quoted, union
+from kq.engine.backends.spark.tables.packing import materialize_packed
 from kq.engine.backends.spark.tables.transfer import upload
 from kq.engine.io.columns import distinct_names
+from kq.engine.io.readers.formats.parquet import stored_schema
 from kq.planner.optimizer.cost import ROWS_PER_CORE
 
 _DIRECTIONS = {b"true": True, b"false": False}
@@ -31,6 +33,7 @@ _SETTINGS = {
 }
 # One scan of many files reads the largest first, so their rows must be sorted. A few are scanned in turn.
 MOST_FILES_IN_TURN = 8
+LEAST_PACKED_BYTES = 2 << 20
 _FOOTER_BYTES = 64 << 10
 # Without direct access, reading a footer takes an executor as long as reading the file.
 _MOST_INDIRECT_BYTES = 128 << 20
@@ -63,7 +66,7 @@ def _in_turn(
         reader.parquet(file.url).selectExpr(*_by_position(names), f"{number}L AS file")
         for number, file in enumerate(files)
     ]
-    scanned = steps.materialize(union(scans))
+    scanned = _keep(steps, files, union(scans))
     counts = {0: scanned.count} if len(files) == 1 else dict(scanned.frame.groupBy("file").count().collect())
     rows = _with_files(steps, scanned, files, range(len(files))) if files[0].partition else scanned.frame
     return rows.drop("file"), [counts.get(number, 0) for number in range(len(files))]
@@ -72,13 +75,15 @@ def _in_turn(
 def _in_one_scan(
     steps: Supersteps, reader: DataFrameReader, files: Sequence[File], names: list[str]
 ) -> tuple[DataFrame, list[int]]:
-    scanned = steps.materialize(
+    scanned = _keep(
+        steps,
+        files,
         reader.parquet(*(file.url for file in files)).selectExpr(
             *_by_position(names),
             "xxhash64(_metadata.file_path) AS file",
             "_metadata.row_index AS line",
             "IF(_metadata.row_index = 0, _metadata.file_path, NULL) AS url",
-        )
+        ),
     )
     found = steps.sql(f"SELECT max(url), file, count(*) FROM {scanned} GROUP BY file").collect()
     by_path = {unquote(path_of(url)): (key, count) for url, key, count in found}
@@ -88,9 +93,14 @@ def _in_one_scan(
     rows = _with_files(steps, scanned, files, keys, start=[0, *accumulate(counts[:-1])])
     rows = rows.selectExpr("*", "start + line AS position").drop("file", "line", "url", "start")
     rows = rows.coalesce(1) if scanned.count < ROWS_PER_CORE else rows
-    ordered = steps.materialize(rows.orderBy("position").drop("position"))
+    ordered = _keep(steps, files, rows.orderBy("position").drop("position"))
     steps.release(scanned)
     return ordered.frame, list(counts)
+
+
+def _keep(steps: Supersteps, files: Sequence[File], rows: DataFrame) -> Table:
+    is_large = sum(file.size for file in files) >= LEAST_PACKED_BYTES
+    return materialize_packed(steps, rows).rows if is_large else steps.materialize(rows)
 
 
 def _by_position(names: list[str]) -> list[str]:
@@ -141,8 +151,7 @@ def _footer_schema(steps: Supersteps, file: File) -> pa.Schema | None:
     steps.query.check()
     try:
         with open_file(steps.cluster.files, file, _FOOTER_BYTES) as opened:
-            # Spark's own files hold times in INT96, which has room for nanoseconds that they do not use.
-            return pq.ParquetFile(opened, coerce_int96_timestamp_unit="us").schema_arrow
+            return stored_schema(pq.ParquetFile(opened))[0]
     except (pa.ArrowException, OSError, UnicodeDecodeError):
         return None
 

@@ -1,0 +1,56 @@
+"""Large graphs are held in blocks, and counted by a census. Here small ones are too."""
+
+import datetime
+import random
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import kq
+
+_chance = random.Random(1)
+PAIRS = [(_chance.randrange(-5, 25), _chance.randrange(-5, 25)) for _ in range(300)]
+BOTH_WAYS = [*PAIRS, *((target, source) for source, target in PAIRS)]
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr("kq.engine.backends.spark.tables.packing.LEAST_PACKED_ROWS", 0)
+    monkeypatch.setattr("kq.engine.backends.spark.reading.parquet.LEAST_PACKED_BYTES", 0)
+
+
+def edges(pairs, spell=int, **attributes):
+    return pa.table(
+        {"source": [spell(s) for s, _ in pairs], "target": [spell(t) for _, t in pairs], **attributes}
+    )
+
+
+@pytest.mark.parametrize(
+    ("fixture", "rows", "options"),
+    [
+        ("spark", edges(PAIRS, lambda id: id << 58), "DIRECTED"),
+        ("spark", edges(BOTH_WAYS), ""),
+        ("spark", edges([*{*BOTH_WAYS}], "é{}".format), "VERTICES listed"),
+        (
+            "remote_spark",
+            edges(
+                PAIRS, tags=[["a", None], None, []] * 100, at=[datetime.datetime(2024, 3, 10, 2, 30)] * 300
+            ),
+            "",
+        ),
+    ],
+    ids=["wide ids", "mirrors with loops twice", "mirrors of text ids", "attributes over Connect"],
+)
+@pytest.mark.spark
+def test_the_graph_is_the_local_one(request, session, tmp_path, fixture, rows, options):
+    pq.write_table(rows, tmp_path / "e.parquet")
+    answers = []
+    with kq.connect(backend="spark", spark=request.getfixturevalue(fixture), partitions=3) as remote:
+        for each in (session, remote):
+            each.register("listed", pa.table({"id": ["é1", "alone"], "age": [1, 2]}))
+            each.query(f"LOAD GRAPH g FROM '{tmp_path.as_uri()}/e.parquet' {options}")
+            answers.append(
+                [list(each.query(query)) for query in ("STATS", "FROM g.vertices", "FROM g.edges")]
+            )
+    assert answers[1] == answers[0]
