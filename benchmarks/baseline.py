@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+import kq
+
 Answer = TypeVar("Answer")
 
 _PROGRAM = """\
@@ -22,14 +24,23 @@ file.write_bytes(pickle.dumps((kq.__file__, kq.__version__, {name}(*pickle.loads
 
 
 def on_baseline(work: Callable[..., Answer], *arguments: Any) -> dict[str, Answer]:
-    """What `work` returns there, under a name such as "kq 0.2.0". Empty if there is no baseline.
-
-    It runs in a process of its own, which gets only the function's source. So it must import what it uses, besides
-    `kq`, and take and return plain data with absolute paths.
-    """
+    """What `apart` gives there, under a name such as "kq 0.2.0". Empty if there is no baseline."""
     if not (tree := os.environ.get("KQ_BASELINE")):
         return {}
-    package = Path(tree).resolve() / "src"
+    version, answer = _run(Path(tree).resolve() / "src", work, arguments)
+    return {f"kq {version}": answer}
+
+
+def apart(work: Callable[..., Answer], *arguments: Any) -> Answer:
+    """What `work` returns in a process of its own.
+
+    That gets only the function's source. So it must import what it uses, besides `kq`, and take and return plain data
+    with absolute paths.
+    """
+    return _run(Path(kq.__file__).parents[1], work, arguments)[1]
+
+
+def _run(package: Path, work: Callable[..., Answer], arguments: tuple[Any, ...]) -> tuple[str, Answer]:
     program = _PROGRAM.format(source=inspect.getsource(work), name=work.__name__)
     with tempfile.TemporaryDirectory() as folder:
         exchange = Path(folder, "exchange")
@@ -39,4 +50,4 @@ def on_baseline(work: Callable[..., Answer], *arguments: Any) -> dict[str, Answe
         imported, version, answer = pickle.loads(exchange.read_bytes())
     if package not in Path(imported).parents:
         raise RuntimeError(f"KQ_BASELINE is not a source tree of kq: {package} has no package kq")
-    return {f"kq {version}": answer}
+    return version, answer

@@ -78,7 +78,7 @@ def on_spark() -> Row:
 
     from benchmarks.spark import answer, spark_on, time_query
 
-    with spark_on() as spark, loaded(DBLP, spark=spark, backend="spark") as session:
+    with spark_on() as spark, loaded(DBLP, spark=spark, backend="spark", strategy="messages") as session:
         # GraphFrames gets its best case: cached arcs, a partition for each core, and local checkpoints.
         spark.conf.set("spark.sql.shuffle.partitions", str(CORES))
         vertices, arcs = (session.query(query).to_spark().cache() for query in (VERTICES, ARCS))

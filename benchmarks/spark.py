@@ -1,59 +1,59 @@
-"""Spark's two strategies beside the local back end and GraphFrames, loading, and how `messages` scales.
+"""Spark's two strategies, beside an older release, the local back end and GraphFrames.
 
-No time includes Spark's start-up. A query's time leaves out loading, but under `messages` it includes partitioning the
-graph. A query of under a minute is first run untimed, so that Java has compiled it. Executors are real processes
-on the one machine, so no figure includes a network.
+No time includes Spark's start-up, and short queries run first, so that Java has compiled its code. A query's time
+leaves out loading unless the row says otherwise, but under `messages` it includes partitioning the graph. Executors
+are real processes on the one machine, so no figure includes a network. The older release is the source tree that
+`KQ_BASELINE` names. Each release runs in a process of its own, and every answer is compared.
 """
 
-import math
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
-from unittest import mock
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 
 import kq
-from benchmarks.harness import CORES, Row, check_agreement, loaded, recorded, run_suite, timed, versus
+from benchmarks.baseline import apart, on_baseline
+from benchmarks.generators import rmat, write_edge_list
+from benchmarks.harness import CORES, DATA, Row, check_agreement, loaded, run_suite, timed, versus
 from kq.engine.backends.spark.cluster.classic import launch
-from kq.engine.backends.spark.graph import simple_graph as graph
-from kq.engine.backends.spark.graph import strategies
-from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
-from kq.engine.session.results.result_set import ResultSet
-from kq.planner.optimizer.cost import choose_partitions
-from kq.planner.specs.settings import Settings
-from kq.units import format_bytes, format_seconds, parse_bytes
+from kq.units import format_seconds
 
 TWITTER = "ego-twitter-undirected.tsv.gz"
 ENRON = "email-Enron.txt.gz"
-SMALL_FILES = 300
+SLASHDOT = "soc-Slashdot0902.txt.gz"
 SEARCH = "SHORTEST PATHS FROM 3"
+ON_SLASHDOT = {
+    "pagerank": "PAGERANK",
+    "kcore": "KCORE",
+    "betweenness": "BETWEENNESS SAMPLE 16",
+    "components": "COMPONENTS",
+    "bfs": "BFS FROM 0",
+}
+WARM_UP = "PAGERANK ITERATIONS 3 TOP 1; BFS FROM 0 DEPTH 2 TOP 1"
 SMALL_HEAP_MB = 512
 SMALL_HEAP_EDGES = 20 << 20
-HUB_NEIGHBOURS = 1_000_000
-PROJECTED_EDGES = 10**9
-PROJECTED_CORES = 4
+BROADCAST_SECONDS = 15
+FEW_ROUNDS, MORE_ROUNDS = 2, 10
+
+# The seconds of each statement, and the second column of its rows in the order of ids.
+Measured = dict[str, tuple[float, Any]]
 
 
 @contextmanager
-def spark_on(master: str = "local[*]", submit_options: str = "") -> Iterator[SparkSession]:
-    with mock.patch.dict(os.environ, PYSPARK_SUBMIT_ARGS=f"{submit_options} pyspark-shell"):
-        spark = launch.start_spark(master, 12 << 30, None, may_fetch=True)
+def spark_on() -> Iterator[SparkSession]:
+    spark = launch.start_spark("local[*]", 12 << 30, None, may_fetch=True)
     try:
         yield spark
     finally:
         launch.stop_spark(spark)
-
-
-def executors(count: int, heap_mb: int = 2048, driver_mb: int = 2048) -> Any:
-    options = f"--conf spark.executor.memory={heap_mb}m --driver-memory {driver_mb}m"
-    return spark_on(f"local-cluster[{count},1,{heap_mb}]", options)
 
 
 def time_query(session: kq.Session, query: str, budget: float = 0) -> float:
@@ -70,31 +70,111 @@ def answer(session: kq.Session) -> Any:
     return session.query("SELECT * FROM answer ORDER BY id").to_arrow().column(1).to_numpy()
 
 
-def shuffled_bytes(spark: SparkSession) -> int:
-    context: Any = spark.sparkContext._jsc.sc()
-    context.listenerBus().waitUntilEmpty()
-    summaries = context.statusStore().executorList(False)
-    return sum(summaries.apply(index).totalShuffleWrite() for index in range(summaries.size()))
+def measure(settings: dict[str, str], submit_options: str, statements: list[str]) -> Measured:
+    """It uses only what every release has. Rows of an analysis that has no TOP are kept, and then compared."""
+    import time
+
+    os.environ["PYSPARK_SUBMIT_ARGS"] = f"{submit_options} pyspark-shell"
+    found = {}
+    with kq.connect(**settings) as session:
+        session.register("first", [(1, 2)])  # Starts Spark.
+        for statement in statements:
+            is_analysis = not statement.startswith(("LOAD", "SET")) and " TOP " not in statement
+            start = time.perf_counter()
+            session.query(f"{statement} INTO answer" if is_analysis else statement)
+            seconds = time.perf_counter() - start
+            rows = session.query("SELECT * FROM answer ORDER BY id").to_arrow() if is_analysis else None
+            found[statement] = seconds, rows.column(1).to_numpy() if rows else None
+    return found
 
 
-def longest_tasks(spark: SparkSession) -> dict[int, float]:
-    """The seconds of each stage's slowest task, for which a cluster with cores to spare would still wait."""
-    context: Any = spark.sparkContext
-    context._jsc.sc().listenerBus().waitUntilEmpty()
-    store = context._jsc.sc().statusStore()
-    stages = store.stageList(None, False, False, context._gateway.new_array(context._jvm.double, 0), None)
-    longest = {}
-    for stage in map(stages.apply, range(stages.size())):
-        tasks = store.taskList(stage.stageId(), stage.attemptId(), stage.numTasks())
-        taken = (task.taskMetrics().get().executorRunTime() for task in map(tasks.apply, range(tasks.size())))
-        longest[stage.stageId()] = max(taken, default=0) / 1000
-    return longest
+def side_by_side(
+    master: str, submit_options: str, statements: list[str], more: list[str]
+) -> dict[str, Measured]:
+    """Under `messages`, checked against the local back end. Only today's kq goes on to `more`."""
+    settings = {"backend": "spark", "master": master, "strategy": "messages"}
+    runs = {
+        "kq": apart(measure, settings, submit_options, statements + more),
+        **on_baseline(measure, settings, submit_options, statements),
+    }
+    local = apart(measure, {"backend": "local"}, "", statements + more)
+    for name, run in runs.items():
+        for statement, (_, column) in run.items():
+            if column is not None:
+                check_agreement(
+                    f"the local back end, in {statement} of {name},", column, local[statement][1], 1e-6
+                )
+    return runs
+
+
+@cache
+def slashdot_runs() -> dict[str, Measured]:
+    """One Spark for all the rows that were asked for."""
+    asked = [query for name, query in ON_SLASHDOT.items() if name in sys.argv and "mean" not in sys.argv]
+    queries = asked or list(ON_SLASHDOT.values())
+    load = f"LOAD GRAPH g FROM '{DATA / 'graphs' / SLASHDOT}' DIRECTED"
+    in_one_task = [f"SET strategy = auto; {WARM_UP}", *(f"{query} OF g" for query in queries)]
+    return side_by_side("local[2]", "", [load, WARM_UP, *queries], in_one_task)
+
+
+def slashdot(query: str) -> Row:
+    runs = slashdot_runs()
+    seconds = {name: run[query][0] for name, run in runs.items()}
+    return Row(
+        f"messages {query} on Slashdot",
+        seconds,
+        {"under auto": format_seconds(runs["kq"][f"{query} OF g"][0])},
+    )
+
+
+def slashdot_mean() -> Row:
+    seconds = {
+        name: geometric_mean(run[query][0] for query in ON_SLASHDOT.values())
+        for name, run in slashdot_runs().items()
+    }
+    work = "The geometric mean of those five"
+    return versus(work, seconds, 4) if len(seconds) > 1 else Row(work, seconds)
+
+
+def small_heaps() -> Row:
+    heaps = f"--conf spark.executor.memory={SMALL_HEAP_MB}m --driver-memory {SMALL_HEAP_MB}m"
+    with tempfile.TemporaryDirectory() as folder:
+        write_edge_list(rmat(SMALL_HEAP_EDGES), path := Path(folder, "edges.tsv"))
+        statements = [f"LOAD GRAPH g FROM '{path}'", f"BFS FROM {next(rmat(SMALL_HEAP_EDGES))[0][0]}"]
+        runs = side_by_side(f"local-cluster[2,1,{SMALL_HEAP_MB}]", heaps, statements, [])
+    seconds = {name: sum(taken for taken, _ in run.values()) for name, run in runs.items()}
+    figures = {f"loading in {name}": format_seconds(run[statements[0]][0]) for name, run in runs.items()}
+    work = (
+        f"LOAD and messages BFS of R-MAT with {SMALL_HEAP_EDGES:,} edges as text; "
+        f"a driver and 2 executors of {SMALL_HEAP_MB} MB"
+    )
+    return versus(work, seconds, 5, **figures) if len(seconds) > 1 else Row(work, seconds, figures)
+
+
+def rounds() -> Row:
+    """The difference between a longer and a shorter run leaves out partitioning the graph."""
+    figures, answers = {}, []
+    with (
+        spark_on() as spark,
+        loaded(SLASHDOT, "DIRECTED", spark=spark, backend="spark", strategy="messages") as session,
+    ):
+        time_query(session, f"PAGERANK ITERATIONS {MORE_ROUNDS}")
+        for partitions in (2, 4, 8, 16, 32, 64):
+            session.query(f"SET partitions = {partitions}")
+            few, more = (
+                time_query(session, f"PAGERANK ITERATIONS {count}") for count in (FEW_ROUNDS, MORE_ROUNDS)
+            )
+            figures[f"{partitions} partitions"] = f"{(more - few) / (MORE_ROUNDS - FEW_ROUNDS):.2f} s"
+            answers.append(answer(session))
+    for other in answers[1:]:
+        check_agreement("2 partitions", other, answers[0])
+    return Row(f"A round of messages PAGERANK on Slashdot, on {CORES} cores", figures=figures)
 
 
 def broadcast() -> Row:
     with loaded("com-dblp.tsv.gz", backend="local") as local:
         short, longer = (warm_time(local, f"BETWEENNESS SAMPLE {count}") for count in (256, 1280))
-        query = f"BETWEENNESS SAMPLE {round(90 * 1024 / (longer - short), -3):.0f}"
+        query = f"BETWEENNESS SAMPLE {round(BROADCAST_SECONDS * 1024 / (longer - short), -3):.0f}"
         seconds = {"local back end": time_query(local, query)}
         with spark_on() as spark, loaded("com-dblp.tsv.gz", spark=spark, backend="spark") as session:
             session.query("SET strategy = 'broadcast'; BETWEENNESS SAMPLE 256 TOP 1")
@@ -110,7 +190,7 @@ def broadcast() -> Row:
 def shortest_paths() -> Row:
     from graphframes import GraphFrame
 
-    with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark") as session:
+    with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark", strategy="messages") as session:
         # GraphFrames gets its best case: cached arcs, a partition for each core, and local checkpoints.
         spark.conf.set("spark.sql.shuffle.partitions", str(CORES))
         vertices = session.query("SELECT id FROM g.vertices").to_spark().cache()
@@ -137,187 +217,30 @@ def shortest_paths() -> Row:
 def graphframes_route(query: str) -> Row:
     """Each route first runs on a small graph, which warms Java up in less time than a second run would take."""
     seconds, answers = {}, []
-    with spark_on() as spark, loaded(ENRON, "UNDIRECTED", spark=spark, backend="spark") as session:
+    with (
+        spark_on() as spark,
+        loaded(ENRON, "UNDIRECTED", spark=spark, backend="spark", strategy="messages") as session,
+    ):
         session.query("CREATE GRAPH few FROM g EDGES WHERE source < 300 AND target < 300")
         for name, setting in (("kq", "off"), ("kq with graphframes = on", "on")):
             session.query(f"SET graphframes = {setting}; USE few; {query} INTO answer; USE g")
             seconds[name] = time_query(session, query)
             answers.append(answer(session))
     check_agreement("GraphFrames", *answers)
-    return Row(f"{query} on Enron", seconds)
+    return Row(f"messages {query} on Enron", seconds)
 
 
-def small_files() -> Row:
-    rows = np.random.default_rng(1).integers(100_000, size=(SMALL_FILES, 2, 1_000))
-    with spark_on() as spark, tempfile.TemporaryDirectory() as folder, kq.connect(spark=spark) as session:
-        for number, ends in enumerate(rows):
-            pq.write_table(pa.table(list(ends), ["source", "target"]), f"{folder}/part-{number:05}.parquet")
-
-        def theirs() -> None:
-            frame = spark.read.parquet(folder).cache()
-            frame.count()
-            frame.unpersist()
-
-        works = {
-            "kq": lambda: session.query(f"LOAD TABLE t FROM 'file://{folder}'"),
-            "spark.read.parquet, cached": theirs,
-        }
-        turns = [{name: timed(work, 0)[0] for name, work in works.items()} for _ in range(3)]
-        found = session.query("SELECT * FROM t").to_arrow()
-    check_agreement("the files", found["source"].to_numpy(), rows[:, 0].ravel())
-    seconds = {name: min(turn[name] for turn in turns) for name in works}
-    return versus(f"LOAD TABLE of {SMALL_FILES} Parquet files of 1,000 rows", seconds, 0.5)
-
-
-def skewed_edges(spark: SparkSession, scale: int, edges: int) -> DataFrame:
-    """R-MAT with Graph500's quadrants, drawn on the executors from hashes of each row's number."""
-    draws = [f"pmod(xxhash64(id, {bit}), 100) AS draw{bit}" for bit in range(scale)]
-    source = " + ".join(f"IF(draw{bit} >= 76, {1 << bit}L, 0L)" for bit in range(scale))
-    target = " + ".join(
-        f"IF(draw{bit} BETWEEN 57 AND 75 OR draw{bit} >= 95, {1 << bit}L, 0L)" for bit in range(scale)
-    )
-    rows = spark.range(edges, numPartitions=max(CORES, edges // 1_000_000))
-    return rows.selectExpr(*draws).selectExpr(f"{source} AS source", f"{target} AS target")
-
-
-def small_heaps(query: str) -> Row:
-    edges = SMALL_HEAP_EDGES
-    with executors(2, SMALL_HEAP_MB, SMALL_HEAP_MB) as spark, tempfile.TemporaryDirectory() as folder:
-        skewed_edges(spark, 20, edges).write.parquet(folder, mode="overwrite")
-        load = f"LOAD GRAPH g FROM '{folder}/*.parquet'"
-        with kq.connect(spark=spark, backend="spark", strategy="messages") as session, kq.connect() as local:
-            loading = timed(lambda: session.query(load), 0)[0]
-            before = shuffled_bytes(spark)
-            seconds, result = timed(lambda: session.query(f"{query} INTO answer"), 0)
-            assert isinstance(result._rows, ResultSet)
-            figures = {
-                "load": f"{loading:.0f} s",
-                "supersteps": result._rows.task.steps["measured supersteps"],
-                "shuffled": format_bytes(shuffled_bytes(spark) - before),
-            }
-            local.query(f"{load}; {query} INTO answer")
-            check_agreement("the local back end", answer(session), answer(local))
-    figures["arcs as two 64-bit ids"] = format_bytes(32 * edges)
-    work = f"messages {query} on R-MAT with {edges:,} edges; a driver and 2 executors of {SMALL_HEAP_MB} MB"
-    return Row(work, {"kq": seconds}, figures)
-
-
-def projection(measured: str, query: str, executor_count: int) -> Row:
-    """A recorded run on small heaps, scaled by the edges and divided among the cores. It ignores the network."""
-    row = recorded("spark")[measured]
-    scale, cores = PROJECTED_EDGES / SMALL_HEAP_EDGES, executor_count * PROJECTED_CORES
-    shuffled = scale * (parse_bytes(row.figures["shuffled"]) or 0)
-    figures = {
-        "time": format_seconds(row.seconds["kq"] * 2 * scale / cores),
-        "partitions": f"{choose_partitions(2 * PROJECTED_EDGES, Settings(), cores).value:,}",
-        "arcs held by each": format_bytes(8 * 2 * PROJECTED_EDGES / executor_count),
-        "shuffled by each": format_bytes(shuffled / executor_count),
-        "shuffled by all, for each superstep": format_bytes(shuffled / int(row.figures["supersteps"])),
-    }
-    cluster = f"{executor_count} executors of {PROJECTED_CORES} cores"
-    return Row(f"**Projection, not measured:** {query}, a billion edges, {cluster}", figures=figures)
-
-
-def one_or_two_executors(strategy: str, query: str) -> Row:
-    seconds, answers = {}, []
-    for name, count in (("one executor", 1), ("kq", 2)):
-        with (
-            executors(count) as spark,
-            loaded(TWITTER, spark=spark, backend="spark", strategy=strategy) as session,
-        ):
-            seconds[name] = warm_time(session, query)
-            answers.append(answer(session))
-    check_agreement("one executor", *answers)
-    return Row(f"{strategy} {query} on ego-twitter, 2 executors of one core", seconds)
-
-
-class Forgetful(Supersteps):
-    def _compute(self, frame: DataFrame, counting: str, age: int) -> Table:
-        # Coalescing moves no row, but Spark forgets where each is.
-        return super()._compute(frame.coalesce(self.partitions), counting, age)
-
-
-def co_partitioning(query: str) -> Row:
-    seconds, figures, answers = {}, {}, []
-    with spark_on() as spark, loaded(TWITTER, spark=spark, backend="spark", strategy="messages") as session:
-        time_query(session, query)
-        for name, on in (("kq", True), ("without co-partitioning", False)):
-            before = shuffled_bytes(spark)
-            with mock.patch.object(strategies, "Supersteps", Supersteps if on else Forgetful):
-                seconds[name] = warm_time(session, query)
-            figures[f"shuffled {'with' if on else 'without'}"] = format_bytes(
-                (shuffled_bytes(spark) - before) / 2
-            )
-            answers.append(answer(session))
-    check_agreement("the plan without co-partitioning", *answers)
-    return Row(f"messages {query} on ego-twitter", seconds, figures)
-
-
-def hubs(query: str) -> Row:
-    """Two cores hide a straggler, so this also adds up each stage's longest task."""
-    leaves = HUB_NEIGHBOURS
-    seconds, figures, answers = {}, {}, []
-    with (
-        spark_on() as spark,
-        kq.connect(spark=spark, backend="spark", strategy="messages", partitions=8) as session,
-    ):
-        # The worst luck: all three hubs hash to one partition.
-        unlucky = spark.range(100).where("pmod(hash(id), 8) = 0").limit(3).toDF("source")
-        edges = spark.range(100, 100 + leaves).toDF("target").crossJoin(unlucky).select("source", "target")
-        session.register("g", edges)
-        for name, degree in (("kq", graph.LEAST_HUB_DEGREE), ("hubs left in place", 2**62)):
-            with mock.patch.object(graph, "LEAST_HUB_DEGREE", degree):
-                time_query(session, query)
-                earlier = longest_tasks(spark)
-                seconds[name] = time_query(session, query)
-            waited = sum(taken for stage, taken in longest_tasks(spark).items() if stage not in earlier)
-            figures[f"longest tasks, {'hubs spread' if name == 'kq' else name}"] = format_seconds(waited)
-            answers.append(answer(session))
-    check_agreement("the plan with hubs in place", *answers)
-    return Row(f"messages {query} on 3 hubs with {leaves:,} neighbours each", seconds, figures)
-
-
-def auto(file: str, query: str, choices: tuple[str, ...]) -> Row:
-    """The choices take turns, because Java keeps getting faster over its first many queries."""
-    settings = {"kq": "partitions = auto"} | {choice: choice for choice in choices}
-    seconds = dict.fromkeys(settings, math.inf)
-    with spark_on() as spark, loaded(file, spark=spark, backend="spark") as session:
-        for _ in range(3):
-            for name, setting in settings.items():
-                session.query(f"SET strategy = auto; SET partitions = auto; SET {setting}")
-                seconds[name] = min(seconds[name], time_query(session, query))
-    met = seconds["kq"] <= 1.5 * min(seconds.values())
-    return Row(f"auto {query} on {file.split('.')[0]}", seconds, {}, "within 1.5× of the best choice", met)
-
-
-_BY_PARTITIONS = ("partitions = 1", "partitions = 2", "partitions = 8")
 ROWS: dict[str, Callable[[], Row]] = {
+    **{name: partial(slashdot, query) for name, query in ON_SLASHDOT.items()},
+    "mean": slashdot_mean,
+    "small-heaps": small_heaps,
     "broadcast": broadcast,
     "shortest-paths": shortest_paths,
     **{
         f"graphframes-{query.split()[0].lower()}": partial(graphframes_route, query)
         for query in ("COMPONENTS", "COMMUNITIES ITERATIONS 10")
     },
-    "small-files": small_files,
-    "small-heaps-bfs": partial(small_heaps, "BFS FROM 0"),
-    "small-heaps-betweenness": partial(small_heaps, "BETWEENNESS SAMPLE 4"),
-    "executors-messages": partial(one_or_two_executors, "messages", "BETWEENNESS SAMPLE 16"),
-    "executors-broadcast": partial(one_or_two_executors, "broadcast", "BETWEENNESS SAMPLE 8000"),
-    "partitions": partial(auto, TWITTER, SEARCH, tuple(f"partitions = {2**power}" for power in range(6))),
-    "co-partitioning": partial(co_partitioning, SEARCH),
-    "co-partitioning-betweenness": partial(co_partitioning, "BETWEENNESS SAMPLE 16"),
-    "hubs": partial(hubs, "PAGERANK ITERATIONS 10"),
-    "hubs-search": partial(hubs, "BFS FROM 100"),
-    "auto-betweenness": partial(
-        auto, ENRON, "BETWEENNESS SAMPLE 32", ("strategy = messages", *_BY_PARTITIONS)
-    ),
-    "auto-search": partial(auto, "facebook_combined.txt.gz", "BFS FROM 0", _BY_PARTITIONS),
-    "auto-components": partial(auto, ENRON, "COMPONENTS", _BY_PARTITIONS),
-    **{
-        f"projection-{name}-{count}": partial(projection, f"small-heaps-{name}", query, count)
-        for name, query in (("bfs", "BFS"), ("betweenness", "BETWEENNESS SAMPLE 4"))
-        for count in (10, 100)
-    },
+    "rounds": rounds,
 }
 
 if __name__ == "__main__":
