@@ -90,7 +90,7 @@ class Driver:
         with self._dispatcher.exclusive():
             task = self._dispatcher.task(f"Registering {name}")
             work = partial(registering.register, self.workspace, name, data, options, vertices, task)
-            self._dispatcher.run(task, work)
+            self._dispatcher.run(task, self.workspace.connected(task)(work))
 
     def close(self) -> None:
         """Wait for another thread's query, and release everything. In a forked child this does nothing."""
@@ -105,7 +105,9 @@ class Driver:
     def execute(self, command: Command) -> ResultSet:
         task = self._dispatcher.task(inspection.label(command))
         try:
-            result = self._dispatcher.run(task, partial(self._perform, command, task))
+            result = self._dispatcher.run(
+                task, self.workspace.connected(task)(partial(self._perform, command, task))
+            )
         except Error as error:
             raise command.span.placed(error) from error.__cause__
         self._results.add(result)

@@ -1,22 +1,23 @@
 """A session's data and back ends: which one a command runs on, and moving data between them."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from kq.engine.algorithms.registry import implementation
 from kq.engine.backends.base import Backend, Detached
 from kq.engine.backends.local.backend import LocalBackend
+from kq.engine.execution.memory import LEAST_MEMORY
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
 from kq.engine.io.files.protection import ProtectedFiles
 from kq.engine.store.catalog import Catalog, Entry, GraphEntry
-from kq.engine.store.database import LEAST_MEMORY
 from kq.engine.store.saved_queries import store_query
 from kq.errors import Error, missing_extra
-from kq.grammar.names import LAST_RESULT, Name
+from kq.grammar.names import LAST_RESULT, Name, is_temporary
 from kq.grammar.sql import Sql
+from kq.notices import inform, warn
 from kq.planner.binding.id_literals import type_query
 from kq.planner.optimizer import cost
 from kq.planner.plan.physical import Plan
@@ -63,6 +64,31 @@ class Workspace:
                 self._spark.close()
         finally:
             self.local.close()
+
+    @contextmanager
+    def connected(self, task: Task) -> Iterator[None]:
+        """For a statement. If a Connect session has expired since the last one, it runs in a new one."""
+        lost = self._spark.reconnect(task) if self._spark else None
+        if lost is None:
+            yield
+            return
+        # A result that is still open drops its own temporaries.
+        named = [entry for entry in lost if not is_temporary(entry.key)]
+        for entry in named:
+            self.catalog.remove(entry)
+        listed = ", ".join(f"the {'graph' if isinstance(e, GraphEntry) else 'table'} {e.name}" for e in named)
+        news = "The Spark Connect session had ended, so kq began a new one. " + (
+            f"Lost with it, and to be loaded or computed again: {listed}."
+            if named
+            else "No graph or table was lost."
+        )
+        (warn if named else inform)(news)
+        try:
+            yield
+        except Error as error:
+            raise Error(
+                error.message, error.place, news if named else error.hint, error.excerpt
+            ) from error.__cause__
 
     def backend(self, name: BackendName) -> Backend:
         return self.spark if name is BackendName.SPARK else self.local

@@ -155,3 +155,42 @@ def test_a_host_that_forbids_everything_optional(connect_url, tmp_path, caplog, 
     assert bool(list(tmp_path.glob("kq-rows-*"))) == in_files
     assert in_files or "forbids checkpoints" in caplog.text
     spark.stop()
+
+
+def expire(session):
+    """End the server's side of kq's own session, as its idle timeout does."""
+    session._driver.workspace.spark.cluster.spark.client.release_session()
+
+
+def test_an_expired_session_is_renewed_and_says_what_was_lost(connect_url):
+    with kq.connect(backend="spark", master=connect_url) as session:
+        session.register("g", GRAPH)
+        session.query("SELECT id FROM g.vertices INTO ids")
+        expire(session)
+        with (
+            pytest.warns(kq.Warning, match="had ended.*again: the table ids"),
+            pytest.raises(kq.Error) as caught,
+        ):
+            session.query("FROM ids")
+        assert "had ended" in caught.value.hint
+        expire(session)
+        found = session.query("SELECT count(*) FROM g.edges")
+        assert list(found) == [(len(GRAPH.edges),)]
+        assert "No graph or table was lost" in found.notices[0]
+
+
+def test_a_given_session_serves_again_until_it_ends_itself(connect_url):
+    from pyspark.sql.connect.session import SparkSession
+
+    spark = SparkSession(connect_url)
+    spark.range(2).createTempView("mine")
+    with kq.connect(backend="spark", spark=spark) as session:
+        session.register("g", GRAPH)
+        expire(session)
+        assert list(session.query("LOAD TABLE t FROM mine; SELECT count(*) FROM t")) == [(2,)]
+        expire(session)
+        spark.client.release_session()
+        assert list(session.query("SELECT count(*) FROM g.vertices")) == [(len(GRAPH),)]
+        with pytest.raises(kq.Error, match="ended the session"):
+            session.query("LOAD TABLE t FROM mine")
+    spark.client.close()

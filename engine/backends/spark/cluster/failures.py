@@ -66,7 +66,8 @@ def explain_failure(failure: Exception) -> Error:
     if re.search(r"RETRIES_EXCEEDED|StatusCode.UNAVAILABLE|INVALID_HANDLE.SESSION_", text):
         return Error(
             "The Spark Connect server is gone, or has ended the session",
-            hint="Connect again, and load the data again.",
+            hint="The next statement connects again, and says what was lost. "
+            "If you gave kq a SparkSession that has ended, its catalog and DataFrames need kq.connect with a new one.",
         )
     if missing := re.search(r"ModuleNotFoundError: No module named '([\w]+)", text):
         return Error(

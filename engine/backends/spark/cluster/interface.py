@@ -147,6 +147,10 @@ class Cluster(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def renewed(self, settings: Settings) -> "Cluster | None":
+        """A cluster to take this one's place, if a server has ended its session."""
+        return None
+
     @property
     @abstractmethod
     def is_stopped(self) -> bool: ...

@@ -50,14 +50,15 @@ class ConnectCluster(Cluster):
     storage: RemoteStorage
     files: ServerFiles
 
-    def __init__(self, settings: Settings, session: Any, url: str = "") -> None:
-        """Give either the user's `session` or the `url` of a server."""
+    def __init__(self, settings: Settings, session: Any, url: str = "", own: Any = None) -> None:
+        """Give either the user's `session` or the `url` of a server. `own` is a new session for kq's work."""
         super().__init__(settings)
         self.master = url or "sc://"
-        self.shared = session or sessions.open_session(url)
+        self._users = session
+        self.shared = session or own or sessions.open_session(url)
         if self.is_stopped:
             raise Error("The SparkSession has been stopped", hint="Connect again.")
-        self._session: Any = (self._copy_of(session) if session else None) or self.shared
+        self._session: Any = own or (self._copy_of(session) if session else None) or self.shared
         self.spark = self._session
         self._is_borrowed = self._session is session
         self._settings = sessions.SessionSettings(self._session)
@@ -75,6 +76,17 @@ class ConnectCluster(Cluster):
         # The frames that were given out of a session of kq's own would end with it.
         if not self._is_borrowed and not (self._has_given and self._session is self.shared):
             sessions.release_session(self._session)
+
+    def renewed(self, settings: Settings) -> "ConnectCluster | None":
+        users = self._users
+        if (users and users.is_stopped) or not sessions.has_ended(self._session):
+            return None
+        # If the user's has ended too, it stays as `shared`: in a new one, a table's name could mean another table.
+        own = None if users and not sessions.has_ended(users) else sessions.successor(self._session)
+        renewed = ConnectCluster(settings, users, self.master, own)
+        if not self._is_borrowed:
+            self._session.client.close()
+        return renewed
 
     def configure(self, settings: Settings) -> None:
         super().configure(settings)

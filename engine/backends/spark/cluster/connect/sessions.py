@@ -1,7 +1,9 @@
 """Opens, copies and releases Connect sessions, and changes their settings in few round trips."""
 
+import copy
 import os
 import threading
+import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -19,6 +21,7 @@ from kq.planner.specs.settings import without_secrets
 # The client would try a server that is down for ten minutes. These come to about 1 and 17 seconds.
 _FIRST_RETRIES = 3
 _LATER_RETRIES = 5
+_PROBE_SECONDS = 2
 _CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
 
 _mode_lock = threading.Lock()
@@ -44,11 +47,36 @@ def open_session(url: str) -> SparkSession:
 def copy_session(session: SparkSession) -> SparkSession | None:
     """None before Spark 4.1, and where the host forbids it."""
     try:
-        copy = session.cloneSession()
+        clone = session.cloneSession()
     except (PySparkException, grpc.RpcError, AttributeError):
         return None
-    copy.client.set_retry_policies([DefaultPolicy(max_retries=_LATER_RETRIES)])
-    return copy
+    clone.client.set_retry_policies([DefaultPolicy(max_retries=_LATER_RETRIES)])
+    return clone
+
+
+def has_ended(session: SparkSession) -> bool:
+    """Whether the server says so. It is asked once and briefly, since the statement may not need it at all."""
+    client = session.client
+    if client.is_closed:  # The client closes itself when it meets a server that has been restarted.
+        return True
+    request = client._config_request_with_metadata()
+    if client._server_session_id:
+        request.client_observed_server_side_session_id = client._server_session_id
+    request.operation.get_option.keys.append("spark.master")
+    try:
+        client._stub.Config(request, metadata=client._builder.metadata(), timeout=_PROBE_SECONDS)
+    except grpc.RpcError as failure:
+        return "INVALID_HANDLE.SESSION_" in str(failure)
+    return False
+
+
+def successor(ended: SparkSession) -> SparkSession:
+    """An empty session on the same server, with the same credentials."""
+    channel = copy.deepcopy(ended.client._builder)
+    channel.set(channel.PARAM_SESSION_ID, str(uuid.uuid4()))
+    session = SparkSession(channel)
+    session.client.set_retry_policies([DefaultPolicy(max_retries=_LATER_RETRIES)])
+    return session
 
 
 def release_session(session: SparkSession) -> None:
