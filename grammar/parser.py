@@ -215,10 +215,17 @@ class _Builder:
 
     def into(self, node: Branch) -> tree.Into:
         for into in branches(node, "into"):
-            for name in branches(into, "table_name"):
-                return tree.IntoTable(self.span(into), self.dotted(name), has(into, "REPLACE"))
-            if has(into, "REPLACE"):
-                return tree.IntoReplacing(self.span(into), self.atom(branches(into)[0]))
+            target = branches(into)[0]
+            is_table = target.data == "table_name"
+            if is_table or len(into.children) > 2:
+                return tree.IntoWithOptions(
+                    self.span(into),
+                    self.dotted(target) if is_table else self.atom(target),
+                    has(into, "REPLACE"),
+                    has(into, "APPEND"),
+                    self.argument(into, "format"),
+                    tuple(map(self.atom, self.clause(into, "partition_by"))),
+                )
         return self.argument(node, "into")
 
     def derivation(self, node: Branch) -> tree.Derivation:

@@ -52,21 +52,15 @@ Item: TypeAlias = Operand | Expression
 
 
 @dataclass(frozen=True)
-class IntoTable(Node):
-    """INTO TABLE, which writes to Spark's catalog."""
-
-    name: DottedName
+class IntoWithOptions(Node):
+    target: Atom | DottedName  # The latter is a table of Spark's catalog.
     replace: bool
+    append: bool
+    format: Atom | None
+    partition_by: tuple[Atom, ...]
 
 
-@dataclass(frozen=True)
-class IntoReplacing(Node):
-    """INTO 'file' REPLACE."""
-
-    path: Atom
-
-
-Into: TypeAlias = Atom | IntoTable | IntoReplacing | None
+Into: TypeAlias = Atom | IntoWithOptions | None
 
 
 @dataclass(frozen=True)

@@ -100,8 +100,8 @@ class Backend(ABC):
         """Add "forecast time" and "forecast memory" to `task.steps`, from a short trial."""
 
     @abstractmethod
-    def write(self, rows: Rows, path: str, task: Task) -> int:
-        """Write a file whole or not at all, and return the number of rows."""
+    def write(self, rows: Rows, file: logical.File, task: Task) -> int:
+        """Write a file or a folder whole or not at all, and return the number of rows."""
 
     @abstractmethod
     def close(self) -> None: ...

@@ -75,7 +75,7 @@ def as_csv(column: pa.Array, delimiter: str, spreadsheet_safe: bool) -> pa.Array
         if spreadsheet_safe:
             text = defused(text)
         # A spreadsheet may split on any usual separator, whichever one the file uses.
-        separators = ",;\t" if spreadsheet_safe else delimiter
+        separators = delimiter + ",;\t" * spreadsheet_safe
         needs_quotes = pc.match_substring_regex(
             text, rf'["\r\n{separators}]|^$|^[\s\pZ#%\x{{FEFF}}]|[\s\pZ]$'
         )

@@ -140,14 +140,14 @@ def _listing(table: pa.Table) -> Outcome:
 def _write(write: operators.Write, executor: Executor) -> Outcome:
     workspace, task, into = executor.workspace, executor.task, write.into
     if isinstance(into, CatalogTable):
-        workspace.spark.check_catalog_target(into, task)
+        workspace.spark.check_catalog_target(into, list(write.input.columns), task)
     query = executor.prepare(write.input)
     if isinstance(into, CatalogTable):
         count = workspace.spark.write_catalog_table(query.run(), into, task)
         inform(f"Wrote {counted(count, 'row')} to the table {into.text}.")
     elif isinstance(into, File):
         writer: Backend = workspace.spark if workspace.goes_to_spark(into.path) else workspace.local
-        inform(f"Wrote {counted(writer.write(query.run(), into.path, task), 'row')} to {into.path}.")
+        inform(f"Wrote {counted(writer.write(query.run(), into, task), 'row')} to {into.path}.")
     else:
         entry = query.backend.put_table(into.text, query.run(), task)
         if provenance.record(entry, executor.origin(write.input)) and query.backend is workspace.local:

@@ -144,11 +144,14 @@ def _check_columns(command: Command, graphs: Mapping[str, GraphStatistics], work
 
 
 def _check_destination(file: File) -> None:
+    from kq.engine.io.writers.folders import check_folder
     from kq.engine.io.writers.tables import check_table_path
 
     try:
         if logical.is_url(file.path):
             access.require(file.path)
+        elif file.format:
+            check_folder(file.path)
         else:
             check_table_path(file.path)
     except Error as error:

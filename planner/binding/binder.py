@@ -8,8 +8,9 @@ from kq.grammar import tree
 from kq.grammar.names import Name
 from kq.grammar.source import Span
 from kq.grammar.tree import Atom
-from kq.planner.binding.context import Binder, is_name
+from kq.planner.binding.context import Binder
 from kq.planner.binding.context import name_problem as name_problem
+from kq.planner.binding.destinations import bind_destination
 from kq.planner.binding.options import Given, match_options, read_value, settle_options
 from kq.planner.binding.parameters import Parameters
 from kq.planner.binding.repeats import bind_repeated
@@ -105,16 +106,7 @@ def _bind_query(query: tree.Query, binder: Binder) -> logical.Query | logical.Wr
     rows, into = binder.query(query), query.into
     if into is None:
         return rows
-    if isinstance(into, tree.IntoTable):
-        parts = tuple(part.text for part in into.name.parts)
-        return logical.Write(query.span, rows, logical.CatalogTable(parts, into.name.span, into.replace))
-    if isinstance(into, tree.IntoReplacing):
-        if is_name(into.path):
-            raise into.span.error(
-                "REPLACE is for a file", "A table needs none, and a file's name goes in quotes."
-            )
-        return logical.Write(query.span, rows, replace(binder.file(into.path), replace=True))
-    return logical.Write(query.span, rows, binder.name(into) if is_name(into) else binder.file(into))
+    return logical.Write(query.span, rows, bind_destination(into, binder))
 
 
 def _options(spec: StatementSpec, span: Span, items: Sequence[tree.Item], binder: Binder) -> Options:

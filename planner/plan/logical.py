@@ -62,6 +62,8 @@ class File:
     path: str
     span: Span
     replace: bool = False  # Whether it may be written although the session has read it.
+    format: str = ""  # With one, it is written as a folder of parts.
+    partition_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,11 @@ class CatalogTable:
 
     parts: tuple[str, ...]
     span: Span
-    replace: bool = False  # Whether writing may replace an existing table.
+    # What writing may do to the rows of an existing table.
+    replace: bool = False
+    append: bool = False
+    format: str = ""  # These two shape a new table, and must be true of an existing one.
+    partition_by: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:

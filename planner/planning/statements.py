@@ -22,6 +22,7 @@ from kq.planner.planning.analyses import plan_analyses
 from kq.planner.planning.graphs import has_known_ids, plan_derivation
 from kq.planner.planning.pivots import with_values
 from kq.planner.planning.scope import Scope
+from kq.planner.planning.writing import plan_write
 
 Bound = TypeVar("Bound")
 
@@ -59,7 +60,7 @@ class Planner:
             case logical.Analyses() | logical.Select() | logical.Match():
                 return self._query(command)
             case logical.Write():
-                return operators.Write(command.span, self._query(command.input), command.into)
+                return plan_write(command, self._query(command.input))
             case logical.CreateGraph():
                 return plan_derivation(command.name, self._with_names(command.graph), self._scope)
         command = self._with_names(command)

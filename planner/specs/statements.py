@@ -140,7 +140,7 @@ STATEMENTS = (
     CYPHER,
     StatementSpec(
         "SELECT",
-        "SELECT … [INTO t|'file'|TABLE db.name [REPLACE]]",
+        "SELECT … [INTO t|'file'|'folder' FORMAT f [PARTITION BY (c, …)]|TABLE db.name [REPLACE|APPEND]]",
         "DuckDB's SQL over tables, g.vertices, g.edges and analyses in brackets. The table _ holds the last result.",
         "SELECT * FROM g.edges WHERE weight > 20",
     ),

@@ -16,6 +16,7 @@ from deltalake import write_deltalake
 from moto.server import ThreadedMotoServer
 
 import kq
+from kq.engine.io.files.stores import RemoteStore
 from tests.processes import KQ
 
 PATH = [(1, 2), (2, 3)]
@@ -204,3 +205,30 @@ def test_the_command_line_reads_a_store_without_starting_spark(bucket):
     )
     assert (done.returncode, "pyspark" in done.stderr) == (0, False), done.stderr[-1000:]
     assert bucket.get("top.csv").splitlines()[1].startswith(b"2,2")
+
+
+def test_a_folder_of_parts_is_replaced_whole(session, bucket, monkeypatch):
+    def write(value):
+        session.query(
+            f"SELECT 1 AS x, {value} AS k INTO '{bucket.url}/out' FORMAT csv PARTITION BY (k) REPLACE"
+        )
+
+    def stored():
+        return list(session.query(f"LOAD TABLE t FROM '{bucket.url}/out'; FROM t"))
+
+    write(1)
+    write(2)
+    assert stored() == [(1, 2)]
+    upload = RemoteStore.upload
+
+    def fail_on_a_part(store, file, url):
+        upload(store, file, "s3://absent/x" if "part-" in url else url)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RemoteStore, "upload", fail_on_a_part)
+        with pytest.raises(kq.Error, match="Cannot write"):
+            write(3)
+    assert stored() == [(1, 2)]
+    bucket.put("out/notes.txt", b"mine")
+    with pytest.raises(kq.Error, match=r"other files, such as notes\.txt"):
+        write(4)

@@ -124,9 +124,9 @@ def test_catalog_tables_and_views_are_read_and_written(any_spark, sales):
             session.query("SELECT 9 AS id INTO TABLE sales.result")
         assert stored() == [(0,), (1,), (2,), (3,)]
         session.query(
-            "LOAD TABLE t FROM sales.result; SELECT max(id) AS last, 'x' AS note FROM t INTO TABLE sales.result REPLACE"
+            "LOAD TABLE t FROM sales.result; SELECT max(id) AS id FROM t INTO TABLE sales.result REPLACE"
         )
-        assert stored() == [(3, "x")]
+        assert stored() == [(3,)]
         with pytest.raises(kq.Error, match=r"has no table sales\.absent"):
             session.query("LOAD GRAPH g FROM sales.absent")
         with pytest.raises(kq.Error, match="absent"):

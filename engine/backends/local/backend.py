@@ -168,10 +168,14 @@ class LocalBackend(DriverBackend):
         begin = partial(self._begin, plan, subject, task)
         forecast(begin, task, cores or task.machine.threads).record(task, plan.memory)
 
-    def write(self, rows: Rows, path: str, task: Task) -> int:
+    def write(self, rows: Rows, file: logical.File, task: Task) -> int:
+        from kq.engine.io.writers.folders import write_folder
         from kq.engine.io.writers.tables import write_table
 
-        return write_table(rows.reader(task), path, spreadsheet_safe=task.settings.spreadsheet_safe)
+        is_safe = task.settings.spreadsheet_safe
+        if file.format:
+            return write_folder(rows.reader(task), file, spreadsheet_safe=is_safe)
+        return write_table(rows.reader(task), file.path, spreadsheet_safe=is_safe)
 
     def _begin(self, plan: Plan, subject: Entry, task: Task, runner: Runner) -> "LocalRun[Options]":
         from kq.engine.backends.local.stored_run import StoredRun

@@ -14,7 +14,7 @@ from kq.engine.backends.base import Backend, Loaded
 from kq.engine.backends.spark import open_cluster
 from kq.engine.backends.spark.cluster import settings
 from kq.engine.backends.spark.cluster.failures import SPARK_GONE
-from kq.engine.backends.spark.cluster.interface import Persisted
+from kq.engine.backends.spark.cluster.interface import Cluster, Persisted
 from kq.engine.backends.spark.cluster.job_group import JobGroup
 from kq.engine.backends.spark.graph import subgraphs
 from kq.engine.backends.spark.graph.strategies import Strategies
@@ -75,6 +75,22 @@ class SparkBackend(Backend):
         for entry in self._entries():
             self.release(entry)
         self.cluster.close()
+
+    def reconnect(self, task: Task) -> list[Entry] | None:
+        """If the server has ended the session, begin another, and return the entries that were lost with it."""
+        if (renewed := self.cluster.renewed(task.settings)) is None:
+            return None
+        held, lost = {entry: self.selector.parts[entry] for entry in self._entries()}, []
+        self._connect(renewed)
+        for entry in held:
+            entry.held.remove(self.name)
+        for entry, parts in held.items():
+            copies = {name: ArrowRows(part.copy) for name, part in parts.items() if part.copy is not None}
+            if not entry.held and len(copies) == len(parts):
+                self.adopt(entry, copies, task)
+            elif not entry.held:
+                lost.append(entry)
+        return lost
 
     def cluster_resources(self, task: Task) -> ClusterResources:
         with self._query(task):
@@ -207,16 +223,16 @@ class SparkBackend(Backend):
     def forecast(self, plan: Plan, subject: Entry, task: Task) -> None:
         self._strategies.forecast(plan, subject, task)
 
-    def write(self, rows: Rows, path: str, task: Task) -> int:
+    def write(self, rows: Rows, file: logical.File, task: Task) -> int:
         from kq.engine.backends.spark.tables.writing import write_folder
 
-        if not logical.is_url(path):
-            return self._workspace.local.write(rows, path, task)
-        access.require(path)
+        if not logical.is_url(file.path):
+            return self._workspace.local.write(rows, file, task)
+        access.require(file.path)
         with self.steps(task, _MANY_ROWS) as steps:
             table = self._materialize(steps, rows, task)
-            write_here = partial(self._workspace.local.write, self._rows(table.frame, table.count), task=task)
-            write_folder(steps, table, path, write_here, spreadsheet_safe=task.settings.spreadsheet_safe)
+            read_here = partial(self._rows(table.frame, table.count).reader, task)
+            write_folder(steps, table, file, read_here, spreadsheet_safe=task.settings.spreadsheet_safe)
             return table.count
 
     def catalog_rows(self, table: logical.CatalogTable, task: Task) -> Rows:
@@ -225,17 +241,16 @@ class SparkBackend(Backend):
             rows = self._take(steps, catalogs.read_table(self.cluster, table))
             return self._rows(steps.lazy_result(rows.frame), rows.count)
 
-    def check_catalog_target(self, target: logical.CatalogTable, task: Task) -> None:
+    def check_catalog_target(self, target: logical.CatalogTable, columns: Sequence[str], task: Task) -> None:
         """Raise if `write_catalog_table` would refuse, before any rows are computed."""
         with self._query(task):
-            catalogs.check_target(self.cluster, target)
+            catalogs.check_target(self.cluster, target, distinct_names(columns))
 
     def write_catalog_table(self, rows: Rows, target: logical.CatalogTable, task: Task) -> int:
         """Write any rows to Spark's catalog, and return their number."""
         with self.steps(task, _MANY_ROWS) as steps:
-            catalogs.check_target(self.cluster, target)
             table = self._materialize(steps, rows, task)
-            catalogs.write_table(self.cluster, table.frame, target)
+            catalogs.write_table(steps, table, target)
             return table.count
 
     def to_frame(self, rows: Rows, task: Task) -> DataFrame:
@@ -247,9 +262,9 @@ class SparkBackend(Backend):
             self._lent.update(self.cluster.storage.read_by(frame, persisted))
             return self.cluster.give(frame.toDF(*distinct_names(frame.columns)))
 
-    def _connect(self) -> None:
+    def _connect(self, cluster: Cluster | None = None) -> None:
         workspace = self._workspace
-        self.cluster = open_cluster(workspace.settings, workspace.user_spark)
+        self.cluster = cluster or open_cluster(workspace.settings, workspace.user_spark)
         self.selector = SparkSql(self.cluster, workspace.catalog)
         self._strategies = Strategies(self.cluster, workspace, self.selector)
         # What the DataFrames given to the user read. Spark frees it once they are gone.
@@ -267,6 +282,7 @@ class SparkBackend(Backend):
 
     @contextmanager
     def _query(self, task: Task) -> Iterator[JobGroup]:
+        task.uses_spark = True
         master = self._workspace.settings.master
         if master not in (None, self.cluster.master) and self._workspace.user_spark is None:
             if held := self._entries():

@@ -16,7 +16,8 @@ from kq.planner.plan.statistics import has_id_name
 Partition: TypeAlias = Mapping[str, pa.Array]
 Tabular = TypeVar("Tabular", pa.Table, pa.RecordBatch)
 
-_NULL = "__HIVE_DEFAULT_PARTITION__"
+NULL_NAME = "__HIVE_DEFAULT_PARTITION__"
+_ESCAPED = re.compile(r"""[\x00-\x1f\x7f"#%'*/:=?\\{[\]^<>|]""")
 _DATE = r"\d{4}-\d\d-\d\d"
 # The types that Spark infers, in the order that it tries them. Longer integers would lose digits as doubles.
 _TYPES = (
@@ -31,6 +32,14 @@ def is_partition(name: str) -> bool:
     return name.find("=") > 0
 
 
+def folder_name(column: str, value: str | None) -> str:
+    """With Spark's escapes, and those that Windows needs."""
+    column, value = (
+        _ESCAPED.sub(lambda mark: f"%{ord(mark[0]):02X}", each) for each in (column, value or NULL_NAME)
+    )
+    return f"{column}={value}"
+
+
 def partitions_of(folders: Sequence[Sequence[str]]) -> list[Partition]:
     """Each file's partition, given the names of the folders above it. All get the same columns and types."""
     spellings: dict[str, str] = {}
@@ -38,7 +47,7 @@ def partitions_of(folders: Sequence[Sequence[str]]) -> list[Partition]:
     for names in folders:
         pairs = (map(unquote, name.split("=", 1)) for name in names if is_partition(name))
         rows.append({spellings.setdefault(key.casefold(), key): value for key, value in pairs})
-    columns = {name: _typed(name, [row.get(name, _NULL) for row in rows]) for name in spellings.values()}
+    columns = {name: _typed(name, [row.get(name, NULL_NAME) for row in rows]) for name in spellings.values()}
     return [{name: column.slice(at, 1) for name, column in columns.items()} for at in range(len(rows))]
 
 
@@ -54,7 +63,7 @@ def with_partition(rows: Tabular, partition: Partition) -> Tabular:
 
 
 def _typed(name: str, values: list[str]) -> pa.Array:
-    known = set(values) - {_NULL, ""}
+    known = set(values) - {NULL_NAME, ""}
     texts = text_array([value if value in known else None for value in values]).combine_chunks()
     # Spark reads `id=007` as 7, but an id is kept as typed.
     if not known or (has_id_name(name) and None in map(integer_id, known)):

@@ -127,6 +127,10 @@ class RemoteStore:
                     system.delete_file(beside)
                 raise
 
+    def delete(self, url: str) -> None:
+        with _file_system(url, "write") as (system, path):
+            system.delete_file(path)
+
 
 def _send(system: Any, content: pa.NativeFile, path: str) -> None:
     with system.open_output_stream(path, compression=None) as stream:

@@ -48,6 +48,10 @@ class Files(ABC):
     def replace(self, url: str, write: Callable[[str], None]) -> None:
         """Put in place of whatever is at `url` the folder that `write` makes at the URL that it is given."""
 
+    def hides_others(self, folder: str) -> bool:
+        """Whether a folder holds something that `children` cannot show, and that no job's output would."""
+        return False
+
     def make_private(self, folder: str) -> None:  # noqa: B027 (a Connect client cannot set permissions)
         """Create a scratch folder that other users cannot read, where the executors can still write in it."""
 

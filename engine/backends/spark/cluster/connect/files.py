@@ -109,6 +109,10 @@ class ServerFiles(Files):
             ) from None
         self.delete(spare)
 
+    def hides_others(self, folder: str) -> bool:
+        # All hidden names but those of checksums, _SUCCESS, _kq-, _temporary, _committed_ and _started_.
+        return self._exists(f"{_literal(folder)}/{{.[^p_sD]*,_[^Sktcs]*,_sp*}}")
+
     def delete(self, url: str) -> None:
         """Connect cannot remove a folder, so it is left with one empty file."""
         self.forget()
