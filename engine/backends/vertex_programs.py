@@ -7,8 +7,8 @@ the messages by their target and LEFT JOINs them to the state, which on Spark is
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
 
 from kq.engine.backends.relational import Kept, Relational
 from kq.grammar.sql import quote_name, select_list
@@ -79,20 +79,8 @@ class SimpleGraph(ABC):
         return self.vertices.count
 
 
-class Product(NamedTuple):
-    """A matrix-vector product over a semiring: a value of the sender's, perhaps plus or times an edge's."""
-
-    combine: Literal["sum", "min", "max"]
-    sender: str
-    operator: Literal["", "+", "*"] = ""
-    edge: str = ""
-
-
 class Aggregate(NamedTuple):
-    """Any aggregate over the sender's columns and the edge's, as `sent.x`, and perhaps `receiver.x`.
-
-    Where messages follow several routes, `sent.route` numbers them from 0.
-    """
+    """Any aggregate over the sender's columns and the edge's. With `sends`, it may read the receiver's too."""
 
     sql: str
     reads_receiver: bool = False
@@ -108,7 +96,7 @@ class Histogram(NamedTuple):
     sender: str
 
 
-Message: TypeAlias = Product | Aggregate | Histogram
+Message: TypeAlias = Aggregate | Histogram
 
 
 @dataclass(frozen=True)
@@ -123,9 +111,6 @@ class VertexProgram:
     update: Mapping[str, str]
     active: str = ""  # Without it, the caller decides when to stop.
     senders: str = ACTIVE
-    totals: Mapping[str, str] = field(
-        default_factory=dict
-    )  # Aggregates over all the vertices, after a round.
     # With this, senders give only these values, so that a bare name in a message is the receiver's.
     sends: Mapping[str, str] | None = None
     # In place of `active`: a column that says whether the round changed any of some others.
@@ -138,20 +123,15 @@ class VertexProgram:
 
 
 class Execution:
-    """A program over a state, which it updates in place. Messages follow all of `routes` at once.
+    """A program over a state, which it updates in place. Messages follow all of `routes` at once."""
 
-    With a `relay`, each vertex sends on along it what it has combined, within the same superstep.
-    """
-
-    def __init__(
-        self, on: Relational, program: VertexProgram, state: Kept, *routes: Route, relay: Route | None = None
-    ) -> None:
+    def __init__(self, on: Relational, program: VertexProgram, state: Kept, *routes: Route) -> None:
         self.state = state
         self._on = on
         self._program = program
         rows = str(state)
         if program.messages:
-            listed, arrived = ", ".join(program.messages), self._arrived(routes, relay)
+            listed, arrived = ", ".join(program.messages), self._arrived(routes)
             arrived = f"SELECT target AS kq_target, {listed} FROM ({arrived}) AS combined"
             rows += f" LEFT JOIN ({arrived}) AS arrived ON id = kq_target"
         columns = {name: quote_name(name) for name in on.columns(state.name)} | dict(program.update)
@@ -166,11 +146,8 @@ class Execution:
             columns = {name: quote_name(name) for name in columns} | {flag: differs}
         self._sql = f"SELECT {select_list(columns)} FROM {rows}"
 
-    def step(self, **values: float) -> Sequence[Any]:
-        """One round, with these values of its parameters. Returns the program's totals."""
-        self._on.update(self.state, self._sql, counting=self._program.flag, **values)
-        totals = self._program.totals
-        return self._on.first(f"SELECT {select_list(totals)} FROM {self.state}", **values) if totals else ()
+    def step(self) -> None:
+        self._on.update(self.state, self._sql, counting=self._program.flag)
 
     def advance(self, most: int) -> int:
         """At least one round, and at most so many. Returns how many there were."""
@@ -186,7 +163,7 @@ class Execution:
             pass
         return self.state
 
-    def _arrived(self, routes: Sequence[Route], relay: Route | None) -> str:
+    def _arrived(self, routes: Sequence[Route]) -> str:
         program, state = self._program, self.state
         own = "*" if program.sends is None else select_list({"id": "id", **program.sends})
         senders = f"SELECT {own} FROM {state} WHERE {program.senders}"
@@ -198,39 +175,25 @@ class Execution:
                 name: each.sql for name, each in program.messages.items() if isinstance(each, Aggregate)
             }
             return f"SELECT kq_target AS target, {select_list(combined)} FROM {sent} GROUP BY kq_target"
-        arrived = received(program.messages, senders, routes, state)
-        if not relay:
-            return arrived
-        [(name, message)] = program.messages.items()
-        assert isinstance(message, Product)
-        middle = f"SELECT target AS id, {name} FROM ({arrived}) AS arrived"
-        return received({name: message._replace(sender=name)}, middle, [relay])
+        return received(program.messages, senders, routes)
 
 
 # `Execution`, or another way to run a program.
 Executing: TypeAlias = Callable[..., Execution]
 
 
-def received(
-    messages: Mapping[str, Message], senders: str, routes: Sequence[Route], receivers: Kept | None = None
-) -> str:
+def received(messages: Mapping[str, Message], senders: str, routes: Sequence[Route]) -> str:
     """A query of each `target` that hears from the query `senders`, with a column for each message."""
     values = {f"kq_{name}": each.sender for name, each in messages.items() if not isinstance(each, Aggregate)}
     senders = f"SELECT {', '.join(filter(None, ['*', select_list(values)]))} FROM ({senders}) AS senders"
-    arcs = (f"SELECT *, {at} AS route FROM {route.leaving(senders)}" for at, route in enumerate(routes))
+    arcs = (f"SELECT * FROM {route.leaving(senders)}" for route in routes)
     sent = f"({' UNION ALL '.join(arcs)}) AS sent"
-    if _reads_receiver(messages):
-        sent += f" JOIN {receivers} AS receiver ON sent.target = receiver.id"
     combined = {}
     for name, each in messages.items():
         if isinstance(each, Histogram):
             assert len(messages) == 1
             return _of_histogram(name, each, sent)
-        combined[name] = (
-            each.sql
-            if isinstance(each, Aggregate)
-            else f"{each.combine}(kq_{name} {each.operator} {each.edge and f'({each.edge})'})"
-        )
+        combined[name] = each.sql
     return f"SELECT target, {select_list(combined)} FROM {sent} GROUP BY target"
 
 

@@ -29,37 +29,11 @@ def shallow_case(seed, n, weighted=False, directed=True):
     return oracle.Case(n, edges, random.uniform(1, 2, len(edges)) if weighted else None, directed)
 
 
-@pytest.mark.parametrize(("weighted", "sources", "limit"), [(False, 200, np.inf), (True, 5, 4.5)])
-def test_a_batch_in_blocks_of_several_columns(weighted, sources, limit, spark_graph, monkeypatch):
-    from kq.engine.algorithms.paths.plans.multi_source_search import first_batch, search_from
-    from kq.engine.backends.spark.graph import lanes
-
-    monkeypatch.setattr(lanes, "MOST_NARROW_MESSAGES", 0)
-    monkeypatch.setattr(lanes, "WIDEST", 2)
-    case = shallow_case(0, 210, weighted)
-    graph = build(spark_graph, case, partitions=2)
-    batch = first_batch(graph, str(graph.vertices), "id", sources)
-    found = search_from(graph, graph.out, batch, limit)
-    assert found.lanes.width > 1 and found.lanes.blocks > 1
-
-    expected = oracle.pairs(case.distances(), range(sources), limit)
-    source = {row.lane: row.id for row in collect(graph, batch.rows)}
-    rows = collect(graph, found.pairs)
-    assert len(rows) == len(expected) == sum(row.sources for row in collect(graph, found.counts))
-    assert {(source[row.lane], row.id): row.distance for row in rows} == pytest.approx(expected)
-    farthest = {}
-    for (start, _), distance in expected.items():
-        farthest[start] = max(farthest.get(start, 0), distance)
-    assert {source[row.lane]: row.distance for row in collect(graph, found.farthest)} == pytest.approx(
-        farthest
-    )
-
-
 @pytest.mark.parametrize(("harmonic", "directed"), [(False, False), (True, True)])
 def test_top_rules_out_vertices_and_keeps_the_best(harmonic, directed, spark_graph, monkeypatch):
     from kq.engine.algorithms.centrality.plans import closeness
 
-    monkeypatch.setattr(closeness, "batch_size", lambda graph, sources: 2 if sources == graph.n else 64)
+    monkeypatch.setattr(closeness, "batch_size", lambda graph, *direction: 64 if direction else 2)
     case = shallow_case(1, 40, directed=directed)
     graph = build(spark_graph, case)
     expected = (oracle.harmonic if harmonic else oracle.closeness)(case.distances())

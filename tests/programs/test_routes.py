@@ -3,7 +3,7 @@
 import pytest
 
 import kq
-from kq.engine.algorithms.programs.local import columns, compiled
+from kq.engine.algorithms.programs.compiled import columns, machine
 from kq.planner.plan.programs import Program
 from tests.programs.simulation import CASES, Sample
 
@@ -23,7 +23,7 @@ def test_locally(session, monkeypatch, route, seed):
     if route == "DuckDB":
         monkeypatch.setattr(Program, "why_not_compiled", lambda *_: "a test says so")
     elif route == "pushing":
-        monkeypatch.setattr(compiled, "_PUSH_COST", 0)
+        monkeypatch.setattr(machine, "_PUSH_COST", 0)
     elif route != "compiled":
         monkeypatch.setattr(columns.Calculator, "_by_numpy", lambda *_: None)
     sample = Sample(seed)
@@ -61,7 +61,7 @@ def test_for_each_is_a_run_on_each_group(session, name):
     ("seed", "graphframes", "names"),
     [
         (0, False, ["pagerank", "distances", "integer sums", "a total of what arrived"]),
-        (1, False, ["the receiver", "labels"]),
+        (1, False, ["the receiver", "labels", "text beside a product", "weighted shares"]),
         (4, True, ["distances", "the receiver", "a total in a message", "labels"]),
     ],
 )
@@ -74,4 +74,4 @@ def test_on_spark(spark, seed, graphframes, names):
         for name in names:
             check(session, sample, CASES[name])
         method = explained(session, "ITERATE START x = 1 STEP x = max(sender.x) ROUNDS 0")["method"]
-    assert method.startswith("GraphFrames' Pregel" if graphframes else "co-partitioned join")
+    assert method.startswith("GraphFrames' Pregel" if graphframes else "compiled product on blocks")

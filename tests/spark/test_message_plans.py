@@ -4,13 +4,12 @@ import random
 from itertools import pairwise
 
 import networkx as nx
+import pyarrow as pa
 import pytest
 
-from kq.engine.algorithms.centrality.plans import brandes
 from kq.engine.algorithms.centrality.plans.betweenness import edge_scores, vertex_scores
 from kq.engine.algorithms.paths.plans.traversal import one_path
-from kq.engine.backends.searching import search
-from kq.engine.backends.spark.graph import components, lanes
+from kq.engine.backends.spark.graph import components, searching
 from kq.engine.backends.spark.graph import simple_graph as graph
 from kq.udfs.primitives.sampling import sample_vertices
 from tests.oracles import betweenness as oracle
@@ -42,15 +41,12 @@ def approx(scores):
     return pytest.approx({key: float(score) for key, score in scores.items()}, rel=1e-9, abs=1e-12)
 
 
-@pytest.fixture
-def with_hubs(monkeypatch):
-    monkeypatch.setattr(graph, "LEAST_HUB_DEGREE", 4)
-
-
 def test_search_gives_the_least_parent_by_bytes(spark_graph):
     edges = [("s", "😀"), ("s", "\uffee"), ("😀", "t"), ("\uffee", "t"), ("x", "s")]
-    state = search(spark_graph(edges, directed=True, partitions=2), "s", parents=True)
-    found = {row.id: (row.distance, row.parent) for row in state.frame.collect()}
+    rows = searching.search(
+        spark_graph(edges, directed=True, partitions=3), pa.table({"id": ["s"]}), parents=True
+    )
+    found = {row.id: (row.distance, row.parent) for row in rows.collect()}
     assert found == {
         "s": (0, None),
         "😀": (1, "s"),
@@ -60,24 +56,24 @@ def test_search_gives_the_least_parent_by_bytes(spark_graph):
     }
 
 
-def test_weighted_search_with_hubs_set_apart(spark_graph, with_hubs):
-    ids = range(14)
-    edges = random_edges(1, ids, 25, [0, 0.5, 1, 7]) + [(3, v, 4) for v in ids]
+def test_lists_of_arcs_with_hubs_set_apart(spark_graph, monkeypatch):
+    monkeypatch.setattr(graph, "LEAST_HUB_DEGREE", 4)
+    edges = random_edges(1, range(14), 25, [0, 0.5, 1, 7]) + [(3, v, 4) for v in range(14)]
     on_spark = spark_graph(edges, partitions=2)
-    assert "UNION" in on_spark.out.rows
-    expected = nx.single_source_dijkstra_path_length(as_networkx(ids, edges, False), 0)
-    assert by_key(search(on_spark, 0).frame.select("id", "distance")) == expected
+    sent = on_spark.out.send(f"SELECT id FROM {on_spark.vertices}")
+    assert "UNION" in sent
+    assert by_key(on_spark.steps.sql(f"SELECT * FROM {sent}")) == oracle.simple_arcs(edges, False)
 
 
 def test_path_waits_for_a_shorter_way_and_escapes_zero_cycles(spark_graph):
     a, b, c, d, e = AWKWARD_IDS[2:7]
     edges = [(a, e, 9), (a, b, 0), (b, c, 0), (c, a, 0), (c, d, 1), (d, e, 1)]
-    rows = one_path(spark_graph(edges, directed=True), a, e).collect()
+    rows = one_path(spark_graph(edges, directed=True, partitions=2), a, e).collect()
     assert sorted(map(tuple, rows)) == [(0, a, 0), (1, b, 0), (2, c, 0), (3, d, 1), (4, e, 2)]
 
 
 @pytest.mark.parametrize("strong", [False, True], ids=["weak", "strong"])
-@pytest.mark.parametrize("graphframes", [False, True], ids=["supersteps", "graphframes"])
+@pytest.mark.parametrize("graphframes", [False, True], ids=["blocks", "graphframes"])
 def test_components_are_labelled_by_the_least_id(spark_graph, strong, graphframes):
     ids = AWKWARD_IDS
     arcs = [(10, 9), (9, 10), (0, 9), (1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 4), (6, 4), (5, 7)]
@@ -86,15 +82,21 @@ def test_components_are_labelled_by_the_least_id(spark_graph, strong, graphframe
     expected = {v: min(group) for group in groups(as_networkx(ids, edges, True)) for v in group}
     on_spark = spark_graph(edges, directed=True, isolated=ids, graphframes=graphframes)
     assert by_key(components.label_components(on_spark, strong=strong)) == expected
-    assert on_spark.steps.method == ("GraphFrames" if graphframes else "DataFrame plans")
+    assert on_spark.steps.method == ("GraphFrames" if graphframes else "kernels on blocks")
 
 
-def test_a_long_graph_is_contracted_where_graphframes_leaves_off(spark_graph, monkeypatch):
+@pytest.mark.parametrize("graphframes", [False, True], ids=["blocks", "graphframes"])
+def test_a_long_graph_is_contracted_where_the_colours_leave_off(spark_graph, monkeypatch, graphframes):
+    monkeypatch.setattr(components, "BLOCK_ROUNDS", 2)
     monkeypatch.setattr(components, "WEAK_ROUNDS", 2)
     ids = [-(2**63), 2**63 - 1, *range(298)]
     random.Random(5).shuffle(ids)
     paths = ids[:250], ids[250:]
-    on_spark = spark_graph([edge for path in paths for edge in pairwise(path)], graphframes=True)
+    on_spark = spark_graph(
+        [edge for path in paths for edge in pairwise(path)],
+        graphframes=graphframes,
+        partitions=2 - graphframes,
+    )
     assert by_key(components.label_components(on_spark)) == {v: min(path) for path in paths for v in path}
     assert on_spark.steps.steps_taken < 40
 
@@ -110,8 +112,7 @@ def test_graphframes_is_broken_off_on_a_long_cycle_and_leaves_nothing_cached(
     assert not [rdd for rdd in cached if "GraphFrames" in rdd.rdd().getCreationSite()]
 
 
-@pytest.mark.parametrize("weights", [None, [0.1, 0.2, 0.3]], ids=["levels", "weights"])
-@pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
+@pytest.mark.parametrize(("weights", "directed"), [(None, False), ([0.1, 0.2, 0.3], True)])
 def test_edge_betweenness(spark_graph, weights, directed):
     edges = random_edges(2, AWKWARD_IDS, 24, weights)
     scores = edge_scores(spark_graph(edges, directed=directed, isolated=AWKWARD_IDS))
@@ -119,29 +120,13 @@ def test_edge_betweenness(spark_graph, weights, directed):
 
 
 @pytest.mark.parametrize("weights", [None, [0.1, 0.2, 0.3]], ids=["levels", "weights"])
-def test_sampled_betweenness_in_wide_batches(spark_graph, monkeypatch, with_hubs, weights):
-    monkeypatch.setattr(lanes, "WIDEST", 3)
-    monkeypatch.setattr(lanes, "MOST_NARROW_MESSAGES", 0)
-    monkeypatch.setattr(lanes, "MOST_BLOCK_MESSAGES", 0)
+def test_sampled_betweenness_in_one_batch_and_in_several(spark_graph, monkeypatch, weights):
+    monkeypatch.setattr(searching, "CELLS_A_BLOCK", 33 if weights else 1000)
     edges = random_edges(3, AWKWARD_IDS, 40, weights)
     on_spark = spark_graph(edges, directed=True, isolated=AWKWARD_IDS, partitions=1 if weights else 2)
     sources = [AWKWARD_IDS[v] for v in sample_vertices(len(AWKWARD_IDS), 5, seed=7)]
     expected = oracle.betweenness(AWKWARD_IDS, edges, directed=True, sources=sources, normalized=True)
     assert by_key(vertex_scores(on_spark, sample=5, seed=7, normalized=True)) == approx(expected)
-
-
-@pytest.mark.parametrize("weights", [None, [1, 2]], ids=["levels", "weights"])
-def test_too_many_paths_are_counted_as_logarithms(spark_graph, monkeypatch, weights):
-    monkeypatch.setattr(brandes, "MOST_PATHS", 1.5)
-    countings = []
-    run = brandes.Search.run
-    monkeypatch.setattr(
-        brandes.Search, "run", lambda self, b: countings.append(self.counting) or run(self, b)
-    )
-    edges = random_edges(4, range(7), 16, weights)
-    scores = vertex_scores(spark_graph(edges, isolated=range(7)))
-    assert countings == [brandes.PLAIN, brandes.LOGARITHMS]
-    assert by_key(scores) == approx(oracle.betweenness(range(7), edges, directed=False))
 
 
 def test_an_empty_graph(spark_graph):

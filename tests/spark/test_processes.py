@@ -44,7 +44,8 @@ def finished(folder):
 
 
 class TestOnRealExecutors:
-    PATH = nx.path_graph([f"v{number}" for number in range(13)])
+    IDS = tuple(f"{'vw'[number % 2]}{number}" for number in range(25))
+    PATH = nx.path_graph(IDS)
 
     def test_string_ids_from_an_uncached_repartitioned_frame(self, finished):
         found = found_by(finished)
@@ -56,7 +57,7 @@ class TestOnRealExecutors:
 
     def test_killing_an_executor_leaves_the_answer_unchanged(self, finished):
         assert len(found_by(finished)["killed"]) == 1
-        expected = [[f"v{level}", level, f"v{level - 1}" if level else None] for level in range(13)]
+        expected = [[id, level, self.IDS[level - 1] if level else None] for level, id in enumerate(self.IDS)]
         assert found_by(finished)["search"] == expected
 
     def test_spark_is_silent_and_listens_only_on_loopback(self, finished):

@@ -4,13 +4,16 @@ import logging
 import re
 import threading
 import time
+from itertools import pairwise
 
+import pyarrow as pa
 import pytest
 
+import kq
 from kq import Error
-from kq.engine.backends.searching import search
 from kq.engine.backends.spark.cluster.job_group import JobGroup
 from kq.engine.backends.spark.graph import sources
+from kq.engine.backends.spark.graph.searching import search
 from kq.engine.backends.spark.graph.sources import Saving, accumulate
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.udfs.runtime.jobs import Cancelled
@@ -20,18 +23,19 @@ pytestmark = pytest.mark.spark
 
 
 def record_plans(graph, monkeypatch):
-    """The executed plan of each superstep from here on, and how many RDDs its rows depend on."""
+    """The executed plan of each job of rounds from here on, and how many RDDs its rows depend on."""
     plans, lineages = [], []
-    advance = graph.steps.advance
+    keep = graph.steps.keep_and_collect
 
-    def recording(state, frame, **options):
-        following = advance(state, frame, **options)
+    def recording(frame, *others):
+        table, found = keep(frame, *others)
         with graph.steps.query.settings({"spark.sql.maxPlanStringLength": 100_000}):
             plans.append(frame._jdf.queryExecution().executedPlan().toString())
-        lineages.append(following.persisted.rdd.toDebugString().count("RDD["))
-        return following
+        lineages.append(table.persisted.rdd.toDebugString().count("RDD["))
+        return table, found
 
-    monkeypatch.setattr(graph.steps, "advance", recording)
+    graph.blocks()
+    monkeypatch.setattr(graph.steps, "keep_and_collect", recording)
     return plans, lineages
 
 
@@ -46,23 +50,37 @@ def leftovers(cluster):
     )
 
 
-def test_a_bfs_superstep_has_one_exchange_and_never_moves_the_edges(spark_graph, monkeypatch):
-    graph = spark_graph([(0, 1), (0, 2), (1, 3), (2, 3)], partitions=3)
-    plans, _ = record_plans(graph, monkeypatch)
-    search(graph, 0, parents=True)
-    assert len(plans) == 3
-    for plan in plans:
-        assert re.findall(r"(\w*Exchange) (\w+)", plan) == [("Exchange", "hashpartitioning")]
-        # What crosses is already one message for each target.
-        assert "partial_min" in plan[plan.index("Exchange") :].splitlines()[1]
-
-
-def test_a_path_of_200_levels_does_not_grow_the_plan(spark_graph, monkeypatch):
-    graph = spark_graph([(v, v + 1) for v in range(200)], directed=True)
+def test_a_round_has_one_exchange_and_neither_moves_the_blocks_nor_grows_the_plan(spark_graph, monkeypatch):
+    zigzag = [v // 2 + 100 * (v % 2) for v in range(7)]
+    graph = spark_graph(list(pairwise(zigzag)), directed=True, partitions=5)
     plans, lineages = record_plans(graph, monkeypatch)
-    state = search(graph, 0)
-    assert dict(state.frame.select("id", "distance").collect()) == {v: v for v in range(201)}
-    assert len({plan.count("\n") for plan in plans[1:]}) == len(set(lineages)) == 1
+    assert dict(search(graph, pa.table({"id": [0]})).collect()) == {v: at for at, v in enumerate(zigzag)}
+    assert len(plans) >= 3
+    for plan in plans[1:]:
+        assert len(re.findall("Exchange", plan)) == len(re.findall("MapInArrow", plan)) == 2
+        assert re.findall(r"Sort \[.*\n.*stored", plan) == []
+    assert len(set(lineages[1:])) == 1
+
+
+def test_the_blocks_are_dealt_evenly_among_as_many_tasks_as_there_are_cores(spark_graph):
+    stored = spark_graph([(v, v + 1) for v in range(300)], partitions=6).blocks().stored
+    rows = stored.persisted.frame.where("part >= 0").selectExpr("part", "spark_partition_id()").collect()
+    assert [dict(rows)[part] for part in stored.parts] == [0, 1] * 3
+
+
+def test_blocks_serve_later_statements_and_go_with_their_graph(spark, cluster):
+    with kq.connect(spark=spark, backend="spark", strategy="messages") as session:
+        session.register("g", [(1, 2), (2, 3)])
+        assert list(session.query("COMPONENTS")) == [(1, 1), (2, 1), (3, 1)]
+        [edges] = [parts["edges"] for parts in session._workspace.spark.selector.parts.values()]
+        [stored] = edges.blocks[False].values()
+        assert list(session.query("BFS FROM 3")) == [(3, 0, None), (2, 1, 3), (1, 2, 2)]
+        assert list(edges.blocks[False].values()) == [stored]
+        assert stored.persisted.rdd.id() in leftovers(cluster)[0]
+        assert list(session.query("INSERT INTO g FROM (SELECT 0 AS source, 3 AS target); COMPONENTS"))[
+            -1
+        ] == (3, 0)
+        assert stored.persisted.rdd.id() not in leftovers(cluster)[0]
 
 
 @pytest.mark.parametrize("ending", ["success", "round limit", "failure", "cancel"])

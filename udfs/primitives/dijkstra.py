@@ -31,10 +31,14 @@ def new_dijkstra(n: int) -> Dijkstra:
 def require_finite_lengths(graph: Graph) -> None:
     """A length that overflowed would look like an unreachable vertex."""
     if graph.total_weight == np.inf:
-        raise Error(
-            "The weights are too large to add up: a path's length could overflow",
-            hint="Scale them down, as in WEIGHTED BY weight / 1e100.",
-        )
+        raise lengths_overflow()
+
+
+def lengths_overflow() -> Error:
+    return Error(
+        "The weights are too large to add up: a path's length could overflow",
+        hint="Scale them down, as in WEIGHTED BY weight / 1e100.",
+    )
 
 
 @lean_kernel

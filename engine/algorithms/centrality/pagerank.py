@@ -50,10 +50,8 @@ def pagerank_on_spark(run: SparkRun[specs.PageRankOptions]) -> DataFrame:
 
     options = _announced(run)
     restarts = run.vertices(specs.PageRankOptions.restarts) if options.restarts else None
-    return run.steps.frame(
-        pagerank(
-            run.graph, options.damping, options.iterations, restarts=restarts, tolerance=options.tolerance
-        )
+    return pagerank(
+        run.graph, options.damping, options.iterations, restarts=restarts, tolerance=options.tolerance
     )
 
 

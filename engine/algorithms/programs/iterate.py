@@ -24,7 +24,8 @@ from kq.udfs.runtime.jobs import Columns
 
 @local(ITERATE)
 def iterate(run: LocalRun[IterateOptions]) -> Columns:
-    from kq.engine.algorithms.programs.local.compiled import CompiledMachine, Unfit
+    from kq.engine.algorithms.programs.compiled.machine import CompiledMachine
+    from kq.engine.algorithms.programs.compiled.messages import Unfit
 
     program, graph = program_of(run.options), run.multigraph()
     direction = run.options.direction if run.graph_statistics.directed else Direction.BOTH

@@ -1,20 +1,22 @@
-"""Vertex and edge betweenness under `messages`: brandes.py, summed over batches of sources."""
+"""Vertex and edge betweenness under `messages`: Brandes on blocks, summed over batches of sources."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.centrality.betweenness import count_sources
-from kq.engine.algorithms.centrality.plans.brandes import LOGARITHMS, Search, TooManyPaths
 from kq.engine.algorithms.registry import messages
-from kq.engine.backends.spark.graph.lanes import Lanes
 from kq.engine.backends.spark.graph.run import SparkRun
+from kq.engine.backends.spark.graph.searching import most_lanes, searchable
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph
 from kq.engine.backends.spark.graph.sources import Batch, Saving, accumulate, choose_sources
 from kq.engine.backends.spark.graph.supersteps import Table
 from kq.planner.specs import centrality as specs
-from kq.planner.specs.algorithm import WeightOptions
+from kq.planner.specs.algorithm import Direction, WeightOptions
+from kq.udfs.blocks.brandes import Brandes
+from kq.udfs.primitives.sampling import sample_ranks
+
+_LABEL = "Betweenness"
 
 
 @messages(specs.BETWEENNESS)
@@ -50,77 +52,56 @@ def vertex_scores(
     saving: Saving | None = None,
 ) -> DataFrame:
     """`sources` and `targets` list the `id`s at the two ends of the paths that count. None means all."""
-
-    def add(total: Table, search: Search, state: Table) -> str:
-        dependency = f"coalesce(IF(d# > 0, {search.counting.product.format('s#', 'c#')}, NULL), 0D)"
-        return f"""
-            SELECT t.id, t.score + d.score AS score FROM {total} t LEFT JOIN (
-                SELECT id, sum({search.lanes.each(dependency, " + ")}) AS score FROM {state} GROUP BY id
-            ) d ON t.id = d.id"""
-
-    n = graph.n
-    among = graph.ranks if sources is None else graph.ranked(f"SELECT id FROM {sources}")
-    origins = choose_sources(graph, sample, seed, among)
+    steps, n = graph.steps, graph.n
+    candidates = n if sources is None else sources.count
+    count = min(candidates, sample or candidates)
     # Undirected pairs are found from both ends, which also doubles the pairs that NORMALIZED divides by.
     divisor = max(1, (n - 1) * (n - 2)) if normalized else 1 if graph.directed else 2
-    scale = among.count / max(1, origins.count) / divisor
-    backward = targets is not None and targets.count < origins.count
+    scaled = f"score * {candidates / max(1, count) / divisor!r}D AS betweenness"
+    backward = targets is not None and targets.count < count
+    blocks = searchable(graph, Direction.IN if backward else Direction.OUT)
+
+    def scores(lanes: int, given: DataFrame | pa.Table) -> DataFrame:
+        found = blocks.run(Brandes(lanes, has_targets=targets is not None), _LABEL, given)
+        return found.rows(Brandes.vertex_scores, id=graph.id_arrow, score=pa.float64())
+
+    def add(total: Table, batch: Batch) -> DataFrame:
+        ends = "" if targets is None else f" UNION ALL SELECT id, -1L FROM {targets}"
+        found = scores(batch.size, steps.sql(f"SELECT id, lane FROM {batch.rows}{ends}")).toDF("id", "more")
+        return total.frame.join(found, "id").selectExpr("id", "score + more AS score")
+
+    if sources is None and targets is None and count <= most_lanes(blocks):
+        # One batch needs no table of ranks, and no total.
+        ranks = sample_ranks(n, count, seed) if count < n else np.arange(n)
+        found = scores(count, pa.table({"rank": ranks.astype(np.int64), "lane": np.arange(count)}))
+        return found.selectExpr("id", scaled)
+    among = graph.ranks if sources is None else graph.ranked(f"SELECT id FROM {sources}")
+    origins = choose_sources(graph, sample, seed, among)
     if backward:  # The same paths, from fewer searches.
         origins, targets = graph.ranked(f"SELECT id FROM {targets}"), origins
     if saving and targets is not None:
-        digest = graph.steps.row(f"SELECT sum(CAST(xxhash64(id) AS DECIMAL(38))) FROM {targets}")[0]
+        digest = steps.row(f"SELECT sum(CAST(xxhash64(id) AS DECIMAL(38))) FROM {targets}")[0]
         saving = saving._replace(question=f"{saving.question} {backward} {digest}")
-    search = Search(graph, Lanes.choose(graph, origins.count), targets=targets, is_reversed=backward)
-    total = _sum_searches(search, origins, f"SELECT id, 0D AS score FROM {graph.vertices}", add, "id", saving)
-    return graph.steps.sql(f"SELECT id, score * {scale!r}D AS betweenness FROM {total}")
+    start, size = graph.ids.selectExpr("id", "0D AS score"), most_lanes(blocks)
+    total = accumulate(
+        graph, origins, batch_size=size, label=_LABEL, start=start, add=add, by="id", saving=saving
+    )
+    return total.frame.selectExpr("id", scaled)
 
 
 def edge_scores(graph: SparkGraph, saving: Saving | None = None) -> DataFrame:
+    steps, blocks = graph.steps, searchable(graph)
     # Each undirected pair is met from both ends, and just one of its two searches crosses an edge upwards.
-    listed = "true" if graph.directed else "{} < target"
+    listed = "true" if graph.directed else "source < target"
 
-    def add(total: Table, search: Search, state: Table) -> str:
-        lanes = search.lanes
-        share = search.counting.product.format("u.s#", search.coefficient("v"))
-        shares = lanes.each(f"IF({search.precedes('u', 'v')}, {share}, 0D)", " + ")
-        return f"""
-            SELECT t.source, t.target, t.score + e.score AS score FROM {total} t LEFT JOIN (
-                SELECT u.id AS source, u.target, sum({shares}) AS score
-                FROM {graph.out.send(f"SELECT * FROM {state}")} u
-                JOIN {state} v ON {lanes.matching("u.target", "v.id")}
-                WHERE {listed.format("u.id")} GROUP BY u.id, u.target
-            ) e ON t.source = e.source AND t.target = e.target"""
+    def add(total: Table, batch: Batch) -> DataFrame:
+        found = blocks.run(
+            Brandes(batch.size, of_edges=True), _LABEL, steps.sql(f"SELECT * FROM {batch.rows}")
+        )
+        arcs = found.rows(Brandes.arc_scores, source=pa.int64(), target=pa.int64(), score=pa.float64())
+        sums = total.frame.union(arcs.where(listed)).groupBy("source", "target").sum("score")
+        return sums.toDF("source", "target", "score")
 
-    edges = f"SELECT source, target, 0D AS score FROM {graph.out.rows} WHERE {listed.format('source')}"
-    search = Search(graph, Lanes.choose(graph, graph.n))
-    total = _sum_searches(search, graph.ranks, edges, add, "target", saving)
-    return graph.steps.sql(f"SELECT source, target, score AS betweenness FROM {total}")
-
-
-def _sum_searches(
-    search: Search,
-    sources: Table,
-    start: str,
-    add: Callable[[Table, Search, Table], str],
-    by: str,
-    saving: Saving | None,
-) -> Table:
-    def add_batch(total: Table, batch: Batch) -> str:
-        nonlocal search
-        try:
-            state = search.run(batch)
-        except TooManyPaths:
-            search = replace(search, counting=LOGARITHMS)
-            state = search.run(batch)
-        return add(total, search, state)
-
-    return accumulate(
-        search.graph,
-        sources,
-        batch_size=search.lanes.size,
-        label="Betweenness",
-        start=start,
-        add=add_batch,
-        by=by,
-        saving=saving,
-    )
+    start, size = "SELECT id AS source, id AS target, 0D AS score FROM range(0)", most_lanes(blocks)
+    total = accumulate(graph, graph.ranks, batch_size=size, label=_LABEL, start=start, add=add, saving=saving)
+    return graph.with_ids(total.frame, "source", "target").toDF("source", "target", "betweenness")

@@ -9,7 +9,7 @@ from kq.engine.backends.spark.graph.simple_graph import SparkGraph
 from kq.engine.backends.spark.graph.sources import Batch, Saving, accumulate
 from kq.engine.backends.spark.graph.supersteps import Table
 from kq.planner.specs import centrality as specs
-from kq.planner.specs.algorithm import SearchOptions
+from kq.planner.specs.algorithm import Direction, SearchOptions
 from kq.udfs.centrality.top_closeness import SCORE_TIE
 
 _LONGEST_WALK = 8
@@ -45,9 +45,9 @@ def distance_scores(graph: SparkGraph, sources: Table, saving: Saving | None = N
     def add(total: Table, batch: Batch) -> str:
         if sources.count == graph.n:
             # Searching backward from everyone brings each vertex its own distances, with no exchange.
-            found = f"SELECT id, {sums} FROM {search_from(graph, graph.into, batch).counts} GROUP BY id"
+            found = f"SELECT id, {sums} FROM {search_from(graph, Direction.IN, batch).counts()} GROUP BY id"
         else:
-            pairs = f"(SELECT *, 1L AS sources FROM {search_from(graph, graph.out, batch).pairs})"
+            pairs = f"(SELECT *, 1L AS sources FROM {search_from(graph, Direction.OUT, batch).pairs()})"
             by_lane = f"(SELECT lane, {sums} FROM {pairs} GROUP BY lane)"
             found = f"SELECT * FROM {by_lane} JOIN {batch.rows} USING (lane)"
         return f"""
@@ -60,7 +60,7 @@ def distance_scores(graph: SparkGraph, sources: Table, saving: Saving | None = N
     total = accumulate(
         graph,
         sources,
-        batch_size=batch_size(graph, sources.count),
+        batch_size=batch_size(graph, Direction.IN if sources.count == graph.n else Direction.OUT),
         label=LABEL,
         start=f"SELECT id, 0L AS reached, 0D AS farness, 0D AS harmonic, {zero} AS eccentricity FROM {sources}",
         add=add,
@@ -73,7 +73,7 @@ def distance_scores(graph: SparkGraph, sources: Table, saving: Saving | None = N
 def score_top(graph: SparkGraph, count: int, harmonic: bool, saving: Saving | None = None) -> str:
     """The best `count` scores and their ties, among others. The likeliest go first, and rule out the rest."""
     steps = graph.steps
-    first_size = max(count, batch_size(graph, graph.n))
+    first_size = max(count, batch_size(graph))
     if 2 * first_size >= graph.n:
         return score(graph, graph.ranks, harmonic, saving)
     bounds = _bound_by_walks(graph, harmonic)

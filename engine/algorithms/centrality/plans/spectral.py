@@ -1,69 +1,109 @@
-"""Eigenvector centrality, Katz and HITS as supersteps, by the same rounds as the local kernels.
+"""Eigenvector centrality, Katz and HITS on blocks, by the same rounds as the local kernels.
 
-A long, thin graph needs thousands of rounds, each of which is a Spark job. So after a trial, a graph that fits
+A long, thin graph needs thousands of rounds, each of which is an exchange. So after a trial, a graph that fits
 one task moves to the kernel.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from kq.engine.algorithms.centrality.plans.power_iteration import SuperstepIteration
 from kq.engine.algorithms.registry import messages
-from kq.engine.backends.colouring import strong_components
-from kq.engine.backends.spark.graph.components import label_components
+from kq.engine.backends.spark.graph.components import label_components, strong_components
 from kq.engine.backends.spark.graph.one_task import fits_one_task, on_one_task
 from kq.engine.backends.spark.graph.run import SparkRun
-from kq.engine.backends.spark.graph.simple_graph import Arcs, SparkGraph, VertexId
-from kq.engine.backends.spark.graph.strengths import scaled_weight
-from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
+from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
+from kq.engine.backends.spark.graph.supersteps import Table
 from kq.engine.backends.spark.tables.literals import double
-from kq.engine.backends.vertex_programs import Product, received
 from kq.planner.specs import centrality as specs
 from kq.planner.specs.algorithm import Algorithm
 from kq.planner.specs.loops import LoopOptions
+from kq.udfs.blocks import power_iteration as on_blocks
+from kq.udfs.blocks.power_iteration import PowerIteration, Replay
 from kq.udfs.centrality import spectral
 from kq.udfs.centrality import spectral_schedule as schedule
-from kq.udfs.centrality.power_iteration import Step, Sums
+from kq.udfs.centrality.power_iteration import Iteration
 from kq.udfs.primitives.graph import Graph
+from kq.udfs.primitives.strengths import weight_unit
 from kq.udfs.runtime.jobs import Columns, Runner
 
+Answer = TypeVar("Answer")
+
 TRIAL_SUPERSTEPS = 120
-_MOST_COMPARING_ROUNDS = 200
+_MOST_COMPARING_ROUNDS = 256
 
 
 class _TrialOver(Exception):
     pass
 
 
-class _Trial(SuperstepIteration):
-    """Raises `_TrialOver` in place of the round at which the graph should move to the kernel."""
+class _Matrix:
+    """A graph's weights, divided by a unit so that no sum or product overflows."""
 
-    _steps: Supersteps
+    def __init__(self, graph: SparkGraph, unit: float | None = None) -> None:
+        self.graph, self._blocks = graph, graph.blocks()
+        self.unit = unit or weight_unit(self._blocks.heaviest)
+        self.weight = f"(weight / {double(self.unit)})" if graph.weighted else "1D"  # In SQL over the arcs.
+        self.has_weight = self._blocks.heaviest > 0 if graph.weighted else self._blocks.arcs > 0
 
-    def step(self, step: Step) -> Sums:
-        steps = self._steps
-        if steps.steps_taken >= TRIAL_SUPERSTEPS and fits_one_task(steps, self.n, steps.rows):
+    @property
+    def fits_one_task(self) -> bool:
+        return fits_one_task(self.graph.steps, self.graph.n, self.graph.steps.rows)
+
+    def solve(
+        self,
+        rounds: Callable[[Iteration], Answer],
+        label: str,
+        *,
+        directed: bool,
+        jumps: DataFrame | None = None,
+        and_back: bool = False,
+    ) -> tuple[Answer, Callable[[], Table]]:
+        """What a schedule returns, and a function that gives each `id` with its `jump`, `older` and `y`."""
+        graph = self.graph
+        program = PowerIteration(rounds, directed, self.unit, and_back=and_back, has_jumps=jumps is not None)
+        found = self._blocks.run(program, label, jumps, most=TRIAL_SUPERSTEPS if self.fits_one_task else None)
+        if not found.is_done:
             raise _TrialOver
-        return super().step(step)
+
+        def vectors() -> Table:
+            columns = dict.fromkeys(["jump", "older", "y"], pa.float64())
+            return graph.steps.materialize(found.rows(PowerIteration.rows, id=graph.id_arrow, **columns))
+
+        return rounds(Replay(graph.n, directed, found.status)), vectors
+
+    def dominant(
+        self, name: str, *, directed: bool, jumps: DataFrame | None = None, and_back: bool = False
+    ) -> str:
+        """A query of the dominant eigenvector, as `id` and `y`, with 0 where the rounds cannot tell it from 0."""
+        rounds = partial(schedule.dominant_eigenpair, label="", semidefinite=and_back)
+        pair, vectors = self.solve(rounds, "Iterating", directed=directed, jumps=jumps, and_back=and_back)
+        if not pair.converged:
+            if self.fits_one_task:
+                raise _TrialOver
+            raise schedule.no_dominant_eigenvector(name, Replay(self.graph.n, directed, ()))
+        state = vectors()
+        length, at_start = self.graph.steps.row(f"SELECT sqrt(sum(y * y)), max(y * jump) FROM {state}")
+        if not at_start > schedule.NEGLIGIBLE:
+            raise schedule.out_of_range()
+        return f"SELECT id, IF(y < {double(pair.noise * length)}, 0D, y) AS y FROM {state}"
 
 
 @messages(specs.EIGENVECTOR)
 def eigenvector(run: SparkRun[LoopOptions]) -> DataFrame:
-    graph = run.graph
+    graph, matrix = run.graph, _Matrix(run.graph)
 
     def iterate() -> DataFrame:
-        weight, start = scaled_weight(graph).sql, None
+        start = None
         if graph.directed and graph.n:
-            start = _Cycles(graph, weight).start()
-        elif not _has_weight(graph, graph.out, weight):
+            start = _Cycles(matrix).start()
+        elif not matrix.has_weight:
             return _scores(graph, f"SELECT id, 1D AS y FROM {graph.vertices}", "eigenvector", norm=2)
-        vector = _dominant(_Trial(graph, [graph.out], weight, start), graph, "EIGENVECTOR")
+        vector = matrix.dominant("EIGENVECTOR", directed=graph.directed, jumps=start)
         return _scores(graph, vector, "eigenvector", norm=2)
 
     return _or_on_the_kernel(graph, specs.EIGENVECTOR, iterate, spectral.eigenvector)
@@ -71,21 +111,27 @@ def eigenvector(run: SparkRun[LoopOptions]) -> DataFrame:
 
 @messages(specs.KATZ)
 def katz(run: SparkRun[specs.KatzOptions]) -> DataFrame:
-    graph, alpha = run.graph, run.options.alpha
-    weight, unit = scaled_weight(graph)
+    graph, matrix, alpha = run.graph, _Matrix(run.graph), run.options.alpha
 
-    def radius() -> float:
+    def find_radius() -> float:
         if graph.directed:
-            return _Cycles(graph, weight).radius()
-        has_weight = _has_weight(graph, graph.out, weight)
-        return schedule.spectral_radius(_Trial(graph, [graph.out], weight)) if has_weight else 0
+            return _Cycles(matrix).radius()
+        if not matrix.has_weight:
+            return 0
+        return matrix.solve(schedule.spectral_radius, "Finding the spectral radius", directed=False)[0]
+
+    def walks(radius: float | None) -> Table:
+        rounds = partial(on_blocks.katz, alpha, matrix.unit, radius)
+        return matrix.solve(rounds, "Summing walks", directed=graph.directed)[1]()
 
     def iterate() -> DataFrame:
-        iteration = _Trial(graph, [graph.out], weight)
         if not graph.n:
             return graph.steps.sql(f"SELECT id, 0D AS katz FROM {graph.vertices}")
-        schedule.iterate_katz(iteration, alpha, unit, radius)
-        return _scores(graph, f"SELECT id, y FROM {iteration.state}", "katz", norm=2)
+        try:
+            state = walks(None)
+        except on_blocks.RadiusNeeded:
+            state = walks(find_radius())
+        return _scores(graph, f"SELECT id, y FROM {state}", "katz", norm=2)
 
     return _or_on_the_kernel(
         graph, specs.KATZ, iterate, lambda whole, runner: spectral.katz(whole, alpha, runner)
@@ -94,24 +140,18 @@ def katz(run: SparkRun[specs.KatzOptions]) -> DataFrame:
 
 @messages(specs.HITS)
 def hits(run: SparkRun[LoopOptions]) -> DataFrame:
-    graph = run.graph
+    graph, matrix = run.graph, _Matrix(run.graph)
 
     def iterate() -> DataFrame:
-        weight = scaled_weight(graph).sql
         hubs = authorities = f"SELECT id, 1D AS y FROM {graph.vertices}"
-        if _has_weight(graph, graph.out, weight):
+        if matrix.has_weight:
             if _is_symmetric(graph):
-                iteration = _Trial(graph, [graph.out], weight)
-                iteration.directed = False
-                hubs = _shared_by_side(graph, weight, _dominant(iteration, graph, "HITS"))
+                hubs = _shared_by_side(graph, matrix.weight, matrix.dominant("HITS", directed=False))
             else:
-                iteration = _Trial(graph, [graph.out, graph.into], weight)
-                hubs = _dominant(iteration, graph, "HITS", semidefinite=True)
-            senders = f"SELECT * FROM {graph.steps.define(graph.steps.sql(hubs))}"
-            pointed_to = received({"x": Product("sum", "y", "*", weight)}, senders, [graph.out])
-            summed = graph.steps.define(graph.steps.frame(pointed_to))
+                hubs = matrix.dominant("HITS", directed=True, and_back=True)
+            sums = f"SELECT target, sum(y * {matrix.weight}) AS x FROM {graph.out.send(hubs)} GROUP BY target"
             authorities = (
-                f"SELECT id, coalesce(x, 0) AS y FROM {graph.vertices} LEFT JOIN {summed} ON id = target"
+                f"SELECT id, coalesce(x, 0) AS y FROM {graph.vertices} LEFT JOIN ({sums}) ON id = target"
             )
         return _scores(graph, hubs, "hub", norm=1).join(
             _scores(graph, authorities, "authority", norm=1), "id"
@@ -120,28 +160,9 @@ def hits(run: SparkRun[LoopOptions]) -> DataFrame:
     return _or_on_the_kernel(graph, specs.HITS, iterate, spectral.hits)
 
 
-def _dominant(
-    iteration: SuperstepIteration, graph: SparkGraph, name: str, *, semidefinite: bool = False
-) -> str:
-    """A query of the dominant eigenvector, as `id` and `y`, with 0 where the iteration cannot tell it from 0."""
-    pair = schedule.dominant_eigenpair(iteration, "Iterating", semidefinite=semidefinite)
-    if not pair.converged:
-        if fits_one_task(graph.steps, graph.n, graph.steps.rows):
-            raise _TrialOver
-        raise schedule.no_dominant_eigenvector(name, iteration)
-    length, at_start = graph.steps.row(f"SELECT sqrt(sum(y * y)), max(y * jump) FROM {iteration.state}")
-    if not at_start > schedule.NEGLIGIBLE:
-        raise schedule.out_of_range()
-    return f"SELECT id, IF(y < {double(pair.noise * length)}, 0D, y) AS y FROM {iteration.state}"
-
-
 def _scores(graph: SparkGraph, vector: str, name: str, *, norm: int) -> DataFrame:
     [length] = graph.steps.row(f"SELECT pow(sum(pow(y, {norm})), 1D / {norm}) FROM ({vector})")
     return graph.steps.sql(f"SELECT id, y / {double(length or 1)} AS {name} FROM ({vector})")
-
-
-def _has_weight(graph: SparkGraph, arcs: Arcs, weight: str) -> bool:
-    return not graph.steps.sql(f"SELECT 1 FROM {arcs.rows} WHERE {weight} > 0").isEmpty()
 
 
 def _is_symmetric(graph: SparkGraph) -> bool:
@@ -183,64 +204,62 @@ class _Bounds(NamedTuple):
 class _Cycles:
     """The arcs of a directed graph that lie on cycles of positive weights, which alone decide the eigenvalues."""
 
-    def __init__(self, graph: SparkGraph, weight: str) -> None:
-        self._graph, self._weight, steps = graph, weight, graph.steps
-        positive = f"SELECT * FROM {graph.out.rows} WHERE {weight} > 0"
+    def __init__(self, matrix: _Matrix) -> None:
+        graph, steps = matrix.graph, matrix.graph.steps
+        positive = f"SELECT * FROM {graph.out.rows} WHERE {matrix.weight} > 0"
         flowing = graph
-        if graph.weighted or graph.loops:
-            flowing = SparkGraph(steps, graph.vertices.frame, steps.sql(positive), directed=True)
-        self._components = components = strong_components(flowing)
-        inner = f"""
+        if graph.weighted:
+            flowing = SparkGraph(steps, graph.ids, steps.sql(positive), directed=True, n=graph.n)
+        self._components = components = steps.materialize(strong_components(flowing), by="id")
+        self._arcs = steps.materialize(f"""
             SELECT a.* FROM ({positive}) a JOIN {components} s ON a.source = s.id
-            JOIN {components} t ON a.target = t.id AND s.component = t.component"""
-        self._arcs = Arcs(steps, steps.sql(inner), add_parallel=True)
+            JOIN {components} t ON a.target = t.id AND s.component = t.component""")
+        inner = SparkGraph(steps, graph.ids, self._arcs.frame, directed=True, loops=True, n=graph.n)
+        self._matrix = _Matrix(inner, matrix.unit)
 
     def radius(self) -> float:
         """If the rounds run out, this is a lower bound."""
-        if not _has_weight(self._graph, self._arcs, self._weight):
+        if not self._matrix.has_weight:
             return 0.0
-        for bounds in self._radius_bounds():
+        for bounds in self._radius_bounds(Replay.most_rounds):
             if bounds.upper <= bounds.lower * (1 + schedule.RESIDUAL_FOR_A_RADIUS):
                 break
         return bounds.lower
 
-    def start(self) -> Table | None:
-        """Factors that start from the one component of greatest radius, or None to start from all vertices.
+    def start(self) -> DataFrame | None:
+        """The ids of the one component of greatest radius to start from, or None to start from all vertices.
 
         Both have the same limit, but the other components take hundreds of rounds to die away.
         """
-        if not _has_weight(self._graph, self._arcs, self._weight):
+        if not self._matrix.has_weight:
             raise schedule.no_cycle()
-        for bounds in islice(self._radius_bounds(), _MOST_COMPARING_ROUNDS):
+        for bounds in self._radius_bounds(_MOST_COMPARING_ROUNDS):
             if bounds.candidates == 1:
-                query = f"SELECT id, IF(component = :first, 1D, 0D) AS jump, 1D AS divisor FROM {self._components}"
-                return self._graph.steps.materialize(
-                    self._graph.steps.sql(query, first=bounds.first), by="id"
-                )
+                query = f"SELECT id FROM {self._components} WHERE component = :first"
+                return self._matrix.graph.steps.sql(query, first=bounds.first)
             if bounds.upper <= bounds.lower * (1 + schedule.TIE):
                 break
-        if fits_one_task(self._graph.steps, self._graph.n, self._graph.steps.rows):
+        if self._matrix.fits_one_task:
             raise _TrialOver
         return None
 
-    def _radius_bounds(self) -> Iterator[_Bounds]:
-        """Each component's radius lies between its least and its greatest (Mx)ᵢ / xᵢ."""
-        steps = self._graph.steps
-        cyclic = f"SELECT DISTINCT source AS id, 1D AS jump, 1D AS divisor FROM {self._arcs.rows}"
-        iteration = _Trial(self._graph, [self._arcs], self._weight, steps.materialize(cyclic, by="id"))
-        iteration.restart(1.0)
-        # The first round only finds the scale.
-        for step, _ in islice(schedule.shifted_powers(iteration, "Comparing components"), 1, None):
+    def _radius_bounds(self, most_rounds: int) -> Iterator[_Bounds]:
+        """Each component's radius lies between its least and its greatest (Mx)ᵢ / xᵢ, after more and more rounds."""
+        steps = self._matrix.graph.steps
+        cyclic = self._arcs.frame.selectExpr("source AS id")
+        for count in (4**power for power in range(1, 8) if 4**power <= most_rounds):
+            rounds = partial(on_blocks.shifted_powers, count)
+            step, vectors = self._matrix.solve(rounds, "Comparing components", directed=True, jumps=cyclic)
             ratio = f"greatest(y / older - {double(step.shift)}, 0D) / {double(step.scale)}"
             each = steps.materialize(f"""
                 SELECT component, min({ratio}) AS lower, max({ratio}) AS upper
-                FROM {iteration.state} JOIN {self._components} USING (id)
+                FROM {vectors()} JOIN {self._components} USING (id)
                 WHERE older > {double(schedule.NEGLIGIBLE)} GROUP BY component""")
-            row = steps.row(f"""
-                SELECT max(lower), max(upper), count(*), min(component) FROM {each}
-                WHERE upper >= (SELECT max(lower) FROM {each}) * {double(1 - schedule.TIE)}""")
-            steps.release(each)
-            yield _Bounds(*row)
+            yield _Bounds(
+                *steps.row(f"""
+                    SELECT max(lower), max(upper), count(*), min(component) FROM {each}
+                    WHERE upper >= (SELECT max(lower) FROM {each}) * {double(1 - schedule.TIE)}""")
+            )
 
 
 def _or_on_the_kernel(

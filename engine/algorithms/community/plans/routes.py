@@ -5,18 +5,19 @@ needs dozens of rounds. So kq's vertex programs for the two run in its Pregel.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.community.label_propagation import UNSETTLED
 from kq.engine.algorithms.community.plans import by_graphframes, label_propagation
 from kq.engine.algorithms.community.plans.degrees import materialize_degrees
-from kq.engine.algorithms.community.plans.kcore import find_cores, find_directed_cores
+from kq.engine.algorithms.community.plans.kcore import cores_by_pregel, find_cores
 from kq.engine.algorithms.community.plans.triangles import count_triangles
 from kq.engine.algorithms.registry import messages
 from kq.engine.backends.spark.graph.pregel import PregelExecution, has_mode
 from kq.engine.backends.spark.graph.run import SparkRun
-from kq.engine.backends.spark.graph.supersteps import GRAPHFRAMES, PLAIN_PLANS, Table
+from kq.engine.backends.spark.graph.supersteps import GRAPHFRAMES, KERNELS, PLAIN_PLANS, Table
 from kq.engine.backends.vertex_programs import Execution
 from kq.planner.specs import community as specs
 from kq.planner.specs.options import Options
@@ -43,15 +44,15 @@ def triangles(run: SparkRun[Options]) -> DataFrame:
 
 @messages(specs.KCORE)
 def kcore(run: SparkRun[Options]) -> DataFrame:
-    degrees = materialize_degrees(run.graph)
-    uses_graphframes = _use_graphframes(run, lambda: _all_below(run, degrees, _MOST_GATHERED_DEGREE))
-    cores = find_cores(run.graph, degrees, PregelExecution if uses_graphframes else Execution)
-    return run.steps.sql(f"SELECT id, core FROM {cores}")
+    degrees = cache(lambda: materialize_degrees(run.graph))
+    if _use_graphframes(run, lambda: _all_below(run, degrees(), _MOST_GATHERED_DEGREE), KERNELS):
+        return cores_by_pregel(run.graph, degrees())
+    return find_cores(run.graph)
 
 
 @messages(specs.KCORE_DIRECTION)
 def directed_kcore(run: SparkRun[specs.DirectedCoreOptions]) -> DataFrame:
-    return run.steps.sql(f"SELECT id, core FROM {find_directed_cores(run.graph, run.options.direction)}")
+    return find_cores(run.graph, run.options.direction)
 
 
 @messages(specs.LABEL_PROPAGATION)
@@ -74,10 +75,10 @@ def communities(run: SparkRun[specs.PropagationOptions]) -> DataFrame:
     return labels.frame
 
 
-def _use_graphframes(run: SparkRun[Options], suits: Callable[[], bool]) -> bool:
+def _use_graphframes(run: SparkRun[Options], suits: Callable[[], bool], otherwise: str = PLAIN_PLANS) -> bool:
     """`suits` takes a job, so it is asked last."""
     used = run.steps.cluster.use_graphframes() and suits()
-    run.steps.method = GRAPHFRAMES if used else PLAIN_PLANS
+    run.steps.method = GRAPHFRAMES if used else otherwise
     return used
 
 

@@ -9,7 +9,7 @@ from kq.engine.backends.relational import Kept
 from kq.engine.backends.spark.graph.one_task import fits_one_task, on_one_task
 from kq.engine.backends.spark.graph.run import SparkRun
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
-from kq.engine.backends.vertex_programs import Execution, Product, SimpleGraph, VertexProgram
+from kq.engine.backends.vertex_programs import Aggregate, Execution, SimpleGraph, VertexProgram
 from kq.planner.specs.connectivity import TOPOLOGICAL_SORT, TopologicalOptions
 from kq.udfs.connectivity import topological
 from kq.udfs.primitives.graph import Graph
@@ -19,11 +19,11 @@ from kq.udfs.runtime.jobs import Columns, Runner
 LEVELS_A_CHECK = 24
 _MOST_COLLECTED_ARCS = 100_000
 
-# A vertex has its level once it is `waiting` for no arc. A sum of integers would be a slow, 128-bit one.
+# A vertex has its level once it is `waiting` for no arc.
 _PEEL = VertexProgram(
-    {"arrived": Product("sum", "CAST(1 AS DOUBLE)")},
+    {"arrived": Aggregate("count(*)")},
     update={
-        "waiting": "waiting - CAST(coalesce(arrived, 0) AS BIGINT)",
+        "waiting": "waiting - coalesce(arrived, 0)",
         "level": "IF(waiting > 0, level + 1, level)",
     },
     active="waiting = arrived",

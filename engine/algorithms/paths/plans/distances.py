@@ -13,7 +13,7 @@ from kq.engine.backends.spark.graph.sources import Batch, Saving, accumulate, ba
 from kq.engine.backends.spark.graph.supersteps import Table
 from kq.planner.plan.statistics import GraphStatistics
 from kq.planner.specs import paths as specs
-from kq.planner.specs.algorithm import SearchOptions
+from kq.planner.specs.algorithm import Direction, SearchOptions
 from kq.units import counted
 
 _SOURCES_FOR_A_FORECAST = 16
@@ -30,17 +30,17 @@ def all_pairs(run: SparkRun[SearchOptions]) -> DataFrame:
         f"""SELECT id AS source, id AS target, CAST(0 AS {_distance_type(graph)}) AS distance
         FROM {sources} LIMIT 0"""
     ]
-    most, rows = batch_size(graph, sources.count), 0
+    most, rows = batch_size(graph), 0
     for done in range(0, sources.count, most):
         batch = batch_at(sources, done, most)
         with steps.batch(LABEL, done, batch.size, sources.count):
-            found = search_from(graph, graph.out, batch, limit)
+            found = search_from(graph, Direction.OUT, batch, limit)
         parts.append(
             f"""SELECT /*+ BROADCAST(b) */ b.id, p.id, distance
-            FROM {found.pairs} p JOIN {batch.rows} b USING (lane)"""
+            FROM {found.pairs(streamed=True)} p JOIN {batch.rows} b USING (lane)"""
         )
         if run.hints.limit is not None:
-            rows += _count_pairs(graph, found.counts)
+            rows += _count_pairs(graph, found.counts())
             if rows >= run.hints.limit:
                 break
     return steps.sql(" UNION ALL ".join(f"({part})" for part in parts))
@@ -73,7 +73,7 @@ def pairs_by_distance(graph: SparkGraph, sources: Table, saving: Saving | None) 
     """Each `distance` from 1, and how many `pairs` that start at one of the sources (`id`, `rank`) have it."""
 
     def add(total: Table, batch: Batch) -> str:
-        counts = search_from(graph, graph.out, batch).counts
+        counts = search_from(graph, Direction.OUT, batch).counts()
         return f"""
             SELECT distance, sum(pairs) AS pairs
             FROM (SELECT * FROM {total} UNION ALL SELECT distance, sources FROM {counts}) GROUP BY distance"""
@@ -81,7 +81,7 @@ def pairs_by_distance(graph: SparkGraph, sources: Table, saving: Saving | None) 
     return accumulate(
         graph,
         sources,
-        batch_size=batch_size(graph, sources.count),
+        batch_size=batch_size(graph),
         label=LABEL,
         start="SELECT id AS distance, id AS pairs FROM range(0)",
         add=add,
@@ -116,7 +116,9 @@ def _explain_size(run: SparkRun[SearchOptions], limit: float) -> None:
     run.explain("likely size", f"at most {counted(n * (n - 1), 'row')}")
     graph, sources = run.graph, run.sources()
     sample = first_batch(graph, str(sources), "xxhash64(id)", _SOURCES_FOR_A_FORECAST)
-    found = _count_pairs(graph, search_from(graph, graph.out, sample, limit).counts) if sample.size else 0
+    found = (
+        _count_pairs(graph, search_from(graph, Direction.OUT, sample, limit).counts()) if sample.size else 0
+    )
     rows = found * sources.count // max(sample.size, 1)
     run.explain("likely size", f"about {counted(rows, 'row')} from {counted(sources.count, 'source')}")
 

@@ -7,9 +7,10 @@ one from a single source, so this plan uses few hubs and covers their farthest v
 from typing import NamedTuple
 
 from kq.engine.algorithms.paths.plans.multi_source_search import LABEL, batch_size, first_batch, search_from
-from kq.engine.backends.spark.graph.simple_graph import Arcs, SparkGraph, VertexId
+from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
 from kq.engine.backends.spark.graph.sources import Batch, Saving, accumulate
 from kq.engine.backends.spark.graph.supersteps import Table
+from kq.planner.specs.algorithm import Direction
 from kq.udfs.paths.eccentricity import ROUNDING
 
 # This many sources cost no more than one.
@@ -37,22 +38,22 @@ def find_diameter(graph: SparkGraph, saving: Saving | None = None) -> Diameter:
     steps = graph.steps
     lower = _Bounds(graph, graph.vertices, longest_only=True).close(saving)
     source = first_batch(graph, str(lower), "lower DESC", 1)
-    found = _distances(graph, graph.out, source)
+    found = _distances(graph, Direction.OUT, source)
     length, target, reached = steps.row(f"SELECT max(distance), max_by(id, distance), count(*) FROM {found}")
     if reached == graph.n and graph.directed:
-        reached = steps.row(f"SELECT count(*) FROM {_distances(graph, graph.into, source)}")[0]
+        reached = steps.row(f"SELECT count(*) FROM {_distances(graph, Direction.IN, source)}")[0]
     return Diameter(length, steps.row(f"SELECT id FROM {source.rows}")[0], target, reached == graph.n)
 
 
-def _distances(graph: SparkGraph, arcs: Arcs, source: Batch) -> Table:
+def _distances(graph: SparkGraph, direction: Direction, source: Batch) -> Table:
     """The `id` and `distance` of each vertex that one source reaches, itself included."""
-    found = search_from(graph, arcs, source)
+    found = search_from(graph, direction, source)
     reached = graph.steps.materialize(
-        f"""SELECT id, double(distance) AS distance FROM {found.counts}
+        f"""SELECT id, double(distance) AS distance FROM {found.counts()}
         UNION ALL SELECT id, 0D FROM {source.rows}""",
         by="id",
     )
-    graph.steps.release(found.state)
+    found.outcome.release()
     return reached
 
 
@@ -62,7 +63,7 @@ class _Bounds:
     def __init__(self, graph: SparkGraph, wanted: Table, longest_only: bool) -> None:
         self.graph, self.steps = graph, graph.steps
         self.longest_only = longest_only
-        self.few = _FEW_WEIGHTED if graph.weighted else _FEW
+        self.few = min(_FEW_WEIGHTED if graph.weighted else _FEW, batch_size(graph))
         # Without direction, a vertex that cannot start a longer path cannot end one either.
         self.symmetric = longest_only and not graph.directed
         self.uncovered = "from_hub IS NOT NULL AND " + ("open" if self.symmetric else "NOT covered")
@@ -98,8 +99,8 @@ class _Bounds:
         hub = first_batch(graph, f"(SELECT * FROM {self.state} WHERE {condition})", order, 1)
         if not hub.size:
             return False
-        outward = _distances(graph, graph.out, hub)
-        inward = _distances(graph, graph.into, hub) if graph.directed else outward
+        outward = _distances(graph, Direction.OUT, hub)
+        inward = _distances(graph, Direction.IN, hub) if graph.directed else outward
         self._update(
             f"LEFT JOIN {outward} o ON v.id = o.id LEFT JOIN {inward} i ON v.id = i.id",
             lower="greatest(lower, i.distance)",
@@ -145,7 +146,7 @@ class _Bounds:
                 return
             self._cover(size)
             spent += size
-            size = batch_size(self.graph, 4 * size)
+            size = min(4 * size, batch_size(self.graph, Direction.IN))
 
     def _cover(self, size: int) -> None:
         graph = self.graph
@@ -153,15 +154,15 @@ class _Bounds:
             graph, f"(SELECT * FROM {self.state} WHERE {self.uncovered})", "from_hub DESC", size
         )
         if fringe.size:
-            found = search_from(graph, graph.into, fringe)
-            farthest = f"(SELECT id, max(distance) AS distance FROM {found.counts} GROUP BY id)"
+            found = search_from(graph, Direction.IN, fringe)
+            farthest = f"(SELECT id, max(distance) AS distance FROM {found.counts()} GROUP BY id)"
             self._update(
                 f"LEFT JOIN {farthest} f ON v.id = f.id LEFT JOIN {fringe.rows} b ON v.id = b.id",
                 lower="greatest(lower, f.distance)",
                 covered="covered OR b.id IS NOT NULL",
                 open="open AND b.id IS NULL" if self.symmetric else "open",
             )
-            self.steps.release(found.state)
+            found.outcome.release()
         self._tighten()
 
     def _tighten(self) -> None:
@@ -185,7 +186,7 @@ class _Bounds:
             return self.state
 
         def add(total: Table, batch: Batch) -> str:
-            farthest = search_from(graph, graph.out, batch).farthest
+            farthest = search_from(graph, Direction.OUT, batch).farthest()
             return f"""
                 SELECT t.id, greatest(lower, distance) AS lower FROM {total} t
                 LEFT JOIN (SELECT id, distance FROM {farthest} JOIN {batch.rows} USING (lane)) f
@@ -193,5 +194,5 @@ class _Bounds:
 
         sources = graph.ranked(f"SELECT id FROM {self.state} WHERE open")
         start = f"SELECT id, lower FROM {self.state}"
-        size = batch_size(graph, sources.count)
+        size = batch_size(graph)
         return accumulate(graph, sources, batch_size=size, label=LABEL, start=start, add=add, saving=saving)

@@ -1,26 +1,25 @@
-"""BFS and SHORTEST PATHS as one search, and PATH traced back through its parents."""
+"""BFS, SHORTEST PATHS and PATH on Spark."""
 
-import json
-
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.registry import messages
-from kq.engine.backends.searching import search
 from kq.engine.backends.spark.graph.run import SparkRun
+from kq.engine.backends.spark.graph.searching import LABEL, distance_type, search, searchable
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
 from kq.planner.specs import paths as specs
+from kq.udfs.blocks.routes import Path
 
 
 @messages(specs.BFS)
 def bfs(run: SparkRun[specs.BfsOptions]) -> DataFrame:
-    state = search(run.graph, run.vertices(specs.BfsOptions.sources), parents=True, depth=run.options.depth)
-    return run.steps.sql(f"SELECT id, distance, parent FROM {state} WHERE distance IS NOT NULL")
+    found = search(run.graph, run.given(specs.BfsOptions.sources), parents=True, depth=run.options.depth)
+    return found.where("distance IS NOT NULL")
 
 
 @messages(specs.SHORTEST_PATHS)
 def shortest_paths(run: SparkRun[specs.ShortestPathsOptions]) -> DataFrame:
-    state = search(run.graph, run.vertices(specs.ShortestPathsOptions.sources))
-    return run.steps.sql(f"SELECT id, distance FROM {state}")
+    return search(run.graph, run.given(specs.ShortestPathsOptions.sources))
 
 
 @messages(specs.PATH)
@@ -29,18 +28,6 @@ def path(run: SparkRun[specs.PathOptions]) -> DataFrame:
 
 
 def one_path(graph: SparkGraph, source: VertexId, target: VertexId) -> DataFrame:
-    """`step`, `id` and `distance`. Only the path is collected: at most a row for each superstep."""
-    steps = graph.steps
-    state = search(graph, source, parents=True, target=target)
-    backwards: list[VertexId] = []
-    vertex: VertexId | None = target
-    while vertex is not None:
-        backwards.append(vertex)
-        steps.query.advance("Tracing the path", len(backwards), None)
-        vertex = steps.row(f"SELECT parent FROM {state} WHERE id = :id", id=vertex).parent
-    listed = f"SELECT posexplode(from_json(:ids, 'ARRAY<{graph.id_type}>')) AS (step, id)"
-    return steps.sql(
-        f"""SELECT /*+ BROADCAST(p) */ CAST(step AS BIGINT) AS step, v.id, distance
-        FROM {state} v JOIN ({listed}) p ON v.id = p.id WHERE distance IS NOT NULL""",
-        ids=json.dumps(backwards[::-1]),
-    )
+    ends = pa.table({"id": pa.array([source, target], graph.id_arrow), "lane": [0, -1]})
+    found = searchable(graph).run(Path(), LABEL, ends)
+    return found.rows(Path.rows, step=pa.int64(), id=graph.id_arrow, distance=distance_type(graph))

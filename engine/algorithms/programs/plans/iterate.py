@@ -1,10 +1,16 @@
-"""ITERATE on Spark: a co-partitioned join for each round, or GraphFrames' Pregel if it is chosen."""
+"""ITERATE on Spark: the compiled product on blocks, or else a co-partitioned join, or Pregel if it is chosen."""
 
+import re
+
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from kq.engine.algorithms.programs.compiled.blocks import MERGES, Ending, ProgramOnBlocks, function_of
+from kq.engine.algorithms.programs.compiled.messages import Unfit
 from kq.engine.algorithms.programs.joined import JoinedMachine, arcs_query
 from kq.engine.algorithms.programs.rounds import Rounds
 from kq.engine.algorithms.registry import messages
+from kq.engine.backends.blocks.building import Layout
 from kq.engine.backends.spark.cluster.failures import SPARK_FAILURES, explain_failure
 from kq.engine.backends.spark.graph.pregel import PregelExecution, has_mode
 from kq.engine.backends.spark.graph.run import SparkRun
@@ -14,36 +20,114 @@ from kq.errors import Error
 from kq.grammar.sql import Sql, quote_name
 from kq.planner.plan.programs import Program, program_of
 from kq.planner.specs.algorithm import Direction
-from kq.planner.specs.programs import ITERATE, IterateOptions
+from kq.planner.specs.programs import ITERATE, MOST_ROUNDS, IterateOptions
+
+_NUMBERS = {"BIGINT": pa.int64(), "INTEGER": pa.int32(), "SMALLINT": pa.int16(), "TINYINT": pa.int8()}
+_NUMBERS |= {"DOUBLE": pa.float64(), "BOOLEAN": pa.bool_()}
+# The types that are the same in Spark, in Arrow and in DuckDB.
+_PLAIN = _NUMBERS | {"FLOAT": pa.float32(), "VARCHAR": pa.string(), "DATE": pa.date32()}
 
 
 @messages(ITERATE)
 def iterate(run: SparkRun[IterateOptions]) -> DataFrame:
-    program, steps, graph = program_of(run.options), run.steps, quote_name(run.subject.key)
+    program, steps = program_of(run.options), run.steps
     run.use_catalog(program.written)
-    reason = _why_not_pregel(program, steps) if run.settings.graphframes else "graphframes is off"
-    steps.method = f"co-partitioned join: {reason}" if reason else f"{GRAPHFRAMES}' Pregel: graphframes is on"
     direction = run.options.direction if run.graph_statistics.directed else Direction.BOTH
-    arcs = Arcs(steps, steps.frame(arcs_query(program, f"{graph}.edges", direction)), add_parallel=None)
-    vertices = f"{graph}.vertices"
-    if program.attributes and run.subject.key != program.graph:  # A group of FOR EACH has only its ids.
-        vertices = (
-            f"(SELECT * FROM {quote_name(program.graph)}.vertices SEMI JOIN {vertices} AS own USING (id))"
-        )
-    machine = JoinedMachine(steps, program, vertices, arcs, None if reason else PregelExecution)
     rounds = Rounds(run.options, steps.report, is_empty=not run.graph_statistics.vertices)
+    not_pregel = _why_not_pregel(program, steps) if run.settings.graphframes else "graphframes is off"
+    not_compiled = _why_not_compiled(program, run) if not_pregel else "graphframes is on"
     try:
-        ended = rounds.run(machine)
+        if not not_compiled:
+            steps.method = "compiled product on blocks: each aggregate is a sum, min or max of numbers"
+            try:
+                return _finished(run, rounds, _OnBlocks(run, direction))
+            except Unfit as unfit:
+                not_compiled = str(unfit)
+        reason = not_pregel if run.settings.graphframes else not_compiled
+        steps.method = (
+            f"co-partitioned join: {reason}" if reason else f"{GRAPHFRAMES}' Pregel: graphframes is on"
+        )
+        graph = quote_name(run.subject.key)
+        arcs = Arcs(steps, steps.frame(arcs_query(program, f"{graph}.edges", direction)), add_parallel=None)
+        execute = None if not_pregel else PregelExecution
+        return _finished(run, rounds, JoinedMachine(steps, program, f"{graph}.vertices", arcs, execute))
     except SPARK_FAILURES as failure:
         steps.query.check()
         raise rounds.placed(explain_failure(failure)) from failure
+
+
+def _finished(
+    run: SparkRun[IterateOptions], rounds: Rounds, machine: "JoinedMachine | _OnBlocks"
+) -> DataFrame:
+    try:
+        ended = rounds.run(machine)
     except Error as error:
         raise rounds.placed(error) from error.__cause__
     if not ended:
         raise rounds.unsettled()
     if not run.is_forecast:
         run.explain("measured rounds", f"{rounds.done:,}")
-    return steps.frame(machine.answer)
+    return machine.rows if isinstance(machine, _OnBlocks) else run.steps.frame(machine.answer)
+
+
+class _OnBlocks:
+    """A `Machine` whose blocks decide for themselves when to stop, so that it takes all its rounds at the start."""
+
+    def __init__(self, run: SparkRun[IterateOptions], direction: Direction) -> None:
+        self._run, self._direction = run, direction
+
+    def start(self) -> None:
+        run, both_ways = self._run, self._direction is Direction.BOTH
+        program, steps, name = program_of(run.options), run.steps, quote_name(run.subject.key)
+        # A block holds the arcs that lead to its vertices.
+        turned = Direction.IN if self._direction is Direction.OUT else Direction.OUT
+        arcs = steps.frame(arcs_query(program, f"{name}.edges", turned))
+        blocks = run.graph.cut(arcs, Layout(both_ways, is_multigraph=True), (turned, *program.edges.items()))
+        read = "".join(f", {quote_name(each)} AS c{at}" for at, each in enumerate(program.attributes))
+        given = steps.frame(f"SELECT id{read} FROM {name}.vertices") if read else None
+        limit = run.options.rounds
+        compiled = ProgramOnBlocks(
+            program, MOST_ROUNDS if limit is None else limit, limit is not None, both_ways, run.settings.zone
+        )
+        outcome = blocks.run(compiled, "ITERATE", given)
+        if isinstance(outcome.status, str):
+            raise Unfit(outcome.status)
+        self._ending: Ending = outcome.status
+        state = {f"c{at}": _PLAIN[kind] for at, kind in enumerate(program.state.values())}
+        self.rows = outcome.rows(ProgramOnBlocks.rows, id=run.graph.id_arrow, **state).toDF(
+            "id", *program.state
+        )
+
+    def step(self, most: int) -> tuple[int, bool]:
+        return self._ending.rounds, self._ending.changed
+
+    def is_done(self) -> bool:
+        return self._ending.holds
+
+
+def _why_not_compiled(program: Program, run: SparkRun[IterateOptions]) -> str:
+    if reason := program.why_not_compiled():
+        return reason
+    if program.is_volatile:
+        return "a round that is run again would draw other random values"
+    if any(not written.names().isdisjoint(["select", "from"]) for written in program.written):
+        return "the program has a subquery"
+    edges = (run.graph_statistics.edge_columns[column] for column in program.edges.values())
+    for kind in (*program.state.values(), *program.attributes.values(), *edges):
+        if kind not in _PLAIN:
+            return f"the blocks hold no {kind}"
+    for phase in filter(None, (program.start, program.step, program.until)):
+        for name, sql in {**phase.totals, **phase.late_totals}.items():
+            is_nested = phase is program.until and not Sql(sql, phase.span).names().isdisjoint(phase.totals)
+            is_number = phase.types[name] in (*_NUMBERS, "HUGEINT")
+            if (
+                function_of(sql) not in MERGES
+                or re.search(r"(?i)\bdistinct\b", sql)
+                or is_nested
+                or not is_number
+            ):
+                return f"its {function_of(sql)} over all the vertices does not follow from each block's"
+    return ""
 
 
 def _why_not_pregel(program: Program, steps: Supersteps) -> str:

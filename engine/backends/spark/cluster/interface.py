@@ -50,6 +50,11 @@ class Persisted:
 class Storage(ABC):
     """Materializes frames on the executors, and frees them."""
 
+    @property
+    def keeps_partitions(self) -> bool:
+        """Whether Spark knows how persisted rows are partitioned."""
+        return True
+
     @abstractmethod
     def persist(self, frame: DataFrame, *, durable: bool) -> Persisted:
         """Cut the frame's plan. The rows are computed by the first `count` at the latest."""

@@ -1,22 +1,25 @@
-"""Connected components, labelled by their least id: by colouring.py, or by GraphFrames if it is chosen.
+"""Connected components, labelled by their least id: on blocks, or by GraphFrames if it is chosen.
 
-GraphFrames takes a round for each step along the graph, and each is slower than the last as its lineage
-grows. So it gets a bounded number, which serves any small world, and supersteps take over a long graph.
+Colours spread from block to block, and in GraphFrames an arc at a time, with each round slower than the last. So
+both get a bounded number of rounds, which serves any small world, and contraction finishes a long graph.
 """
 
 from contextlib import suppress
 from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from kq.engine.backends.colouring import LABEL, strong_components, weak_colours
-from kq.engine.backends.relational import Kept
+from kq.engine.backends.contraction import LABEL, contract_colours
 from kq.engine.backends.spark.cluster.classic.graph_frames import run_graphframes
 from kq.engine.backends.spark.cluster.job_group import TooManyJobs
-from kq.engine.backends.spark.graph.simple_graph import SparkGraph
-from kq.engine.backends.spark.graph.supersteps import GRAPHFRAMES, PLAIN_PLANS, Supersteps
+from kq.engine.backends.spark.graph.simple_graph import SparkGraph, looked_up
+from kq.engine.backends.spark.graph.supersteps import GRAPHFRAMES, KERNELS
+from kq.planner.specs.algorithm import Direction
+from kq.udfs.blocks.components import LeastAncestors, StrongComponents
 
 WEAK_ROUNDS = 16
+BLOCK_ROUNDS = 40
 STRONG_JOBS = 150
 _UNLIMITED = 2**31 - 1
 
@@ -24,43 +27,45 @@ _UNLIMITED = 2**31 - 1
 def label_components(graph: SparkGraph, *, strong: bool = False) -> DataFrame:
     """Every vertex's `id` and `component`."""
     graphframes = bool(graph.n) and graph.steps.cluster.use_graphframes()
-    graph.steps.method = GRAPHFRAMES if graphframes else PLAIN_PLANS
-    labelled = _strong(graph, graphframes) if strong and graph.directed else _weak(graph, graphframes)
-    return graph.steps.sql(f"SELECT id, component FROM {labelled}")
-
-
-def _weak(graph: SparkGraph, graphframes: bool) -> str:
-    steps, colours, patience = graph.steps, f"id, id AS colour FROM {graph.vertices}", WEAK_ROUNDS
-    if graphframes:
-        # GraphFrames does not say whether it finished. One superstep that changes nothing proves it.
-        colours, patience = f"id, component AS colour FROM {_by_graphframes(graph, strong=False)}", 1
-    state, changes = weak_colours(graph, steps.define(steps.sql(f"SELECT {colours}")), patience)
-    return _recolour(steps, state, changes) if changes else f"(SELECT id, colour AS component FROM {state})"
-
-
-def _recolour(steps: Supersteps, colours: Kept | str, changes: Kept | str) -> str:
-    """A subquery of each `id`, and the `component` that `changes` gives its `colour`.
-
-    Most vertices may share a colour, so the join is salted to keep them from falling to one task.
-    """
-    salted = f"(SELECT id, colour, pmod(hash(id), {steps.partitions}) AS salt FROM {colours})"
-    spread = f"/*+ REPARTITION({steps.partitions}, colour, salt) */"
-    return f"""(
-        SELECT id, component FROM (SELECT {spread} * FROM {salted}) JOIN (
-            SELECT {spread} colour, salt, component
-            FROM (SELECT DISTINCT colour, salt FROM {salted}) JOIN {changes} USING (colour)
-        ) USING (colour, salt))"""
-
-
-def _strong(graph: SparkGraph, graphframes: bool) -> str:
+    graph.steps.method = GRAPHFRAMES if graphframes else KERNELS
+    if not (strong and graph.directed):
+        return _named(graph, _weak(graph, graphframes))
     if graphframes:
         with suppress(TooManyJobs):
-            return _by_graphframes(graph, strong=True)
-        graph.steps.method = f"{GRAPHFRAMES}, then {PLAIN_PLANS}"
-    return str(strong_components(graph))
+            return _named(graph, _by_graphframes(graph, strong=True))
+        graph.steps.method = f"{GRAPHFRAMES}, then {KERNELS}"
+    return strong_components(graph)
 
 
-def _by_graphframes(graph: SparkGraph, *, strong: bool) -> str:
+def strong_components(graph: SparkGraph) -> DataFrame:
+    found = graph.blocks().run(StrongComponents(), LABEL)
+    return _named(graph, found.rows(StrongComponents.rows, id=graph.id_arrow, colour=pa.int64()))
+
+
+def _named(graph: SparkGraph, colours: DataFrame) -> DataFrame:
+    return graph.with_ids(colours, "colour").toDF("id", "component")
+
+
+def _weak(graph: SparkGraph, graphframes: bool) -> DataFrame:
+    """Each `id` and its `colour`, which is a key."""
+    steps = graph.steps
+    if graphframes:  # It does not say whether it finished.
+        colours = _by_graphframes(graph, strong=False)
+    else:
+        found = graph.blocks(Direction.BOTH).run(LeastAncestors(), LABEL, most=BLOCK_ROUNDS)
+        colours = found.rows(LeastAncestors.rows, id=graph.id_arrow, colour=pa.int64())
+        if found.is_done:
+            return colours
+    state = steps.materialize(colours, by="id")
+    changes = contract_colours(graph, state)
+    return (
+        looked_up(steps, state.frame, "colour", steps.sql(f"SELECT * FROM {changes}"))
+        if changes
+        else state.frame
+    )
+
+
+def _by_graphframes(graph: SparkGraph, *, strong: bool) -> DataFrame:
     steps = graph.steps
 
     def algorithm(frame: Any, _: bool) -> Any:
@@ -72,7 +77,8 @@ def _by_graphframes(graph: SparkGraph, *, strong: bool) -> str:
     arcs = graph.out.rows if strong else f"{graph.both.rows} WHERE source < target"
     arcs = f"SELECT source AS src, target AS dst FROM {arcs}"
     if graph.id_type == "bigint":
-        return str(run_graphframes(steps, f"SELECT id FROM {graph.vertices}", arcs, LABEL, algorithm))
+        found = run_graphframes(steps, f"SELECT id FROM {graph.vertices}", arcs, LABEL, algorithm)
+        return steps.sql(f"SELECT id, component AS colour FROM {found}")
     # GraphFrames would number text ids in no order, and its least number would not be the least id.
     ranks = graph.ranks
     numbered = steps.materialize(f"""
@@ -81,5 +87,4 @@ def _by_graphframes(graph: SparkGraph, *, strong: bool) -> str:
     found = run_graphframes(
         steps, f"SELECT rank AS id FROM {ranks}", f"SELECT * FROM {numbered}", LABEL, algorithm
     )
-    colours = f"(SELECT v.id, component AS colour FROM {found} c JOIN {ranks} v ON c.id = v.rank)"
-    return _recolour(steps, colours, f"(SELECT rank AS colour, id AS component FROM {ranks})")
+    return steps.sql(f"SELECT v.id, component AS colour FROM {found} c JOIN {ranks} v ON c.id = v.rank")

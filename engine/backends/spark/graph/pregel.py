@@ -57,9 +57,8 @@ class PregelExecution(Execution):
             name: f"new_{own}" if name in updates else own for name, own in self._initial.items()
         }
 
-    def step(self, **values: float) -> tuple[()]:
+    def step(self) -> None:
         self.advance(1)
-        return ()
 
     def advance(self, most: int) -> int:
         steps, count = self._steps, min(most, ROUNDS_PER_CALL)

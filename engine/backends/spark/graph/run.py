@@ -14,6 +14,7 @@ from kq.engine.backends.spark.graph.orientation import as_first_listed
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
 from kq.engine.backends.spark.graph.sources import Saving
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
+from kq.engine.backends.spark.tables.literals import with_values
 from kq.engine.backends.spark.tables.selecting import SparkSql
 from kq.engine.backends.spark.tables.transfer import all_rows
 from kq.engine.execution.task import Task
@@ -62,13 +63,17 @@ class SparkRun(Run[Declared]):
             edges = edges.select("source", "target")
         if self.direction is Direction.IN:
             edges = edges.toDF("target", "source", *edges.columns[2:])
+        stored, directed = self._data.parts[self.subject], self.subject.statistics.directed
+        kept = stored["edges"].blocks.setdefault(directed and self.direction is Direction.IN, {})
         return SparkGraph(
             self.steps,
             frames["vertices"],
             edges,
-            directed=self.subject.statistics.directed and self.direction is not Direction.BOTH,
+            directed=directed and self.direction is not Direction.BOTH,
             add_parallel=self.analysis.spec.weights.add_up,
             loops=self.has_loops,
+            n=stored["vertices"].count,
+            kept=None if self.analysis.weighted and self.options[WEIGHTED_BY] else kept,
         )
 
     def use_catalog(self, written: Sequence[Sql]) -> None:
@@ -92,6 +97,14 @@ class SparkRun(Run[Declared]):
         return self.steps.materialize(
             self._among(self._known_ids(given.ids, given.span)), by="id", lasting=True
         )
+
+    def given(self, option: Option[Any]) -> DataFrame | pa.Table:
+        """The same set as the input of a block program. Listed ids need no job of their own."""
+        given: VertexSet = self.options[option]
+        if given.table:
+            return self._table_of(given.table).frame.select("id")
+        ids = dict.fromkeys(self._known_ids(given.ids, given.span))
+        return pa.table({"id": pa.array(ids, self.graph.id_arrow)})
 
     def groups(self, option: Option[Any]) -> Table:
         """`id` and `value` for each vertex that has a group under an option such as BY."""
@@ -149,7 +162,7 @@ class SparkRun(Run[Declared]):
     def _among(self, ids: Sequence[VertexId]) -> DataFrame:
         values = {f"id{position}": id for position, id in enumerate(ids)}
         listed = ", ".join(f":{name}" for name in values)
-        return self.steps.sql(f"SELECT id FROM {self.graph.vertices} WHERE id IN ({listed})", **values)
+        return self.graph.ids.where(with_values(f"id IN ({listed})", values))
 
     def _table_of(self, table: Name) -> Table:
         rows, _ = self._data.select(Sql(f"SELECT * FROM {table.key}", table.span))

@@ -1,14 +1,19 @@
 """The simple graph on the executors, partitioned by vertex once so that supersteps never move an edge."""
 
+from collections.abc import Hashable, MutableMapping
 from functools import cached_property
 from itertools import accumulate
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql.functions import expr
 
+from kq.engine.backends.blocks.building import Layout
+from kq.engine.backends.spark.graph.blocks import Blocks, StoredBlocks, cut_into_blocks
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.tables.column_types import ROW_BITS, columns_of, quoted
 from kq.engine.backends.vertex_programs import Route, SimpleGraph
+from kq.planner.specs.algorithm import Direction
 
 VertexId = int | str
 
@@ -113,6 +118,9 @@ class SparkGraph(SimpleGraph):
     `vertices` has a distinct `id`, a BIGINT or a STRING. `edges` has every row's `source` and `target`, and
     `weight` if the graph is to be weighted. Parallel edges keep their least weight, or with `add_parallel`
     their sum. An undirected edge is an arc each way. Self-loops are left out, or with `loops` are one arc.
+
+    The arcs come in two forms: as blocks for the compiled kernels, and as lists for plans in SQL. Blocks that are
+    put in `kept` outlive the statement.
     """
 
     steps: Supersteps
@@ -126,21 +134,61 @@ class SparkGraph(SimpleGraph):
         directed: bool,
         add_parallel: bool = False,
         loops: bool = False,
+        n: int | None = None,
+        kept: MutableMapping[Hashable, StoredBlocks] | None = None,
     ) -> None:
         self.steps = steps
         self.directed = directed
         self.loops = loops
         self.weighted = "weight" in edges.columns
         self.id_type = vertices.schema["id"].dataType.simpleString()
-        self._vertices = vertices
-        self._edges = edges.where("source <> target")
-        self._loops = edges.where("source = target")
+        self.id_arrow = pa.int64() if self.id_type == "bigint" else pa.string()
+        self.ids = vertices.select("id")
+        self._edges = edges
         self._add_parallel = add_parallel
+        self._n = n
+        self._kept, self._blocks = kept, {} if kept is None else kept
+
+    @property
+    def n(self) -> int:
+        return self.vertices.count if self._n is None else self._n
+
+    def blocks(self, direction: Direction = Direction.OUT) -> Blocks:
+        """Each vertex with the arcs that leave it, enter it, or both."""
+        direction = direction if self.directed else Direction.BOTH
+        layout = Layout(direction is Direction.BOTH, add_parallel=self._add_parallel, loops=self.loops)
+        ends = ["target AS source", "source AS target"] if direction is Direction.IN else ["source", "target"]
+        weight = ["CAST(weight AS DOUBLE) AS weight"] if self.weighted else []
+        return self.cut(self._edges.selectExpr(*ends, *weight), layout, (direction, self.weighted))
+
+    def mutual_blocks(self) -> Blocks:
+        """Both ways along each arc of a directed graph, so that a mutual neighbour counts twice."""
+        layout = Layout(both_ways=True, is_multigraph=True)
+        return self.cut(
+            self._edges.where("source <> target").select("source", "target").distinct(), layout, "mutual"
+        )
+
+    def cut(self, arcs: DataFrame, layout: Layout, name: Hashable) -> Blocks:
+        """Blocks of any arcs among the vertices. The same name and layout must mean the same arcs."""
+        key = name, layout, self.steps.partitions
+        if key not in self._blocks:
+            table, self._blocks[key] = cut_into_blocks(self.steps, self.ids, arcs, layout)
+            if self._kept is not None:
+                self.steps.detach(table)
+        return Blocks(self.steps, self._blocks[key])
+
+    def with_ids(self, rows: DataFrame, *keys: str) -> DataFrame:
+        """The rows with ids in these columns, which held the keys of `Block`."""
+        if self.id_type == "bigint":
+            return rows
+        for key in keys:
+            rows = looked_up(self.steps, rows, key, self.ranks.frame.select("rank", "id"))
+        return rows
 
     @cached_property
     def vertices(self) -> Table:
         """The column `id`, partitioned like the arcs."""
-        return self.steps.materialize(self._vertices.select("id"), by="id", lasting=True)
+        return self.steps.materialize(self.ids, by="id", lasting=True)
 
     @cached_property
     def out(self) -> Arcs:
@@ -159,7 +207,8 @@ class SparkGraph(SimpleGraph):
     @cached_property
     def ranks(self) -> Table:
         """`id` and its `rank` from 0 in the order of the ids, which is the local back end's vertex number."""
-        ranks = self.ranked(f"SELECT id FROM {self.vertices}")
+        known = next(iter(self._blocks.values()), None)
+        ranks = self.steps.materialize(Blocks(self.steps, known).ranks()) if known else self.ranked(self.ids)
         ranks.lasting = True
         return ranks
 
@@ -186,7 +235,23 @@ class SparkGraph(SimpleGraph):
     def _arcs(self, *ends: str) -> Arcs:
         weight = ["CAST(weight AS DOUBLE)"] if self.weighted else []
         names = ["source", "target", "weight"][: 2 + len(weight)]
-        rows = self._edges.selectExpr(*ends, *weight).toDF(*names)
+        rows = self._edges.where("source <> target").selectExpr(*ends, *weight).toDF(*names)
         if self.loops:
-            rows = rows.union(self._loops.selectExpr("source", "target", *weight))
+            rows = rows.union(self._edges.where("source = target").selectExpr("source", "target", *weight))
         return Arcs(self.steps, rows, add_parallel=self._add_parallel)
+
+
+def looked_up(steps: Supersteps, rows: DataFrame, column: str, changes: DataFrame) -> DataFrame:
+    """The rows with each value of a column replaced as the two columns of `changes` say, or by NULL.
+
+    Most rows may share a value, so the join is salted to keep them from falling to one task.
+    """
+    names, changes = rows.columns, changes.toDF(column, "kq_changed")
+    keys = [column]
+    if steps.partitions > 1:
+        keys.append("kq_salt")
+        rows = steps.materialize(rows.selectExpr("*", f"pmod(hash(*), {steps.partitions}) AS kq_salt")).frame
+        changes = rows.select(*keys).distinct().join(changes, column).repartition(steps.partitions, *keys)
+        rows = rows.repartition(steps.partitions, *keys)
+    found = rows.join(changes, keys, "left")
+    return found.selectExpr(*(f"kq_changed AS {name}" if name == column else name for name in names))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 
 from kq.engine.backends import subgraphs
-from kq.engine.backends.searching import search
 from kq.engine.backends.spark.graph.components import label_components
+from kq.engine.backends.spark.graph.searching import search
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.tables.column_types import quoted
@@ -70,9 +70,10 @@ class _SparkDeriver(subgraphs.Deriver):
         return self.steps.define(self.steps.materialize_compact(rows), types)
 
     def neighbourhood(self, vertices: str, edges: str, centres: str, depth: int) -> str:
-        sources = self.steps.keep(f"SELECT id FROM {centres}", by="id")
-        state = search(self._graph(vertices, edges), sources, depth=depth)
-        return self.steps.keep(f"SELECT id FROM {state} WHERE distance IS NOT NULL").name
+        found = search(
+            self._graph(vertices, edges), self.steps.frame(f"SELECT id FROM {centres}"), depth=depth
+        )
+        return self.steps.materialize(found.where("distance IS NOT NULL").select("id")).name
 
     def components(self, vertices: str, edges: str) -> str:
         return self.steps.materialize(label_components(self._graph(vertices, edges))).name

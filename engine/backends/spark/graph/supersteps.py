@@ -38,6 +38,7 @@ STEPS_PER_CHECKPOINT = 6
 # The values of `Supersteps.method`.
 GRAPHFRAMES = "GraphFrames"
 PLAIN_PLANS = "DataFrame plans"
+KERNELS = "kernels on blocks"
 
 _SETTINGS = {
     # Adaptive execution hides a checkpoint's partitioning, and a broadcast join would collect the graph.
@@ -181,6 +182,12 @@ class Supersteps(Relational):
         self._relations[name] = name, columns or columns_of(rows.frame if isinstance(rows, Table) else rows)
         return name
 
+    def view(self, rows: DataFrame, of: Table | None) -> str:
+        """A name in Spark's SQL for a lazy frame, for as long as the table that it reads is kept."""
+        name = f"kq_found_{next(_view_numbers)}"
+        (of.view if of else self._exit).enter_context(self.cluster.views({name: rows}))
+        return name
+
     def table(self, relation: str) -> Table:
         """The rows of a relation, which are stored now unless they were before."""
         stored = (table for table in self._live if table.name == relation)
@@ -235,6 +242,18 @@ class Supersteps(Relational):
         self.release(state)
         return following
 
+    def keep_and_collect(
+        self, frame: DataFrame, condition: str, state: Table | None = None
+    ) -> tuple[Table, list[Row]]:
+        """In one job, persist rows in place of a state and fetch the few that meet a condition."""
+        table = self._persist(
+            frame, (state.steps_since_checkpoint + 1) % STEPS_PER_CHECKPOINT if state else 0
+        )
+        found = table.frame.where(condition).collect()
+        if state:
+            self.release(state)
+        return table, found
+
     def iterate(
         self, state: Table, step: Callable[[Table], str | DataFrame], *, active: str, label: str, limit: int
     ) -> Table:
@@ -266,14 +285,14 @@ class Supersteps(Relational):
     def result(self, plan: str | DataFrame) -> DataFrame:
         """Compute an answer that outlives the driver. Spark frees it once nothing refers to it."""
         table = self.materialize(plan)
-        self._detach(table)
+        self.detach(table)
         return table.frame
 
     def lazy_result(self, frame: DataFrame) -> DataFrame:
         """For an answer too large to materialize: the tables that it reads outlive the driver in its place."""
         read = self._storage.read_by(frame, [table.persisted for table in self._live])
         for table in [table for table in self._live if table.persisted in read]:
-            self._detach(table)
+            self.detach(table)
         return frame
 
     def release(self, *kept: Kept) -> None:
@@ -291,7 +310,8 @@ class Supersteps(Relational):
         while self._spent and not needed_for_recovery:
             self._storage.delete(self._spent.pop())
 
-    def _detach(self, table: Table) -> None:
+    def detach(self, table: Table) -> None:
+        """Let a table outlive the driver."""
         self._live.remove(table)
         table.view.close()
         self._answer_has_lineage |= not table.persisted.durable
@@ -307,10 +327,13 @@ class Supersteps(Relational):
         return self.sql(plan) if isinstance(plan, str) else plan
 
     def _compute(self, frame: DataFrame, counting: str, age: int) -> Table:
+        table = self._persist(frame, age)
+        table.view.enter_context(self.cluster.views({table.name: table.frame}))
+        table.count = self._storage.count(table.persisted, counting)
+        return table
+
+    def _persist(self, frame: DataFrame, age: int) -> Table:
         self.query.check()
         persisted = self._storage.persist(frame, durable=age == 0)
-        table = Table(f"kq_table_{next(_view_numbers)}", 0, persisted, ExitStack(), age)
-        self._live.append(table)
-        table.view.enter_context(self.cluster.views({table.name: table.frame}))
-        table.count = self._storage.count(persisted, counting)
-        return table
+        self._live.append(Table(f"kq_table_{next(_view_numbers)}", 0, persisted, ExitStack(), age))
+        return self._live[-1]

@@ -1,7 +1,8 @@
 """The rows of the catalog's graphs and tables on Spark, and what the planner knows of a table."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -20,6 +21,8 @@ class StoredRows:
     count: int
     persisted: Persisted | None = None
     copy: pa.Table | None = None
+    # The blocks that have been cut from a graph's edges, by whether they were turned round and then by kind.
+    blocks: dict[bool, dict[Hashable, Any]] = field(default_factory=dict, compare=False)
 
 
 def find_text_id(frame: DataFrame, column: str) -> str | None:

@@ -43,6 +43,10 @@ class RemoteStorage(Storage):
             return False
         return True
 
+    @property
+    def keeps_partitions(self) -> bool:
+        return self.has_checkpoints
+
     def persist(self, frame: DataFrame, *, durable: bool) -> Persisted:
         names = frame.columns
         if self.has_checkpoints:

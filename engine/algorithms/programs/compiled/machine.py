@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, reduce
 
-import duckdb
 import numpy as np
 import pyarrow as pa
 
-from kq.engine.algorithms.programs.local.columns import (
+from kq.engine.algorithms.programs.compiled.columns import (
     Calculator,
     Column,
     from_arrow,
@@ -15,27 +14,18 @@ from kq.engine.algorithms.programs.local.columns import (
     taken,
     to_arrow,
 )
-from kq.engine.algorithms.programs.local.vectors import Vector, differ, magnitude
+from kq.engine.algorithms.programs.compiled.messages import Gatherer, as_senders, factor, gatherers
+from kq.engine.algorithms.programs.compiled.vectors import Vector
 from kq.engine.backends.local.multigraph import Multigraph
 from kq.engine.store.database import Cursor
-from kq.grammar.sql import quote_name
-from kq.planner.plan.programs import DONE, Factors, Phase, Program
+from kq.planner.plan.programs import DONE, Phase, Program
 from kq.planner.specs.algorithm import Direction
-from kq.udfs.centrality.matrix import Matrix
-from kq.udfs.patterns.arcs import Arcs, restricted, sorted_arcs
-from kq.udfs.primitives.graph import Adjacency
-from kq.udfs.programs import product
+from kq.udfs.patterns.arcs import Arcs, sorted_arcs
 from kq.udfs.runtime.arrays import Array, Vertices
 from kq.udfs.runtime.jobs import Runner
 
-_COMBINES = {"sum": product.SUM, "min": product.MIN, "max": product.MAX}
-_OPERATORS = {"": product.ALONE, "+": product.PLUS, "*": product.TIMES}
 # Pushing an arc costs about this many pulls, with the gathering of the vertices that it touches.
 _PUSH_COST = 12
-
-
-class Unfit(Exception):
-    """The values turn out not to suit the kernel, so the program must run as SQL."""
 
 
 class _Ways:
@@ -65,70 +55,6 @@ class _Ways:
             return sorted_arcs(len(graph.numbering), tails, heads, rows)
 
         return graph.cached("arcs both ways" if is_both else ("arcs", reverse), build)
-
-
-class _Message:
-    """One aggregate. `on_edges` is the edge's factor in each edge row."""
-
-    def __init__(
-        self, factors: Factors, kind: str, on_edges: Vector | None, ways: _Ways, runner: Runner
-    ) -> None:
-        self.factors, self.kind = factors, kind
-        self._on_edges, self._ways, self._runner = on_edges, ways, runner
-
-    def pull(self, sent: Vector) -> Vector:
-        """What arrives at each vertex. A sum of nothing is 0."""
-        self._check(sent)
-        is_sum, operator = self.factors.combine == "sum", self.factors.operator
-        if is_sum and self.kind == "DOUBLE" and (not operator or (operator == "*" and sent.valid is None)):
-            sums = self._matrix.times(
-                sent.values if sent.valid is None else np.where(sent.valid, sent.values, 0)
-            )
-            if not np.isnan(sums.max()):  # Its compensated sum turns an infinity into NaN.
-                return Vector(sums)
-        values, heard = self._pulling.pull(sent.values, sent.valid, self._runner)
-        return Vector(values, None if is_sum or heard.all() else heard)
-
-    def push(self, senders: Vertices, sent: Vector) -> tuple[Vertices, Array]:
-        self._check(sent)
-        kept = slice(None) if sent.valid is None else sent.valid
-        return self._pushing.push(senders[kept], sent.values[kept])
-
-    @cached_property
-    def _matrix(self) -> Matrix:
-        arcs, weights = self._weighted(self._ways.into)
-        return Matrix(Adjacency(arcs.offsets, arcs.heads, weights), self._runner)
-
-    @cached_property
-    def _pulling(self) -> product.Product:
-        return self._product(self._ways.into)
-
-    @cached_property
-    def _pushing(self) -> product.Product:
-        return self._product(self._ways.out)
-
-    def _product(self, arcs: Arcs) -> product.Product:
-        semiring = product.Semiring(_COMBINES[self.factors.combine], _OPERATORS[self.factors.operator])
-        return product.Product(*self._weighted(arcs), semiring)
-
-    def _weighted(self, arcs: Arcs) -> tuple[Arcs, Array]:
-        if self._on_edges is None:
-            return arcs, np.empty(0, np.float64 if self.kind == "DOUBLE" else np.int64)
-        weights, valid = self._on_edges
-        arcs = arcs if valid is None else Arcs(*restricted(arcs, valid))
-        return arcs, weights[arcs.rows]
-
-    @cached_property
-    def _bounds(self) -> tuple[int, int]:
-        """Of an edge's factor, and of the number of terms."""
-        terms = magnitude(np.diff(self._ways.into.offsets)) if self.factors.combine == "sum" else 1
-        return magnitude(self._on_edges.values) if self._on_edges else 0, terms
-
-    def _check(self, sent: Vector) -> None:
-        if self.kind == "BIGINT":
-            value, (edge, terms) = magnitude(sent.values), self._bounds
-            if (value * edge if self.factors.operator == "*" else value + edge) * terms >= 2**63:
-                raise Unfit("an aggregate may not fit in 64 bits")
 
 
 class CompiledMachine:
@@ -173,7 +99,7 @@ class CompiledMachine:
             changed = self._push(self._frontier)
         else:
             following = self._values(program.step, self._stepping, self._messages())
-            flags = self._changes(columns, following, self._n)
+            flags = self._stepping.changes(self._program.state, columns, following, self._n)
             columns |= following
             self._owns_state = False
             if not self._may_push or _PUSH_COST * np.count_nonzero(flags) > 2 * self._n:
@@ -198,62 +124,28 @@ class CompiledMachine:
     def answer(self) -> dict[str, pa.Array]:
         return {name: to_arrow(self._columns[name.lower()], self._n) for name in self._program.state}
 
-    def _messages_of(self, phase: Phase, calculator: Calculator) -> dict[str, _Message]:
-        graph, messages = self._graph, {}
-        for name, message in phase.messages.items():
-            assert message.factors
-            kind, edge, on_edges = (
-                "DOUBLE" if phase.types[name] == "DOUBLE" else "BIGINT",
-                message.factors.edge,
-                None,
-            )
-            if edge:
-                read = (each for each in self._program.edges.items() if each[0] in parsed(edge)[1])
-                columns = {own: from_arrow(graph.edge_column(column)) for own, column in read}
-                on_edges = _factor(calculator, edge, kind, columns, len(graph.ends[0]))
-            messages[name] = _Message(message.factors, kind, on_edges, self._ways, self._runner)
-        return messages
+    def _messages_of(self, phase: Phase, calculator: Calculator) -> dict[str, Gatherer]:
+        program, graph = self._program, self._graph
 
-    def _as_senders(self, columns: Mapping[str, Column]) -> dict[str, Column]:
-        senders = self._program.senders.items()
-        return {**columns, **{name: columns[own.lower()] for name, own in senders if own.lower() in columns}}
+        def edge_column(name: str) -> Column:
+            return from_arrow(graph.edge_column(program.edges[name]))
+
+        return gatherers(
+            program, phase, calculator, edge_column, len(graph.ends[0]), self._ways, self._runner
+        )
 
     def _values(
-        self, phase: Phase, calculator: Calculator, messages: Mapping[str, _Message]
+        self, phase: Phase, calculator: Calculator, messages: Mapping[str, Gatherer]
     ) -> dict[str, Column]:
         """What a phase assigns, with every vertex sending."""
-        columns, n = self._as_senders(self._columns), self._n
+        columns, n = as_senders(self._program, self._columns), self._n
         for name, sql in phase.totals.items():
             columns[name] = calculator.total(name, sql, columns, n)
         for name, message in messages.items():
-            columns[name] = message.pull(
-                _factor(calculator, message.factors.sender, message.kind, columns, n)
-            )
+            columns[name] = message.pull(factor(calculator, message.factors.sender, message.kind, columns, n))
         for name, sql in phase.late_totals.items():
             columns[name] = calculator.total(name, sql, columns, n)
-        return self._assigned(phase, calculator, columns, n)
-
-    def _assigned(
-        self, phase: Phase, calculator: Calculator, columns: Mapping[str, Column], size: int
-    ) -> dict[str, Column]:
-        types = self._program.state
-        return {
-            name.lower(): calculator.each(sql, types[name], columns, size)
-            for name, sql in phase.values.items()
-        }
-
-    def _changes(self, before: Mapping[str, Column], after: Mapping[str, Column], size: int) -> Array:
-        def changes(name: str) -> Array:
-            old, new = before[name.lower()], after[name.lower()]
-            if isinstance(old, Vector) and isinstance(new, Vector):
-                return differ(new, old)
-            test = f"{quote_name(name)} IS DISTINCT FROM kq_new"
-            calculator = self._stepping.knowing("kq_new", self._program.state[name])
-            found = calculator.each(test, "BOOLEAN", {name.lower(): old, "kq_new": new}, size)
-            assert isinstance(found, Vector)
-            return found.values
-
-        return reduce(np.logical_or, map(changes, self._program.step.values))
+        return calculator.assigned(self._program.state, columns, n)
 
     def _push(self, senders: Vertices) -> Vertices:
         """A round that costs only the arcs of some senders. Returns the vertices that it changed."""
@@ -261,9 +153,9 @@ class CompiledMachine:
         if not self._owns_state:
             columns |= {name: _copied(columns[name]) for name in map(str.lower, phase.values)}
             self._owns_state = True
-        theirs, arrived = self._as_senders(self._of(senders)), {}
+        theirs, arrived = as_senders(self._program, self._of(senders)), {}
         for name, message in self._messages().items():
-            sent = _factor(calculator, message.factors.sender, message.kind, theirs, len(senders))
+            sent = factor(calculator, message.factors.sender, message.kind, theirs, len(senders))
             arrived[name] = message.push(senders, sent)
         touched: Vertices = reduce(np.union1d, [heads for heads, _ in arrived.values()] or [senders[:0]])
         if not len(touched):
@@ -271,14 +163,14 @@ class CompiledMachine:
         own = self._of(touched)
         for name, (heads, values) in arrived.items():
             own[name] = _placed(heads, values, touched)
-        following = self._assigned(phase, calculator, own, len(touched))
+        following = calculator.assigned(self._program.state, own, len(touched))
         for name, new in following.items():
             state = columns[name]
             assert isinstance(state, Vector) and isinstance(new, Vector)
             state.values[touched] = new.values
             if state.valid is not None:
                 state.valid[touched] = new.known
-        changed: Vertices = touched[self._changes(own, following, len(touched))]
+        changed: Vertices = touched[self._stepping.changes(self._program.state, own, following, len(touched))]
         return changed
 
     def _of(self, vertices: Vertices) -> dict[str, Column]:
@@ -288,16 +180,6 @@ class CompiledMachine:
     def _read_by_step(self) -> set[str]:
         names = {name for sql in self._program.step.values.values() for name in parsed(sql)[1]}
         return {*names, *map(str.lower, self._program.senders.values())} & self._columns.keys()
-
-
-def _factor(calculator: Calculator, sql: str, kind: str, columns: Mapping[str, Column], size: int) -> Vector:
-    """It is computed even where no message needs it, so a failure may be none of the program's."""
-    try:
-        factor = calculator.each(sql, kind, columns, size)
-    except (duckdb.DataError, duckdb.InvalidInputException):
-        raise Unfit("a factor of an aggregate cannot be computed for every vertex and edge") from None
-    assert isinstance(factor, Vector)
-    return factor
 
 
 def _placed(heads: Vertices, values: Array, among: Vertices) -> Vector:

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from kq.engine.algorithms.programs.local.vectors import DTYPES, Unsure, Vector, evaluate
+from kq.engine.algorithms.programs.compiled.vectors import DTYPES, Unsure, Vector, differ, evaluate
 from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.engine.store.database import Cursor, runnable
 from kq.grammar.lexer import tokens
@@ -88,6 +88,31 @@ class Calculator:
         if not isinstance(column, Vector):
             return column
         return Vector(column.values.reshape(()), None if column.valid is None else column.valid.reshape(()))
+
+    def assigned(
+        self, types: Mapping[str, str], columns: Mapping[str, Column], size: int
+    ) -> dict[str, Column]:
+        """The states that the phase assigns, which have these types."""
+        return {
+            name.lower(): self.each(sql, types[name], columns, size)
+            for name, sql in self._phase.values.items()
+        }
+
+    def changes(
+        self, types: Mapping[str, str], before: Mapping[str, Column], after: Mapping[str, Column], size: int
+    ) -> Array:
+        """The rows in which one of those states differs."""
+
+        def changes(name: str) -> Array:
+            old, new = before[name.lower()], after[name.lower()]
+            if isinstance(old, Vector) and isinstance(new, Vector):
+                return differ(new, old)
+            test, both = f"{quote_name(name)} IS DISTINCT FROM kq_new", {name.lower(): old, "kq_new": new}
+            found = self.knowing("kq_new", types[name]).each(test, "BOOLEAN", both, size)
+            assert isinstance(found, Vector)
+            return found.values
+
+        return reduce(np.logical_or, map(changes, self._phase.values))
 
     def _by_numpy(self, text: str, kind: str, columns: Mapping[str, Column], size: int) -> Vector | None:
         if (tree := parsed(text)[0]) is not None:

@@ -1,1 +1,0 @@
-"""ITERATE on one machine."""

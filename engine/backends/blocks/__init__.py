@@ -1,0 +1,1 @@
+"""Builds the blocks of udfs/blocks from rows, and runs their programs. Only the carrying of mail is Spark's."""

@@ -1,0 +1,229 @@
+"""A graph as blocks on the executors, and the running of a block program there.
+
+A round exchanges the mail, joins it to the blocks where they lie, and runs the kernels through `mapInArrow`. Spark
+does all the carrying, scheduling and recovery. A task works through its blocks one at a time, so the size of a
+block bounds the memory, and the cores set the number of tasks.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import count
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, Row
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from kq.engine.backends.blocks import cells, tasks
+from kq.engine.backends.blocks.building import DRIVER, Layout, Summary
+from kq.engine.backends.blocks.rounds import Report
+from kq.engine.backends.spark.cluster.interface import BatchFunction, Persisted
+from kq.engine.backends.spark.cluster.settings import code_generation
+from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
+from kq.engine.backends.spark.tables.column_types import arrow_schema
+from kq.udfs.blocks.block import Block, BlockProgram
+from kq.udfs.runtime.jobs import Columns
+
+Program = TypeVar("Program", bound=BlockProgram)
+
+_SAMPLES_A_BLOCK, _MOST_SAMPLES = 256, 50_000
+_MOST_BLOCKS_A_TASK = 32
+# A job costs about half an idle round, so chains are short at first, and never long.
+_LEAST_CHAIN, _MOST_CHAIN = 2, 10
+_SECONDS_A_CHAIN = 5.0
+_CELLS = from_arrow_schema(cells.SCHEMA)
+_KEYS = ["part", "place"]
+
+
+@dataclass(eq=False)
+class StoredBlocks:
+    """What may outlive a statement."""
+
+    persisted: Persisted
+    splitters: Sequence[Any]
+    parts: Sequence[int]
+    tasks: int
+    summaries: Sequence[Summary]  # A graph without vertices has none.
+    id_type: pa.DataType
+    is_lent: bool = False  # A result reads them.
+
+
+def cut_into_blocks(
+    steps: Supersteps, vertices: DataFrame, edges: DataFrame, layout: Layout
+) -> tuple[Table, StoredBlocks]:
+    """`vertices` has a distinct `id`. `edges` has `source`, `target` and whatever the layout allows."""
+    rows = edges.unionByName(vertices.selectExpr("id AS source"), allowMissingColumns=True)
+    splitters, schema = _splitters(steps, rows, layout), arrow_schema(rows)
+    blocks, cluster = len(splitters) + 1, steps.cluster
+    # Only tasks that wait make such a cluster grow.
+    may_grow = str(steps.spark.conf.get("spark.dynamicAllocation.enabled", "false")).lower() == "true"
+    width = blocks if may_grow else min(blocks, max(cluster.cores, -(-blocks // _MOST_BLOCKS_A_TASK)))
+    parts = _parts(blocks, width)
+    stages = tasks.building(parts, splitters, layout, schema)
+    if blocks == 1:
+        rows, stages = rows.coalesce(1), [partial(tasks.in_turn, stages)]
+    for stage in stages:
+        rows = cluster.map_in_arrow(rows, stage, _CELLS)
+        rows = rows if blocks == 1 else rows.repartition(width, "part").sortWithinPartitions(*_KEYS)
+    table, found = steps.keep_and_collect(rows.toDF(*_KEYS, "stored"), f"part = {DRIVER}")
+    table.lasting = True
+    return table, StoredBlocks(
+        table.persisted, splitters, parts, width, _letters(found), schema.field(0).type
+    )
+
+
+class Blocks:
+    def __init__(self, steps: Supersteps, stored: StoredBlocks) -> None:
+        self.steps, self.stored = steps, stored
+        self.n = sum(each.vertices for each in stored.summaries)
+        self.arcs = sum(each.arcs for each in stored.summaries)
+        self.most_slots = max((each.slots for each in stored.summaries), default=0)
+        self.heaviest = max((each.heaviest for each in stored.summaries), default=0.0)
+        self.total_weight = sum(each.total_weight for each in stored.summaries)
+
+    def run(
+        self,
+        program: Program,
+        label: str,
+        given: DataFrame | pa.Table | None = None,
+        *,
+        most: int | None = None,
+    ) -> "Outcome[Program]":
+        """Run a program to its end, or for about `most` rounds. `given` has `id` or `rank`, and perhaps more."""
+        steps, parts = self.steps, self.stored.parts
+        outcome = Outcome[Program](self, is_done=not self.n)
+        # One block runs its rounds without an exchange.
+        longest = 1 if len(parts) == 1 else _MOST_CHAIN
+        chain = min(max(program.rounds_left, _LEAST_CHAIN), longest)
+        while not outcome.is_done and (most is None or outcome.rounds < most):
+            began = time.monotonic()
+            with steps.query.settings(code_generation(0)):
+                mail = (
+                    self._next_round(outcome.mail.frame)
+                    if outcome.mail
+                    else self._first_round(program, given)
+                )
+                for _ in range(chain - 1):
+                    mail = self._next_round(mail)
+                outcome.mail, found = steps.keep_and_collect(mail, f"part = {DRIVER}", outcome.mail)
+            reports: list[Report] = sorted(_letters(found), key=lambda report: report.sender)
+            _, _, rounds, left, outcome.status = reports[0]
+            steps.steps_taken += rounds - outcome.rounds
+            outcome.rounds, outcome.is_done = rounds, all(report.is_done for report in reports)
+            steps.report(label, rounds, rounds + left if left else None)
+            affordable = int(_SECONDS_A_CHAIN * chain / (time.monotonic() - began))
+            chain = max(1, min(left or _LEAST_CHAIN + rounds // 8, affordable, longest))
+        return outcome
+
+    def joined(self, mail: DataFrame, *, under_any_settings: bool = False) -> DataFrame:
+        """The rows of each block and of its mail, together."""
+        stored, blocks = self.stored, self.stored.persisted.frame
+        if len(stored.parts) == 1:
+            return mail.unionByName(blocks, allowMissingColumns=True).coalesce(1)
+        if under_any_settings or not self.steps.cluster.storage.keeps_partitions:
+            both = mail.unionByName(blocks, allowMissingColumns=True)
+            return both.repartition(stored.tasks, "part").sortWithinPartitions(*_KEYS)
+        return mail.repartition(stored.tasks, "part").join(self._merged, _KEYS, "full")
+
+    @cached_property
+    def _merged(self) -> DataFrame:
+        """A merge join keeps each block's rows together."""
+        return self.stored.persisted.frame.hint("merge")
+
+    def ranks(self) -> DataFrame:
+        """Every `id`, and its `rank` from 0 in the order of the ids."""
+        schema = pa.schema({"id": self.stored.id_type, "rank": pa.int64()})
+        work = partial(tasks.ranks, self.stored.parts)
+        return self.steps.cluster.map_in_arrow(self.stored.persisted.frame, work, schema)
+
+    def _first_round(self, program: BlockProgram, given: DataFrame | pa.Table | None) -> DataFrame:
+        stored, rows = self.stored, self.stored.persisted.frame
+        if given is not None and not isinstance(given, pa.Table):
+            sorting = partial(tasks.sort_rows, stored.parts, stored.splitters, False)
+            rows, given = self.joined(self._mapped(given, sorting)), None
+        return self._mapped(rows, partial(tasks.first_round, stored.parts, tasks.sealed(program), given))
+
+    def _next_round(self, mail: DataFrame) -> DataFrame:
+        return self._mapped(self.joined(mail), partial(tasks.next_round, self.stored.parts))
+
+    def _mapped(self, rows: DataFrame, work: BatchFunction) -> DataFrame:
+        return self.steps.cluster.map_in_arrow(rows, work, _CELLS)
+
+
+@dataclass
+class Outcome(Generic[Program]):
+    """How far a program has come. Its state is in `mail`."""
+
+    blocks: Blocks
+    mail: Table | None = None
+    is_done: bool = False
+    status: Any = None
+    rounds: int = 0
+
+    def rows(
+        self,
+        method: Callable[[Program, Block], Iterable[Columns]],
+        *,
+        streamed: bool = False,
+        **columns: pa.DataType,
+    ) -> DataFrame:
+        """Some columns that a method of the program gives. `streamed` rows may be read after the statement."""
+        blocks, schema = self.blocks, pa.schema(columns)
+        if self.mail is None:
+            return blocks.steps.cluster.upload([pa.RecordBatch.from_pylist([], schema)])
+        blocks.stored.is_lent |= streamed
+        work = partial(tasks.result_rows, blocks.stored.parts, method, schema)
+        rows = blocks.joined(self.mail.frame, under_any_settings=streamed)
+        return blocks.steps.cluster.map_in_arrow(rows, work, schema)
+
+    def release(self) -> None:
+        if self.mail:
+            self.blocks.steps.release(self.mail)
+
+
+def _letters(rows: Sequence[Row]) -> list[Any]:
+    return cells.unpickled(b"".join(row[2] for row in sorted(rows, key=lambda row: row[1])))
+
+
+def _splitters(steps: Supersteps, rows: DataFrame, layout: Layout) -> list[Any]:
+    """The first id of each block but the first, from a sample, so that blocks hold about as many arcs."""
+    if steps.partitions == 1:
+        return []
+    end = "IF(rand(1) < 0.5, source, coalesce(target, source))" if layout.both_ways else "source"
+    drawn = rows.selectExpr(f"{end} AS id", "rand(2) AS draw").orderBy("draw")
+    sample = sorted(
+        row.id for row in drawn.limit(min(_SAMPLES_A_BLOCK * steps.partitions, _MOST_SAMPLES)).collect()
+    )
+    firsts = (
+        {sample[len(sample) * at // steps.partitions] for at in range(steps.partitions)} if sample else ()
+    )
+    return sorted(firsts)[1:]
+
+
+def _parts(blocks: int, width: int) -> list[int]:
+    """A distinct number for each block, which Spark's hash sends to each task in turn."""
+    for size in (blocks * 8 << doubling for doubling in count()):
+        homes = _murmur3(np.arange(size, dtype=np.uint32)) % width
+        order, starts = (
+            homes.argsort(kind="stable"),
+            np.append(0, np.bincount(homes, minlength=width).cumsum()),
+        )
+        if np.diff(starts).min() * width >= blocks:
+            break
+    return [int(order[starts[block % width] + block // width]) for block in range(blocks)]
+
+
+def _murmur3(values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    """Spark's hash of an INT. Only the balance of the tasks depends on it."""
+
+    def turned(word: Any, bits: int) -> Any:
+        return word << bits | word >> 32 - bits
+
+    word = turned(42 ^ turned(values * 0xCC9E2D51, 15) * 0x1B873593, 13) * 5 + 0xE6546B64 ^ 4
+    word = (word ^ word >> 16) * 0x85EBCA6B
+    word = (word ^ word >> 13) * 0xC2B2AE35
+    signed: np.ndarray[Any, Any] = (word ^ word >> 16).view(np.int32)
+    return signed
