@@ -78,5 +78,5 @@ class _LocalDeriver(subgraphs.Deriver):
         if (built := self._indexes.get((vertices, edges))) and built.numbering is not None and built.graph:
             return built.numbering, built.graph
         ids = self._cursor.table(f"SELECT id FROM {vertices} ORDER BY id")
-        numbering, _, graph = _indexed(ids, self._cursor.table(f"SELECT source, target FROM {edges}"), False)
-        return numbering, graph
+        indexed = _indexed(ids, self._cursor.table(f"SELECT source, target FROM {edges}"), False)
+        return indexed.numbering, indexed.graph
