@@ -51,7 +51,7 @@ def leftovers(cluster):
 
 
 def test_a_round_has_one_exchange_and_neither_moves_the_blocks_nor_grows_the_plan(spark_graph, monkeypatch):
-    zigzag = [v // 2 + 100 * (v % 2) for v in range(7)]
+    zigzag = [v // 2 + 100 * (v % 2) for v in range(9)]
     graph = spark_graph(list(pairwise(zigzag)), directed=True, partitions=5)
     plans, lineages = record_plans(graph, monkeypatch)
     assert dict(search(graph, pa.table({"id": [0]})).collect()) == {v: at for at, v in enumerate(zigzag)}
@@ -72,7 +72,7 @@ def test_blocks_serve_later_statements_and_go_with_their_graph(spark, cluster):
     with kq.connect(spark=spark, backend="spark", strategy="messages") as session:
         session.register("g", [(1, 2), (2, 3)])
         assert list(session.query("COMPONENTS")) == [(1, 1), (2, 1), (3, 1)]
-        [edges] = [parts["edges"] for parts in session._workspace.spark.selector.parts.values()]
+        [edges] = [parts["edges"] for parts in session._driver.workspace.spark.selector.parts.values()]
         [stored] = edges.blocks[False].values()
         assert list(session.query("BFS FROM 3")) == [(3, 0, None), (2, 1, 3), (1, 2, 2)]
         assert list(edges.blocks[False].values()) == [stored]

@@ -48,7 +48,7 @@ class PageRank(BlockProgram):
         self._damping, self._jumps, self._is_exact = damping, jumps, iterations is not None
         self._mixes = directed and iterations is None and damping > 0
         self._last = len(self._blends)
-        self.status = 0
+        self.status, self.rounds_left = 0, 0 if iterations is None else iterations + 1
 
     def start(self, block: Block, given: Given) -> Post:
         self._jump: Floats | float = 1 / block.n

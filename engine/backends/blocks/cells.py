@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from kq.engine.backends.blocks.building import DRIVER, Letter
 from kq.engine.io.arrays import from_numpy, to_numpy
-from kq.udfs.runtime.arrays import Array
+from kq.udfs.runtime.arrays import Array, Floats
 
 SCHEMA = pa.schema({"part": pa.int32(), "place": pa.int64(), "cell": pa.binary()})
 # Spark makes batches of 10,000 rows, which must fit a small executor.
@@ -35,11 +35,29 @@ class _Pickler(pickle.Pickler):
     """Most tables of doubles hold small whole numbers, such as distances, and go in fewer bytes."""
 
     def reducer_override(self, value: Any) -> Any:
-        if type(value) is np.ndarray and value.dtype == np.float64 and value.size >= _LEAST_NARROWED:
-            with np.errstate(over="ignore"):
-                if np.array_equal(narrow := value.astype(np.float32), value):
-                    return np.ascontiguousarray, (narrow, np.float64)
+        if type(value) is not np.ndarray:
+            return NotImplemented
+        if value.size < _LEAST_NARROWED:  # NumPy's own pickle takes long to describe the type.
+            return np.ndarray, (value.shape, value.dtype.str, bytearray(value.tobytes()))
+        for kind in (np.uint8, np.uint16, np.float32) if value.dtype == np.float64 else ():
+            is_likely = _narrowed(value.flat[:: value.size // 64 + 1], kind) is not None
+            if is_likely and (narrow := _narrowed(value, kind)) is not None:
+                return _widened, (narrow,)
         return NotImplemented
+
+
+def _narrowed(values: Floats, kind: Any) -> Array | None:
+    """None if that would change a value. The greatest whole number stands for infinity."""
+    with np.errstate(all="ignore"):
+        narrow = (values if kind is np.float32 else np.minimum(values, np.iinfo(kind).max)).astype(kind)
+    return narrow if np.array_equal(_widened(narrow).view(np.int64), values.view(np.int64)) else None
+
+
+def _widened(narrow: Array) -> Floats:
+    values = narrow.astype(np.float64, order="C")
+    if narrow.dtype != np.float32:
+        np.putmask(values, narrow == np.iinfo(narrow.dtype).max, np.inf)
+    return values
 
 
 def packed(parts: Sequence[int], sender: int, letters: Iterable[Letter]) -> Iterator[pa.RecordBatch]:

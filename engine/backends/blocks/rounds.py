@@ -1,8 +1,11 @@
 """One round of a program on one block: letters in, letters out. A block's state is its letter to itself."""
 
+import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from functools import lru_cache
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -17,15 +20,15 @@ from kq.udfs.runtime.jobs import Columns
 SECONDS_ALONE = 2.0
 
 
-class _Note(NamedTuple):
-    """Every block sends one to every block in every round."""
+# Every block sends one to every block in every round, so it is a plain tuple, which pickles fastest. It has the
+# sender, its pickled `_News`, a parcel's fields and, to itself, the program with the rounds that it has run.
+_Note: TypeAlias = tuple[int, bytes, Any, tuple[BlockProgram, int] | None]
 
-    sender: int
-    parcel: Parcel | None
+
+class _News(NamedTuple):
     totals: Any
     is_quiet: bool
     is_done: bool
-    state: tuple[BlockProgram, int] | None  # With the rounds that it has run.
 
 
 class Report(NamedTuple):
@@ -44,14 +47,14 @@ def first_round(program: BlockProgram, block: Block, rows: Sequence[pa.Table]) -
 
 
 def next_round(block: Block, notes: Sequence[_Note]) -> Iterator[Letter]:
-    notes = sorted(notes, key=lambda note: note.sender)
+    notes = sorted(notes, key=itemgetter(0))
     assert len(notes) == len(block.cuts) - 1, "A block has not had all its mail."
-    program, rounds = notes[block.number].state or (None, 0)
-    assert program
-    if all(note.is_done for note in notes):  # A job may have more rounds than are needed.
+    program, rounds = _state(notes)
+    totals, quiet, done = zip(*(_read(note[1]) for note in notes), strict=True)
+    if all(done):  # A job may have more rounds than are needed.
         return _letters(block, program, rounds, Post())
-    parcels = [block.opened(note.sender, note.parcel) for note in notes if note.parcel]
-    arrived = Arrived(parcels, [note.totals for note in notes], all(note.is_quiet for note in notes))
+    parcels = [block.opened(sender, Parcel(*parcel)) for sender, _, parcel, _ in notes if parcel]
+    arrived = Arrived(parcels, totals, all(quiet))
     return _letters(block, program, rounds + 1, program.step(block, arrived))
 
 
@@ -59,8 +62,7 @@ def result_rows(
     method: Callable[[Any, Block], Iterable[Columns]], schema: pa.Schema, block: Block, notes: Sequence[_Note]
 ) -> Iterator[pa.RecordBatch]:
     """The columns that a method of the program gives. Its `id` counts the block's vertices."""
-    [(program, _)] = [note.state for note in notes if note.state]
-    for columns in method(program, block):
+    for columns in method(_state(notes)[0], block):
         arrays = {name: columns[name] for name in schema.names}
         arrays = {
             name: each if isinstance(each, pa.Array) else from_numpy(each) for name, each in arrays.items()
@@ -76,13 +78,23 @@ def _letters(block: Block, program: BlockProgram, rounds: int, post: Post) -> It
         post, rounds = program.step(block, Arrived((), [post.totals], True)), rounds + 1
     is_quiet = not post.parcels
     is_done = is_quiet and not post.goes_on
+    news = pickle.dumps(_News(post.totals, is_quiet, is_done))
     for number in range(count):
         state = (program, rounds) if number == block.number else None
-        yield number, _Note(block.number, post.parcels.get(number), post.totals, is_quiet, is_done, state)
+        yield number, (block.number, news, tuple(post.parcels.get(number, ())), state)
     yield (
         DRIVER,
         Report(block.number, is_done, rounds, program.rounds_left, None if block.number else program.status),
     )
+
+
+def _state(notes: Sequence[_Note]) -> tuple[BlockProgram, int]:
+    [state] = [state for *_, state in notes if state]
+    return state
+
+
+# All the blocks of a task get the same news.
+_read: Callable[[bytes], _News] = lru_cache(1024)(pickle.loads)
 
 
 def _given(block: Block, tables: Sequence[pa.Table]) -> Given:

@@ -64,6 +64,7 @@ class ProgramOnBlocks(BlockProgram):
     def __init__(self, program: Program, limit: int, is_fixed: bool, both_ways: bool, zone: str) -> None:
         self._program, self._limit, self._is_fixed = program, limit, is_fixed
         self._both_ways, self._zone = both_ways, zone
+        self.rounds_left = limit + 1 if is_fixed and not program.until else 0
         self._done = -1  # START is round 0.
         self._changed: Flags | None = None  # By the last round, until the others have been told.
         self._found: dict[str, Column] = {}  # The aggregates of this round.

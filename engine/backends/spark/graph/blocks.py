@@ -32,9 +32,15 @@ Program = TypeVar("Program", bound=BlockProgram)
 _SAMPLES_A_BLOCK, _MOST_SAMPLES = 256, 50_000
 _MOST_BLOCKS_A_TASK = 32
 # A job costs about half an idle round, so chains are short at first, and never long.
-_LEAST_CHAIN, _MOST_CHAIN = 2, 10
+_FIRST_CHAIN, _LEAST_CHAIN, _MOST_CHAIN = 3, 2, 10
 _SECONDS_A_CHAIN = 5.0
 _CELLS = from_arrow_schema(cells.SCHEMA)
+_SETTINGS = {
+    "spark.sql.execution.arrow.maxBytesPerBatch": "16m",
+    # A task that runs again sends the same letters, and these checks of that take a third of Java's time.
+    "spark.sql.shuffle.orderIndependentChecksum.enabled": False,
+    "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": False,
+}
 _KEYS = ["part", "place"]
 
 
@@ -68,7 +74,8 @@ def cut_into_blocks(
     for stage in stages:
         rows = cluster.map_in_arrow(rows, stage, _CELLS)
         rows = rows if blocks == 1 else rows.repartition(width, "part").sortWithinPartitions(*_KEYS)
-    table, found = steps.keep_and_collect(rows.toDF(*_KEYS, "stored"), f"part = {DRIVER}")
+    with steps.query.settings(_SETTINGS):
+        table, found = steps.keep_and_collect(rows.toDF(*_KEYS, "stored"), f"part = {DRIVER}")
     table.lasting = True
     return table, StoredBlocks(
         table.persisted, splitters, parts, width, _letters(found), schema.field(0).type
@@ -97,10 +104,10 @@ class Blocks:
         outcome = Outcome[Program](self, is_done=not self.n)
         # One block runs its rounds without an exchange.
         longest = 1 if len(parts) == 1 else _MOST_CHAIN
-        chain = min(max(program.rounds_left, _LEAST_CHAIN), longest)
+        chain = min(max(program.rounds_left, _FIRST_CHAIN), longest)
         while not outcome.is_done and (most is None or outcome.rounds < most):
             began = time.monotonic()
-            with steps.query.settings(code_generation(0)):
+            with steps.query.settings(_SETTINGS | code_generation(0)):
                 mail = (
                     self._next_round(outcome.mail.frame)
                     if outcome.mail
