@@ -14,6 +14,7 @@ import numpy as np
 from kq.udfs.centrality.betweenness.dag_search import AHEAD, CHUNK, GIVEN_UP, DagScratch, search_dag
 from kq.udfs.centrality.betweenness.dependencies import Unsigned, VertexWeights
 from kq.udfs.primitives.graph import Adjacency
+from kq.udfs.primitives.prefetch import prefetch
 from kq.udfs.primitives.simd_rows import (
     LANES,
     lane_sum,
@@ -123,17 +124,24 @@ def _settle(
     inner, leaves = scratch.chunk[CHUNK:], scratch.chunk[2 * CHUNK :]
     count = inner_count = leaf_count = np.uint64(0)
     for place in range(len(visits)):
+        keep_rolled()
+        prefetch_row(paths, place)
         is_inner, is_target = leads_on[place], target_weight[visits[place]] > 0
         scratch.chunk[count] = inner[inner_count] = leaves[leaf_count] = place
         count += np.uint64(is_inner | is_target)
         inner_count += np.uint64(is_inner)
         leaf_count += np.uint64(is_target & (not is_inner))
     source_weight, zero = load(scratch.source_weight, 0), splat(0.0)
-    for place in leaves[:leaf_count]:
+    for leaf in range(leaf_count):
+        keep_rolled()
+        place = leaves[leaf]
         v, counts = visits[place], widen(load(paths, place))
         coefficient = source_weight * splat(target_weight[v] * multiplicity[v]) / counts
         store(coefficients, place, select(positive_lanes(counts), coefficient, zero))
-    for place in inner[:inner_count]:
+    for index in range(inner_count):
+        place, soon = inner[index], inner[min(index + AHEAD, inner_count - np.uint64(1))]
+        prefetch_row(sums, soon)
+        prefetch(dependencies, visits[soon] - first_index)
         v, counts = visits[place], widen(load(paths, place))
         dependency = counts * load(sums, place)
         store(sums, place, zero)

@@ -37,9 +37,9 @@ from kq.udfs.runtime.jit import inline, lean_kernel
 EXACT_COUNTS = 2.0**24
 GIVEN_UP = -1
 # A row is asked for this many arcs before its turn.
-AHEAD = np.uint64(16)
+AHEAD = np.uint64(32)
 # How many visits the backward pass settles at a time, so that their rows stay in the nearest cache.
-CHUNK = 64
+CHUNK = 256
 # Room for lists, as multiples of the graph's size. Near sources need about half of it.
 _VISITS_PER_VERTEX, _PARTNERS_PER_ARC, _SMALL_LIST = 6, 4, 1 << 18
 # What a vertex costs to pull to and to push from, and an arc to push along, as multiples of an arc in a pull.
@@ -191,7 +191,6 @@ def _push(out: Adjacency, start: int, end: int, bounds: Unsigned, scratch: DagSc
     for visit in range(np.uint64(start), np.uint64(end)):
         lanes = scratch.visit_lanes[visit]
         for arc in span(offsets, visits[visit]):
-            keep_rolled()
             w = np.uint32(targets[arc])
             partners[count] = np.uint32(arc) if by_arc else w
             count += np.uint64(lanes & ~seen[w] != 0)
@@ -259,7 +258,6 @@ def _pull(
     for w in scratch.unfinished[:unfinished]:
         wanted, before = ~scratch.seen[w], count
         for arc in span(offsets, w):
-            keep_rolled()
             v = np.uint32(sources[arc])
             partners[count] = np.uint32(arc) if by_arc else v
             count += np.uint64(wanted & frontier[v] != 0)

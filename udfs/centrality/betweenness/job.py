@@ -25,7 +25,7 @@ from kq.udfs.runtime.jobs import PartialSum, SumJob
 # Work is counted in arcs read, and a vertex counts as this many arcs.
 _VERTEX_WORK = 8
 # Handing out a slice costs about 60,000, which only a short job should pay often.
-_LEAST_SLICE_WORK, _SLICES_OF_A_SHORT_JOB = (300_000, 1_000_000), 32
+_LEAST_SLICE_WORK, _SLICES_OF_A_SHORT_JOB = (300_000, 2_000_000), 32
 _MOST_SLICE_WORK = 50_000_000
 # Scores by arc take as long to clear and to add up as about one batch of searches.
 _LEAST_BATCHES_BY_ARC = 16
@@ -85,11 +85,11 @@ class BrandesJob(SearchJob, SumJob):
     @property
     def worker_bytes(self) -> int:
         n, arcs = self.n, len(self.out.targets)
-        if not self.in_lanes:
-            scratch = SingleScratch.bytes_for(n, self._most_steps, self.weighted, self.by_arc)
-        elif self.weighted:
-            scratch = WeightedScratch.bytes_for(n, arcs)
-        else:
+        scratch = SingleScratch.bytes_for(n, self._most_steps, self.weighted, self.by_arc)
+        if self.in_lanes and self.weighted:
+            scratch += WeightedScratch.bytes_for(n, arcs)
+        elif self.in_lanes:
+            # Single searches follow only where a path count overflows, which takes a deep and so a sparse graph.
             scratch = LaneScratch.bytes_for(n) + self.records_arcs * DagScratch.bytes_for(
                 n, arcs, self.by_arc
             )
@@ -139,39 +139,34 @@ class BrandesJob(SearchJob, SumJob):
 
         def add_in_lanes(
             sources: Vertices, skipped: Vertices, windows: Ints, dependencies: Floats, first: int
-        ) -> bool:
-            """Returns whether every path count fitted a double."""
-            asked = dependencies, first, stop
+        ) -> int:
+            """Returns how many of the sources it has done."""
+            asked, done = (dependencies, first, stop), 0
+            if self.records_arcs:
+                done = search_over_dags(
+                    out, into, self.out_arcs, vertex_weights, sources, skipped, windows, dag_scratch(), *asked
+                )
+                if done == len(sources):
+                    return done
             if weighted:
-                search_weighted_lanes(out, vertex_weights, sources, weighted_scratch(), by_arc, *asked)
+                done = search_weighted_lanes(out, vertex_weights, sources, weighted_scratch(), by_arc, *asked)
             else:
-                if self.records_arcs:
-                    done = search_over_dags(
-                        out,
-                        into,
-                        self.out_arcs,
-                        vertex_weights,
-                        sources,
-                        skipped,
-                        windows,
-                        dag_scratch(),
-                        *asked,
-                    )
-                    if done == len(sources):
-                        return True
-                    sources, windows = sources[done:], windows[2 * done // LANES :]
-                search_in_lanes(out, into, vertex_weights, sources, windows, lane_scratch(), by_arc, *asked)
-            return bool(np.isfinite(dependencies).all())
+                rest = sources[done:], windows[2 * done // LANES :]
+                search_in_lanes(out, into, vertex_weights, *rest, lane_scratch(), by_arc, *asked)
+                done = len(sources)
+            if np.isfinite(dependencies).all():
+                return done
+            dependencies.fill(0.0)
+            return 0
 
         def search(sources: Vertices, skipped: Vertices = _NO_VERTICES) -> PartialSum:
             windows = self._windows(sources)
             first, last = self._index_of(windows[0]), self._index_of(windows[-1])
             dependencies = np.zeros(last - first)
-            if in_lanes:
-                if add_in_lanes(sources, skipped, windows, dependencies, first):
-                    return PartialSum(first, dependencies)
-                dependencies.fill(0.0)
-            search_singly(out, vertex_weights, sources, single_scratch(), by_arc, dependencies, first, stop)
+            done = add_in_lanes(sources, skipped, windows, dependencies, first) if in_lanes else 0
+            if done < len(sources):
+                asked = by_arc, dependencies, first, stop
+                search_singly(out, vertex_weights, sources[done:], single_scratch(), *asked)
             return PartialSum(first, dependencies)
 
         return search

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from kq.udfs.centrality.betweenness.batches import batch_sources
 from kq.udfs.centrality.betweenness.dependencies import Pieces, Problem, VertexWeights
 from kq.udfs.centrality.betweenness.sides import side_vertices
 from kq.udfs.paths.traversal import around_hub
 from kq.udfs.primitives.graph import Adjacency, Graph, induced
-from kq.udfs.primitives.neighbourhoods import by_neighbourhood, hubs_first
-from kq.udfs.primitives.simd_rows import LANES
+from kq.udfs.primitives.neighbourhoods import hubs_first
 from kq.udfs.primitives.sorted_rows import span
 from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jit import kernel
@@ -62,7 +62,8 @@ def plan_layout(problem: Problem, wanted: Flags, lanes: bool) -> Layout:
     piece[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     order = by_degree[np.argsort(piece[by_degree], kind="stable")[: len(order)]]
     pieces = Pieces(renumber(problem, order), starts, order)
-    sources = _sources_by_hub(pieces)
+    are_dense = _are_dense(source_count, len(order))
+    sources = batch_sources(pieces.problem.graph, _sources(pieces.problem), are_dense, depth)
     if not problem.symmetric:
         return Layout(pieces, sources, True)
     # Earlier sources are no targets. That saves most if they are side vertices, or else lie far out.
@@ -84,23 +85,6 @@ def _sources(problem: Problem) -> Vertices:
     return np.flatnonzero((problem.vertex_weights.source > 0) & (problem.graph.out.degrees() > 0)).astype(
         np.int32
     )
-
-
-def _sources_by_hub(pieces: Pieces) -> Vertices:
-    """Rows list hubs first, so a search puts together the sources whose paths go by the same hub."""
-    graph = pieces.problem.graph
-    seeds, sources = np.arange(graph.n, dtype=np.int32), _sources(pieces.problem)
-    # Levels need the sources to be as far from the hub, but a heap needs them near each other.
-    if graph.weighted or not _are_dense(len(sources), graph.n):
-        return by_neighbourhood(graph.into, seeds, sources, LANES if graph.weighted else None)
-    place = np.empty(graph.n, np.int64)
-    place[by_neighbourhood(graph.into, seeds, seeds, None)] = seeds
-    offsets, targets, _ = graph.out
-    first, second = (
-        targets[offsets[sources]],
-        targets[np.minimum(offsets[sources] + 1, offsets[sources + 1] - 1)],
-    )
-    return sources[np.argsort(place[first] * graph.n + second, kind="stable")]
 
 
 def renumber(problem: Problem, order: Vertices) -> Problem:

@@ -1,12 +1,13 @@
 """Brandes' algorithm from LANES sources at once, on a graph with positive weights.
 
 Result: adds to `dependencies`, which then holds NaN if a path count overflowed. It is fast when the sources are
-near each other. Where their searches share so little that the scratch fills, the batches are halved.
+near each other. A batch is given up, with nothing added, if they share so little that its steps fill the scratch.
 
-The trick: one heap serves all lanes, as in Yanagisawa, "A multi-source label-correcting algorithm for the
-all-pairs shortest paths problem" (2010). A vertex's scan passes on every changed lane, and lists each arc that
-shortens or ties a path as a step. In any lane, an arc's last step therefore comes after those of all the arcs
-before it on a shortest path. So paths are counted in one flat loop over the steps, and dependencies in another.
+The trick: one label-correcting search serves all lanes, as in Yanagisawa, "A multi-source label-correcting
+algorithm for the all-pairs shortest paths problem" (2010). Any order of scans is right, so there is no heap: a
+round scans about the nearest ninth of the waiting vertices. A scan passes on every changed lane, and lists each
+arc that shortens or ties a path as a step. In any lane, an arc's last step therefore comes after those of all
+the arcs before it on a shortest path. So paths are counted in one flat loop, and dependencies in another.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,6 @@ import numpy as np
 
 from kq.udfs.centrality.betweenness.dependencies import NEXT_UP, TIE, LaneSets, Unsigned, VertexWeights
 from kq.udfs.primitives.graph import Adjacency
-from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_clear, heap_pop, heap_push, new_heap
 from kq.udfs.primitives.simd_rows import (
     LANES,
     empty_rows,
@@ -34,10 +34,13 @@ from kq.udfs.primitives.simd_rows import (
 from kq.udfs.primitives.sorted_rows import span
 from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices
-from kq.udfs.runtime.jit import lean_kernel
+from kq.udfs.runtime.jit import inline, lean_kernel
 
-# Room for steps. A single source takes at most one for each arc.
+# Room for steps. Near sources need about one for each arc.
 _STEPS_PER_ARC, _SMALL_LIST = 4, 1 << 18
+# A round scans the vertices that are as near as the nearest of this many, drawn from all that wait.
+_DRAWS = 8
+_MULTIPLIER, _HALF = np.uint64(6364136223846793005), np.uint64(32)
 _GIVEN_UP = -1
 _ONE = np.uint64(1)
 
@@ -55,9 +58,9 @@ class WeightedScratch(NamedTuple):
     step_arcs: Unsigned  # its arc,
     step_lanes: LaneSets  # and the lanes in which it is as short as any before.
     later: LaneSets  # The lanes in which each arc has a later step.
-    heap_keys: Floats
-    heap_vertices: Vertices
-    heap_slots: Vertices
+    waiting: Unsigned  # The vertices with a changed lane,
+    keys: Floats  # how near each vertex counts as being,
+    due: Unsigned  # and those that this round scans.
 
     @classmethod
     def allocate(cls, n: int, arcs: int) -> "WeightedScratch":
@@ -74,16 +77,18 @@ class WeightedScratch(NamedTuple):
             np.empty(steps, np.uint32),
             np.empty(steps, np.uint16),
             np.zeros(arcs, np.uint16),
-            *new_heap(n),
+            np.empty(n + 1, np.uint32),
+            np.empty(n),
+            np.empty(n, np.uint32),
         )
 
     @staticmethod
     def bytes_for(n: int, arcs: int) -> int:
-        return n * (16 * LANES + 7 + HEAP_BYTES_PER_VERTEX) + 2 * arcs + 10 * _capacity(arcs)
+        return n * (16 * LANES + 23) + 2 * arcs + 10 * _capacity(arcs)
 
 
 def _capacity(arcs: int) -> int:
-    return min(LANES * arcs, max(_STEPS_PER_ARC * arcs, _SMALL_LIST))
+    return min(2 * LANES * arcs, max(_STEPS_PER_ARC * arcs, _SMALL_LIST))
 
 
 @lean_kernel
@@ -96,37 +101,35 @@ def search_weighted_lanes(
     dependencies: Floats,
     first_index: int,
     stop: Flags,
-) -> None:
-    done, width = 0, LANES
-    while done < len(sources) and not stop[0]:
-        batch = sources[done : done + width]
+) -> int:
+    """Returns how many sources were done before a batch was given up."""
+    for done in range(0, len(sources), LANES):
+        batch = sources[done : done + LANES]
         steps, count = _find_distances(out, batch, scratch, stop)
         reached = scratch.reached[:count]
-        if steps == _GIVEN_UP:
-            width //= 2
-        else:
-            done += width
+        if steps != _GIVEN_UP:
             for lane in range(len(batch)):
                 scratch.paths[batch[lane] * LANES + lane] = 1.0
                 scratch.source_weight[lane] = vertex_weights.source[batch[lane]]
-            first = _keep_last_steps(steps, scratch)
-            last = _count_paths(out, first, steps, scratch)
+            steps = _count_paths(out, _keep_last_steps(steps, scratch), steps, scratch)
             for v in reached:
                 store(scratch.distance, v, splat(0.0))
-            _accumulate(out, vertex_weights.target, last, scratch, by_arc, dependencies, first_index)
-            if not by_arc:
-                for lane in range(len(batch)):
-                    scratch.distance[batch[lane] * LANES + lane] = 0.0
-                for v in reached:
-                    dependencies[np.uint64(v - first_index)] += lane_sum(load(scratch.distance, v))
+            _accumulate(out, vertex_weights.target, steps, scratch, by_arc, dependencies, first_index)
+            for lane in range(len(batch)):
+                scratch.distance[batch[lane] * LANES + lane] = 0.0
         most = splat(0.0)
         for v in reached:
+            if steps != _GIVEN_UP and not by_arc:
+                dependencies[np.uint64(v - first_index)] += lane_sum(load(scratch.distance, v))
             most = greater(most, load(scratch.paths, v))
             store(scratch.distance, v, splat(np.inf))
             store(scratch.paths, v, splat(0.0))
-            scratch.is_reached[v] = False
+            scratch.is_reached[v], scratch.changed[v] = False, 0
+        if steps == _GIVEN_UP:
+            return done
         if lanes_up_to(splat(np.inf), most):
             dependencies[0] = np.nan
+    return len(sources)
 
 
 @lean_kernel
@@ -135,47 +138,60 @@ def _find_distances(
 ) -> tuple[int, int]:
     """Returns the number of steps, and of vertices reached."""
     offsets, targets, weights = out
-    distance, _, _, changed, is_reached, reached, tails, arcs, step_lanes, _, keys, waiting, slots = scratch
-    size, steps, count = 0, np.uint64(0), np.uint64(0)
+    distance, _, _, changed, is_reached, reached, tails, arcs, step_lanes, _, waiting, keys, due = scratch
     for lane in range(len(sources)):
-        source = sources[lane]
-        distance[source * LANES + lane], changed[source] = 0.0, 1 << lane
-        size = heap_push(keys, waiting, slots, size, source, 0.0)
+        source = waiting[lane] = reached[lane] = sources[lane]
+        distance[source * LANES + lane] = keys[source] = 0.0
+        changed[source], is_reached[source] = 1 << lane, True
+    size = count = np.uint64(len(sources))
+    steps = random = np.uint64(0)
     while size:
-        v = np.uint32(waiting[0])
-        if stop[0] or np.int64(steps) + offsets[v + 1] - offsets[v] > len(arcs):
-            for w in waiting[:size]:
-                changed[w], reached[count] = 0, w
-                count += np.uint64(not is_reached[w])
-            heap_clear(waiting, slots, size)
-            return _GIVEN_UP, np.int64(count)
-        size = heap_pop(keys, waiting, slots, size)
-        lanes, changed[v], reached[count] = changed[v], 0, v
-        count += np.uint64(not is_reached[v])
-        is_reached[v] = True
-        here, first = load(distance, v), steps
-        for arc in span(offsets, v):
-            keep_rolled()
-            there = load(distance, np.uint32(targets[arc]))
-            passed = lanes_up_to(here + splat(weights[arc]), there * splat(1 + TIE)) & lanes
-            arcs[steps], step_lanes[steps] = arc, passed
-            steps += np.uint64(passed != 0)
+        threshold = np.inf
+        for _draw in range(_DRAWS):
+            random = random * _MULTIPLIER + _ONE
+            threshold = min(threshold, keys[waiting[(random >> _HALF) * size >> _HALF]])
+        size, scans = _take_nearest(waiting, size, keys, threshold, due)
+        first = steps
+        for scan in range(scans):
+            v = np.uint64(due[scan])
+            if stop[0] or np.int64(steps) + offsets[v + _ONE] - offsets[v] > len(arcs):
+                return _GIVEN_UP, np.int64(count)
+            here, lanes, changed[v] = load(distance, v), changed[v], 0
+            for arc in span(offsets, due[scan]):
+                keep_rolled()
+                there = load(distance, np.uint32(targets[arc]))
+                passed = lanes_up_to(here + splat(weights[arc]), there * splat(1 + TIE)) & lanes
+                tails[steps], arcs[steps], step_lanes[steps] = v, arc, passed
+                steps += np.uint64(passed != 0)
         for step in range(first, steps):
             keep_rolled()
-            w = np.uint32(targets[arcs[step]])
-            there = load(distance, w)
+            w = waiting[size] = reached[count] = np.uint32(targets[arcs[step]])
+            here, there = load(distance, tails[step]), load(distance, w)
             # However small a weight is, it must lead strictly farther.
-            passed = step_lanes[step] & lanes_below(here, there)
-            tails[step], step_lanes[step] = v, passed
-            if passed:
-                there = lesser(greater(here + splat(weights[arcs[step]]), here * splat(NEXT_UP)), there)
-                store(distance, w, there)
-                changed[w] |= passed
-                # Under its least changed distance, a correction would trail the search through the whole graph.
-                # Under its least of all, it catches up at once, but corrections never travel together.
-                key = 0.75 * lane_min(there) + 0.25 * lane_min(select(changed[w], there, splat(np.inf)))
-                size = heap_push(keys, waiting, slots, size, targets[arcs[step]], key)
+            passed = step_lanes[step] = step_lanes[step] & lanes_below(here, there)
+            there = lesser(greater(here + splat(weights[arcs[step]]), here * splat(NEXT_UP)), there)
+            store(distance, w, there)
+            size += np.uint64((changed[w] == 0) & (passed != 0))
+            count += np.uint64(not is_reached[w])
+            is_reached[w], changed[w] = True, changed[w] | passed
+            # Under its least changed distance, a correction would trail the search through the whole graph.
+            # Under its least of all, it would catch up at once, but never travel together with others.
+            keys[w] = 2 * lane_min(there) + lane_min(select(changed[w], there, splat(np.inf)))
     return np.int64(steps), np.int64(count)
+
+
+@inline
+def _take_nearest(
+    waiting: Unsigned, size: np.uint64, keys: Floats, threshold: float, due: Unsigned
+) -> tuple[np.uint64, np.uint64]:
+    """Move the vertices up to a threshold to `due`. Returns how many are left, and how many were moved."""
+    left = moved = np.uint64(0)
+    for place in range(size):
+        keep_rolled()
+        v = waiting[left] = due[moved] = waiting[place]
+        is_due = np.uint64(keys[v] <= threshold)
+        left, moved = left + _ONE - is_due, moved + is_due
+    return left, moved
 
 
 @lean_kernel
