@@ -10,6 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-fast test-spark test-bounds lint docs bench programs
 
 demo: $(VENV)/.core
+	$(BIN)/python queries/tour_kernels.py
 	$(BIN)/kq --format table queries/tour.kq
 
 # Spark's small jobs leave a core idle, so the two halves run side by side.
@@ -33,10 +34,11 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy benchmarks
 	$(BIN)/lint-imports
 
-# What is generated from the specs and from the recorded figures.
+# What is generated from the specs, the tour and the recorded figures.
 docs: $(VENV)/.dev
 	$(BIN)/python -m kq.planner.help.reference > docs/reference.md
 	$(BIN)/python -m kq.engine.nx_backend.listing docs/networkx.md
+	$(BIN)/python queries/tour_kernels.py --list > queries/tour_kernels.txt
 	$(BIN)/python -m benchmarks.report
 
 bench: $(VENV)/.dev

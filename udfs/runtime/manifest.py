@@ -40,9 +40,23 @@ def kernel_modules() -> list[str]:
     )
 
 
-def kernels_of(module: str) -> list[Kernel]:
+def kernels_of(name: str) -> list[Kernel]:
+    """Those of a module, or the one with a name from `name_of`."""
+    module = name.partition(":")[0]
     members = vars(importlib.import_module(module)).values()
-    return [each for each in members if isinstance(each, Kernel) and each.py_func.__module__ == module]
+    kernels = (each for each in members if isinstance(each, Kernel))
+    return [each for each in kernels if name in (each.py_func.__module__, name_of(each))]
+
+
+def name_of(kernel: Kernel) -> str:
+    return f"{kernel.py_func.__module__}:{kernel.__name__}"
+
+
+def is_compiled(name: str) -> bool:
+    kernels = kernels_of(name)
+    return all(
+        read_checked(each.cache.file_name(signature)) for each in kernels for signature in each.declared
+    )
 
 
 def cached_files() -> list[Path]:
@@ -56,12 +70,17 @@ def cached_files() -> list[Path]:
     return [file for name in names if (file := cache_folder("kernels") / name).exists()]
 
 
-def compile_all(workers: int, report: Callable[[int, int], None] = lambda done, total: None) -> list[str]:
+def compile_all(
+    workers: int, report: Callable[[int, int], None] = lambda done, total: None, only: list[str] | None = None
+) -> list[str]:
     """Fill the cache for this processor, and return a message for each kernel that did not compile.
 
     Numba compiles under a global lock, so the workers are processes. `report` gets the modules done, and all.
+    `only` names some modules or kernels.
     """
-    modules, failures = kernel_modules(), []
+    modules, failures = kernel_modules() if only is None else only, []
+    if not modules:
+        return []
     command = [sys.executable, "-P", "-c", f"from {__spec__.name} import serve; serve()"]
     idle: SimpleQueue[subprocess.Popen[str]] = SimpleQueue()
 
@@ -72,7 +91,7 @@ def compile_all(workers: int, report: Callable[[int, int], None] = lambda done, 
         finally:
             idle.put(process)
 
-    workers = max(1, min(workers, _MOST_WORKERS))
+    workers = max(1, min(workers, _MOST_WORKERS, len(modules)))
     with ExitStack() as stack:
         pool = ThreadPoolExecutor(workers)
         stack.callback(pool.shutdown, cancel_futures=True)
@@ -116,7 +135,7 @@ def _compile_module(module: str) -> Iterator[str]:
                     each.compile(signature)
         # Numba and LLVM share no class of error.
         except Exception as error:
-            yield f"{module}.{each.__name__}: {' '.join(str(error).split())[:500]}"
+            yield f"{each.py_func.__module__}.{each.__name__}: {' '.join(str(error).split())[:500]}"
 
 
 def _export(target: str, folder: Path) -> None:
