@@ -13,8 +13,9 @@ from kq.planner.optimizer import cost
 from kq.udfs.centrality.cuda.launcher import Launch
 from kq.udfs.runtime.cuda_simulator import simulating_warps
 from tests.cuda import sanitizer
+from tests.cuda.faults import *  # noqa: F403
 from tests.cuda.kernel_checks import *  # noqa: F403
-from tests.cuda.kernel_checks import WHEEL, OnGpu, brandes_job, ring
+from tests.cuda.kernel_checks import WHEEL, ring
 
 sanitizer.install()
 
@@ -44,13 +45,14 @@ def test_the_simulator_finds_a_race():
         increment[1, 32](cuda.to_device(np.zeros(1)))
 
 
-def test_a_fault_of_the_device_is_a_plain_error(monkeypatch):
-    def fail(*_):
-        raise cuda.cudadrv.driver.CudaAPIError("CUDA_ERROR_OUT_OF_MEMORY")
+def test_the_simulator_finds_a_diverged_warp():
+    @cuda.jit
+    def vote():
+        if cuda.threadIdx.x:
+            cuda.ballot_sync(0xFFFFFFFF, True)
 
-    monkeypatch.setattr(cuda, "device_array", fail)
-    with pytest.raises(kq.Error, match=r"The GPU failed.*OUT_OF_MEMORY"):
-        OnGpu().total(brandes_job(WHEEL)[0])
+    with simulating_warps(), pytest.raises(RuntimeError, match="never reach"):
+        vote[1, 32]()
 
 
 def device_of(session, query):

@@ -59,6 +59,17 @@ def brandes_job(edges, sources=None, targets=None, *, directed=False, by_arc=Fal
     return BrandesJob.of(layout), layout.pieces.origin
 
 
+KINDS = ["vertices", "arcs", "distances"]
+
+
+def job_to_check(kind):
+    """With two warps to a block."""
+    job = brandes_job(WHEEL, by_arc=kind == "arcs")[0]
+    if kind == "distances":
+        job = summaries.SummaryJob(job.out, job.into, job.sources, summaries.NO_CUTOFF)
+    return to_gpu(job, GpuOptions(block_threads=64))
+
+
 def assert_same_total(job, options=ONE_WARP):
     expected = ThreadRunner(1).total(job)
     assert expected.any()
@@ -141,10 +152,10 @@ def test_a_search_deeper_than_the_levels_queued_at_once(batches, monkeypatch):
 
 
 def test_a_batch_whose_path_counts_overflow_goes_to_the_cpu(batches):
-    """Vertices that stand for 2^510 twins overflow a count at once, where a real graph needs many steps."""
-    job, origin = brandes_job([(0, 1), (1, 2), (2, 3), (3, 4)], directed=True)
-    job.vertex_weights.multiplicity[np.isin(origin, [1, 2])] = 2.0**510, 2.0**515
-    np.testing.assert_allclose(OnGpu().total(job)[np.argsort(origin)], [0, 3, 4, 3, 0])
+    """Vertices that stand for 2^400 twins overflow a count in three steps, where a real graph needs many."""
+    job, origin = brandes_job([(v, v + 1) for v in range(5)], directed=True)
+    job.vertex_weights.multiplicity[np.isin(origin, [1, 2, 3])] = 2.0**400
+    np.testing.assert_allclose(OnGpu().total(job)[np.argsort(origin)], [0, 4, 6, 6, 4, 0])
 
 
 def test_a_stopped_search_queues_no_further_level(batches, monkeypatch):
@@ -180,21 +191,10 @@ def test_distance_summaries_are_the_cpu_s_to_the_bit(directed, batches, monkeypa
     assert rows[:, summaries.FARNESS].tolist() == farness
 
 
-def test_a_device_passes_its_check_only_if_it_gives_the_right_answer(monkeypatch):
-    from kq.udfs.centrality.cuda import launcher
-
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_sound_device_passes_its_check(kind, monkeypatch):
     monkeypatch.setattr(jobs, "_passed", set())
-    job, launch = to_gpu(brandes_job(WHEEL)[0], ONE_WARP), launcher.Launch.__call__
-    with monkeypatch.context() as patch:
-        skipped = launcher.brandes.retire_level
-        patch.setattr(
-            launcher.Launch,
-            "__call__",
-            lambda self, kernel, *rest: kernel is skipped or launch(self, kernel, *rest),
-        )
-        with pytest.raises(kq.Error, match="failed its check"):
-            job.checked_gpu(None)
-    assert job.checked_gpu("0").index == 0
+    assert job_to_check(kind).checked_gpu("0").index == 0
 
 
 def test_a_stopped_job_resumes_from_its_checkpoint(batches, monkeypatch, tmp_path):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import kq
 from kq.engine.backends.spark import open_cluster
+from kq.planner.optimizer import cost
 from kq.planner.specs.settings import Settings
 
 discovery = Path("discover.sh").resolve()
@@ -34,4 +35,9 @@ with kq.connect(
     # The simulator's one device is now the one that the task is given.
     cluster.context.environment["CUDA_VISIBLE_DEVICES"] = "7"
     found["scores"] = [tuple(row) for row in session.query("BETWEENNESS")]
+    # Under `auto`, the task's GPU now fails it, since there is no driver.
+    cluster.context.environment |= {"NUMBA_ENABLE_CUDASIM": "0", "NUMBA_CUDA_DRIVER": str(discovery)}
+    cost.GPU_START_SECONDS = 0
+    fallen_back = session.query("SET device = 'auto'; BETWEENNESS")
+    found["fallback"], found["notices"] = [tuple(row) for row in fallen_back], fallen_back.notices
 print(json.dumps(found))

@@ -29,9 +29,8 @@ class Race(AssertionError):
     pass
 
 
-# For each element touched in this launch: the block, thread, barrier count and kind of each access.
-_accesses = defaultdict(list)
-_atomic = threading.Lock()
+# For each element touched in this launch: by its kind, the block, thread and barrier count of each access.
+_accesses = defaultdict(lambda: defaultdict(list))
 
 
 class Memory:
@@ -56,9 +55,8 @@ class Memory:
 
     def update(self, index, change):
         self._note(index, "atomic")
-        with _atomic:
-            old = self._array[index]
-            self._array[index] = change(old)
+        old = self._array[index]
+        self._array[index] = change(old)
         return old
 
     def _note(self, index, kind):
@@ -67,11 +65,12 @@ class Memory:
             raise IndexError(f"negative index {index}")
         thread = threading.current_thread()
         history = _accesses[self._key, places]
-        history.append((thread, thread.barriers_passed, kind))
-        for other, barriers, other_kind in history:
-            is_parted = other.block is thread.block and barriers != thread.barriers_passed
-            if other_kind != kind and other is not thread and not is_parted:
-                raise Race(f"{kind} meets {other_kind} at {index}")
+        own = thread.block, thread.threadIdx.x, thread.barriers_passed
+        history[kind].append(own)
+        for other_kind, accesses in history.items():
+            for block, index, barriers in accesses if other_kind != kind else ():
+                if block is not own[0] or (index != own[1] and barriers == own[2]):
+                    raise Race(f"{kind} meets {other_kind} at {index}")
 
 
 def _unset_array(shape, dtype):

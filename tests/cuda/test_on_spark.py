@@ -20,3 +20,5 @@ def test_a_task_runs_on_the_gpu_that_spark_gave_it(tmp_path):
     assert found["refusal"].startswith("Spark gave this task GPU 7, but CUDA lists no device")
     exact = oracle.betweenness(range(7), EDGES, directed=False)
     assert dict(found["scores"]) == pytest.approx({v: float(score) for v, score in exact.items()}, 1e-12)
+    assert dict(found["fallback"]) == pytest.approx(dict(found["scores"]), 1e-12)
+    assert [text for text in found["notices"] if "no CUDA driver" in text and "with its CPU" in text]

@@ -8,12 +8,19 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
+from kq.notices import Notices, collecting
 from kq.udfs.runtime.arrays import Array
 from kq.udfs.runtime.jobs import Columns, PartialSum, StreamJob, SumJob
 
-# A row holds a piece of a sum, or else a task's report: the slice that it got to, and how long it worked.
+# A row holds a piece of a sum, or else a task's report: the slice that it got to, its time and its notices.
 SUM_ROWS = pa.schema(
-    [("start", pa.int64()), ("piece", pa.binary()), ("reached", pa.int64()), ("seconds", pa.float64())]
+    [
+        ("start", pa.int64()),
+        ("piece", pa.binary()),
+        ("reached", pa.int64()),
+        ("seconds", pa.float64()),
+        ("notices", pa.list_(pa.string())),
+    ]
 )
 _PIECE_LENGTH = 1 << 18
 
@@ -37,8 +44,11 @@ def sum_slices(job: SumJob, slices: range, seconds: float, gpu: str | None) -> I
             yield index
             done += 1
 
-    total = job.total_of(in_time(), np.zeros(1, np.bool_), gpu)
-    yield _row(reached=slices.start + done * slices.step, seconds=time.monotonic() - began)
+    with collecting(notices := Notices()):
+        total = job.total_of(in_time(), np.zeros(1, np.bool_), gpu)
+    yield _row(
+        reached=slices.start + done * slices.step, seconds=time.monotonic() - began, notices=notices.texts
+    )
     flat = total.reshape(-1)
     for start in range(0, len(flat), _PIECE_LENGTH):
         if (piece := flat[start : start + _PIECE_LENGTH]).any():

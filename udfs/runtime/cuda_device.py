@@ -24,6 +24,14 @@ _THREADS_PER_MULTIPROCESSOR = 8192
 _in_use = threading.RLock()
 
 
+class GpuError(Error):
+    """The device is missing, too small or faulty, so the CPU may still do the work."""
+
+
+class TooLittleMemory(GpuError):
+    pass
+
+
 def is_simulated() -> bool:
     return os.environ.get("NUMBA_ENABLE_CUDASIM", "0").strip() not in ("", "0")
 
@@ -84,7 +92,7 @@ class GpuPresence(SumJob):
 def require_cuda() -> None:
     """Raise unless the extra and a driver are installed. This does not import CUDA."""
     if find_spec("numba_cuda") is None:
-        raise missing_extra("The GPU", "gpu")
+        raise GpuError(*missing_extra("The GPU", "gpu").args)
     if not is_simulated():
         _load_driver()
 
@@ -94,13 +102,13 @@ def find_gpu(address: str | None) -> Gpu:
     require_cuda()
     devices = _list_devices()
     if not devices:
-        raise Error("No GPU was found: the CUDA driver lists no device", hint=USE_THE_CPU)
+        raise GpuError("No GPU was found: the CUDA driver lists no device", hint=USE_THE_CPU)
     # Some cluster managers show a task only the device that it was given, whatever its address on the host.
     is_given = len(devices) == 1 and os.environ.get("CUDA_VISIBLE_DEVICES") == address
     for index, (name, uuid, threads) in enumerate(devices):
         if is_given or address in (None, str(index), uuid):
             return Gpu(index, name, threads)
-    raise Error(
+    raise GpuError(
         f"Spark gave this task GPU {address}, but CUDA lists no device with that index or UUID",
         hint="Check the executors' GPU discovery script, and their CUDA_VISIBLE_DEVICES.",
     )
@@ -120,7 +128,9 @@ def _load_driver() -> None:
     try:
         ctypes.CDLL(library)
     except OSError as error:
-        raise Error(f"No GPU can be used: there is no CUDA driver ({library})", hint=USE_THE_CPU) from error
+        raise GpuError(
+            f"No GPU can be used: there is no CUDA driver ({library})", hint=USE_THE_CPU
+        ) from error
 
 
 def _list_devices() -> list[tuple[str, str, int]]:
@@ -144,6 +154,6 @@ def _plain_errors(what: str) -> Iterator[None]:
         raise
     # The driver, the compiler and their bindings share no class of error.
     except Exception as error:
-        raise Error(
+        raise GpuError(
             f"{what}: {' '.join(str(error).split()) or type(error).__name__}", hint=USE_THE_CPU
         ) from error

@@ -1,12 +1,15 @@
 """Gives the CUDA simulator the warp intrinsics that it lacks, so that it runs the kernels unchanged.
 
-Each CUDA thread is a Python thread. A vote or a shuffle is a barrier for the 32 threads of a warp, so a warp
-that diverges around one times out.
+A block's threads take turns: each runs until it ends or waits at a barrier, and only one that waits needs a Python
+thread of its own. A vote or a shuffle is a barrier for the 32 threads of a warp, so a warp that diverges around one
+is an error.
 """
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, cast
 from unittest.mock import patch
 
@@ -14,84 +17,86 @@ import numpy as np
 from numba.cuda.simulator import kernel, kernelapi
 
 _WARP = 32
-_TIMEOUT_SECONDS = 120
-
-
-class _Barrier:
-    """Like threading.Barrier, but each thread waits on a lock of its own, which is several times quicker."""
-
-    def __init__(self, parties: int) -> None:
-        self._parties = parties
-        self._guard = threading.Lock()
-        self._waiting: list[threading.Lock] = []
-        self._is_broken = False
-
-    def wait(self) -> None:
-        own = threading.Lock()
-        own.acquire()
-        with self._guard:
-            self._waiting.append(own)
-            if len(self._waiting) == self._parties or self._is_broken:
-                self._release()
-        if not own.acquire(timeout=_TIMEOUT_SECONDS) or self._is_broken:
-            raise threading.BrokenBarrierError
-
-    def abort(self) -> None:
-        with self._guard:
-            self._is_broken = True
-            self._release()
-
-    def _release(self) -> None:
-        while self._waiting:
-            self._waiting.pop().release()
 
 
 class Block:
-    """Takes the place of the simulator's BlockManager, which polls its threads and so starves them."""
+    """Takes the place of the simulator's BlockManager, which runs all its threads at once and polls them."""
 
     def __init__(self, function: Callable[..., None], _grid: Any, block_shape: Any, _debug: bool) -> None:
-        self._function, self._threads = function, block_shape[0]
-        self.barrier = _Barrier(self._threads)
-        self.warp_barriers = [_Barrier(_WARP) for _ in range(self._threads // _WARP)]
-        self.buffers = [[[None] * _WARP, [None] * _WARP] for _ in self.warp_barriers]
+        self._function, self.threads = function, block_shape[0]
+        warps = range(self.threads // _WARP)
+        # Those that wait at each warp's barrier, and last those at the block's.
+        self.barriers: list[list[threading.Lock]] = [[] for _ in range(len(warps) + 1)]
+        self.buffers = [[[None] * _WARP, [None] * _WARP] for _ in warps]
+        self.unstarted = deque(range(self.threads))
         self.errors: list[Exception] = []
+        self._ready: deque[threading.Lock] = deque()
+        self._ended = threading.Event()
         self._shared: dict[Any, Any] = {}
 
     def run(self, grid_point: tuple[int, int, int], *arguments: Any) -> None:
-        self.index = kernelapi.Dim3(*grid_point)
-        threads = [_Thread(self, index, lambda: self._function(*arguments)) for index in range(self._threads)]
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
+        self.index, self.work = kernelapi.Dim3(*grid_point), partial(self._function, *arguments)
+        self.pass_turn()
+        self._ended.wait()
         if self.errors:
             raise self.errors[0]
 
     def shared_array(self, shape: tuple[int, ...], dtype: Any) -> Any:
         """A kernel may have one of each shape."""
-        return self._shared.setdefault(shape, np.full(shape, np.nan, dtype))
+        if shape not in self._shared:
+            self._shared[shape] = np.full(shape, np.nan, dtype)
+        return self._shared[shape]
+
+    def wait(self, barrier: list[threading.Lock], parties: int) -> None:
+        if len(barrier) + 1 == parties:
+            self._open(barrier)
+            return
+        barrier.append(turn := threading.Lock())
+        turn.acquire()
+        self.pass_turn()
+        turn.acquire()
+        if self.errors:
+            raise threading.BrokenBarrierError
+
+    def pass_turn(self) -> None:
+        if not (self._ready or self.unstarted) and any(self.barriers):
+            self.errors.append(RuntimeError("Threads wait at a barrier that the others never reach"))
+            for barrier in self.barriers:
+                self._open(barrier)
+        if self._ready:
+            self._ready.popleft().release()
+        elif self.unstarted:
+            _Thread(self).start()
+        else:
+            self._ended.set()
+
+    def _open(self, barrier: list[threading.Lock]) -> None:
+        self._ready += barrier
+        barrier.clear()
 
 
 class _Thread(threading.Thread):
-    def __init__(self, block: Block, index: int, work: Callable[[], None]) -> None:
+    """Runs one CUDA thread after another. The simulator reads which from its attributes."""
+
+    def __init__(self, block: Block) -> None:
         super().__init__(daemon=True)
-        self.block, self._work = block, work
-        self.blockIdx, self.threadIdx = block.index, kernelapi.Dim3(index, 0, 0)
-        self.warp, self.lane = divmod(index, _WARP)
-        self._exchanges = self.barriers_passed = 0
+        self.block, self.blockIdx = block, block.index
 
     def run(self) -> None:
-        try:
-            # Integers wrap silently on a device, and doubles become infinite.
-            with np.errstate(over="ignore"):
-                self._work()
-        except Exception as error:
-            self.block.errors.append(error)
-            for barrier in (self.block.barrier, *self.block.warp_barriers):
-                barrier.abort()
+        while self.block.unstarted:
+            index = self.block.unstarted.popleft()
+            self.threadIdx, (self.warp, self.lane) = kernelapi.Dim3(index, 0, 0), divmod(index, _WARP)
+            self._exchanges = self.barriers_passed = 0
+            try:
+                # Integers wrap silently on a device, and doubles become infinite.
+                with np.errstate(over="ignore"):
+                    self.block.work()
+            except Exception as error:
+                self.block.errors.append(error)
+        self.block.pass_turn()
 
     def syncthreads(self) -> None:
-        self.block.barrier.wait()
+        self.block.wait(self.block.barriers[-1], self.block.threads)
         self.barriers_passed += 1
 
     def exchange(self, value: Any) -> list[Any]:
@@ -99,7 +104,7 @@ class _Thread(threading.Thread):
         values = self.block.buffers[self.warp][self._exchanges % 2]
         self._exchanges += 1
         values[self.lane] = value
-        self.block.warp_barriers[self.warp].wait()
+        self.block.wait(self.block.barriers[self.warp], _WARP)
         return values
 
 
@@ -108,7 +113,7 @@ def _thread() -> _Thread:
 
 
 def _ballot(_module: Any, _mask: int, vote: bool) -> int:
-    return sum(int(each) << lane for lane, each in enumerate(_thread().exchange(vote)))
+    return sum(_thread().exchange(int(vote) << _thread().lane))
 
 
 def _shuffle(_module: Any, _mask: int, value: Any, lane: int) -> Any:

@@ -12,16 +12,15 @@ from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from kq.errors import Error
 from kq.notices import warn
 from kq.udfs.centrality.betweenness.dependencies import Problem, VertexWeights
 from kq.udfs.centrality.betweenness.job import BrandesJob
 from kq.udfs.centrality.betweenness.layout import plan_layout
 from kq.udfs.centrality.cuda.batches import WARP, SourceList
+from kq.udfs.centrality.cuda.trials import HUB_DEGREE, Trial, trials
 from kq.udfs.paths.summaries import ECCENTRICITY, FARNESS, HARMONIC, REACHED, SeparationJob, SummaryJob
-from kq.udfs.primitives.graph import Graph, build_graph
-from kq.udfs.runtime.arrays import Array, Flags, Ints
-from kq.udfs.runtime.cuda_device import USE_THE_CPU, Gpu, find_gpu, is_simulated
+from kq.udfs.runtime.arrays import Array, Flags, Ints, flags_of
+from kq.udfs.runtime.cuda_device import USE_THE_CPU, Gpu, GpuError, TooLittleMemory, find_gpu, is_simulated
 from kq.udfs.runtime.jobs import PartialSum, SumJob
 
 CpuJob = TypeVar("CpuJob", bound=BrandesJob | SummaryJob | SeparationJob)
@@ -43,7 +42,7 @@ _passed: set[object] = set()
 class GpuOptions:
     hub_degree: int = 256  # A block shares a vertex that has more arcs than this.
     block_threads: int = 256  # A power of two, and at least a warp.
-    required: bool = True  # Otherwise a Spark task that has no working GPU uses its CPU.
+    required: bool = True  # Otherwise a Spark task whose GPU is missing or fails uses its CPU.
 
     @classmethod
     def from_settings(cls, virtual_degree: int, block_threads: int, required: bool) -> "GpuOptions":
@@ -57,7 +56,7 @@ class GpuJob(SumJob, Generic[CpuJob]):
 
     most_workers: ClassVar[int | None] = 1
     cell_bytes: ClassVar[int]
-    # How many CPU cores `auto` takes a GPU to be worth. docs/gpu.md gives the grounds.
+    # How many CPU cores `auto` takes a GPU to be worth. It is an assumption.
     cores_worth: ClassVar[int]
 
     cpu: CpuJob
@@ -81,35 +80,49 @@ class GpuJob(SumJob, Generic[CpuJob]):
         return lambda index: search(self._places(index))
 
     def total_of(self, slices: Iterable[int], stop: Flags, gpu: str | None = None) -> Array:
-        total, search = self.zeros(), self._search_in_task(gpu, stop)
-        for index in slices:
-            search(self._places(index)).add_to(total)
+        """A slice is added only once it is whole, so the CPU can take over at the one that failed."""
+        total, on_host = self.zeros(), cache(lambda: self.on_host(stop))
+        on_device = cache(lambda: self.on_device(self.checked_gpu(gpu), stop))
+        has_gpu = self.options.required or (gpu is not None and not is_simulated())
+        for places in map(self._places, slices):
+            try:
+                part = (on_device if has_gpu else on_host)()(places)
+            except GpuError as error:
+                if self.options.required:
+                    raise
+                warn(f"{error.message}. A Spark task goes on with its CPU.")
+                has_gpu, part = False, on_host()(places)
+            part.add_to(total)
         return total
 
     def checked_gpu(self, address: str | None) -> Gpu:
-        """A device on which this job's kernels have given the CPU's answer for a small graph."""
+        """A device on which this job's kernels have given the CPU's answer in every trial."""
         gpu = find_gpu(address)
         key = gpu, type(self.cpu), getattr(self.cpu, "by_arc", False), self.options.block_threads
         if key not in _passed:
-            small = self._like_this(_small_graph())
-            on_gpu = to_gpu(small, replace(self.options, hub_degree=4))
-            assert on_gpu is not None
-            found = small.zeros()
-            on_gpu.on_device(gpu, _NEVER)(range(len(small.sources))).add_to(found)
-            if not np.allclose(found, small.total_of(range(small.slices), _NEVER), rtol=1e-12, atol=0):
-                raise Error(
-                    f"The GPU failed its check: {gpu.name} disagrees with the CPU on a small graph",
-                    hint=USE_THE_CPU,
-                )
+            for trial in trials(self.options.block_threads):
+                self._check(gpu, trial)
             _passed.add(key)
         return gpu
+
+    def _check(self, gpu: Gpu, trial: Trial) -> None:
+        small = self._like_this(trial)
+        on_gpu = to_gpu(small, replace(self.options, hub_degree=HUB_DEGREE))
+        assert on_gpu is not None
+        found = small.zeros()
+        on_gpu.on_device(gpu, _NEVER)(range(len(small.sources))).add_to(found)
+        if not np.allclose(found, small.total_of(range(small.slices), _NEVER), rtol=1e-12, atol=0):
+            raise GpuError(
+                f"The GPU failed its check: {gpu.name} disagrees with the CPU on {trial.name}",
+                hint=USE_THE_CPU,
+            )
 
     def cells_on(self, gpu: Gpu) -> int:
         """How many cells of state to keep beside the graph, which is not yet on the device."""
         least, free = self.source_list.least_cells(), gpu.free_bytes()
         needed = self._graph_bytes() + self.cell_bytes * least
         if free < needed:
-            raise Error(
+            raise TooLittleMemory(
                 f"The GPU has too little memory: this needs {needed / 1e6:,.1f} MB, "
                 f"and {gpu.name} has {free / 1e6:,.1f} MB free",
                 hint=USE_THE_CPU,
@@ -127,8 +140,8 @@ class GpuJob(SumJob, Generic[CpuJob]):
         """Search on this thread instead."""
 
     @abstractmethod
-    def _like_this(self, graph: Graph) -> CpuJob:
-        """A CPU job of the same kind, on another graph."""
+    def _like_this(self, trial: Trial) -> CpuJob:
+        """A CPU job of the same kind, for a trial."""
 
     @abstractmethod
     def _graph_bytes(self) -> int:
@@ -141,16 +154,6 @@ class GpuJob(SumJob, Generic[CpuJob]):
 
     def _places(self, index: int) -> range:
         return range(self.slice_starts[index], self.slice_starts[index + 1])
-
-    def _search_in_task(self, address: str | None, stop: Flags) -> Search:
-        if self.options.required or (address is not None and not is_simulated()):
-            try:
-                return self.on_device(self.checked_gpu(address), stop)
-            except Error as error:
-                if self.options.required:
-                    raise
-                warn(f"{error.message}. This task runs on the CPU.")
-        return self.on_host(stop)
 
 
 class BrandesGpuJob(GpuJob[BrandesJob]):
@@ -185,11 +188,14 @@ class BrandesGpuJob(GpuJob[BrandesJob]):
         search = self.cpu.searcher(stop, self.cpu.in_lanes)
         return lambda places: search(self.cpu.sources[places.start : places.stop])
 
-    def _like_this(self, graph: Graph) -> BrandesJob:
+    def _like_this(self, trial: Trial) -> BrandesJob:
+        graph = trial.graph
         numbers, by_arc = np.arange(1.0, graph.n + 1), self.cpu.by_arc
         multiplicity = np.ones(graph.n) if by_arc else 1 + numbers % 2
         problem = Problem(
-            graph, VertexWeights(numbers * (numbers % 3 > 0), numbers + 1, multiplicity), by_arc
+            graph,
+            VertexWeights(numbers * flags_of(graph.n, trial.sources), numbers + 1, multiplicity),
+            by_arc,
         )
         return BrandesJob.of(plan_layout(problem, np.ones(graph.n, np.bool_), lanes=True))
 
@@ -236,8 +242,8 @@ class DistanceGpuJob(GpuJob[SummaryJob | SeparationJob]):
             0 if isinstance(self.cpu, SeparationJob) else places.start * _SUMMARY_FIELDS, values
         )
 
-    def _like_this(self, graph: Graph) -> SummaryJob | SeparationJob:
-        return replace(self.cpu, out=graph.out, into=graph.into, sources=np.arange(graph.n, dtype=np.int32))
+    def _like_this(self, trial: Trial) -> SummaryJob | SeparationJob:
+        return replace(self.cpu, out=trial.graph.out, into=trial.graph.into, sources=trial.sources)
 
     def _graph_bytes(self) -> int:
         # A vertex has an offset, and its entries in the lists of sources, hubs and levels.
@@ -267,11 +273,3 @@ def to_gpu(job: SumJob, options: GpuOptions) -> BrandesGpuJob | DistanceGpuJob |
     if isinstance(job, BrandesJob):
         return BrandesGpuJob(job, sources, slice_starts, options)
     return DistanceGpuJob(job, sources, slice_starts, options)
-
-
-@cache
-def _small_graph() -> Graph:
-    """A wheel with a tail, beside a square."""
-    spokes, rim = [(0, v) for v in range(1, 6)], [(v, v % 5 + 1) for v in range(1, 6)]
-    edges = np.array([*spokes, *rim, (1, 6), (7, 8), (8, 9), (9, 10), (10, 7)], np.int32)
-    return build_graph(11, edges[:, 0].copy(), edges[:, 1].copy(), directed=False)

@@ -15,7 +15,14 @@ from kq.planner.optimizer.cost import repays_gpu_start
 from kq.planner.specs.centrality import BETWEENNESS
 from kq.planner.specs.settings import BackendName, Device
 from kq.udfs.runtime.arrays import Array
-from kq.udfs.runtime.cuda_device import GpuPresence, find_gpu, is_simulated, require_cuda
+from kq.udfs.runtime.cuda_device import (
+    GpuError,
+    GpuPresence,
+    TooLittleMemory,
+    find_gpu,
+    is_simulated,
+    require_cuda,
+)
 from kq.udfs.runtime.jit import kernels_loaded
 from kq.udfs.runtime.jobs import Item, Outcome, Runner, SumJob
 
@@ -64,6 +71,7 @@ class _OffloadingRunner:
         self._run = run
         self._required = required
         self._on_spark = on_spark
+        self._has_failed = False
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         return self._run.runner.map(function, items)
@@ -79,11 +87,21 @@ class _OffloadingRunner:
             settings.gpu_virtual_degree, settings.gpu_block_threads, self._required
         )
         on_gpu = to_gpu(job, options)
-        if on_gpu is None:
+        if on_gpu is None or self._has_failed:
             return self._run.runner.total(job)
-        device, reason = self._choose(on_gpu)
-        self._run.explain("device", f"{device}: {reason}")
-        return self._run.runner.total(job if device is Device.CPU else on_gpu)
+        try:
+            device, reason = self._choose(on_gpu)
+            self._run.explain("device", f"{device}: {reason}")
+            if device is not Device.CPU:
+                return self._run.runner.total(on_gpu)
+        except GpuError as error:
+            if self._required:
+                raise
+            # The job starts again, since the GPU's slices are too large for the CPU's threads to share.
+            self._has_failed = True
+            self._run.warn(f"{error.message}. This runs on the CPU.")
+            self._run.explain("device", f"cpu: {error.message}")
+        return self._run.runner.total(job)
 
     def _choose(self, job: GpuJob[Any]) -> tuple[Device, str]:
         if not self._required and (reason := self._reason_for_cpu(job)):
@@ -93,12 +111,16 @@ class _OffloadingRunner:
         if self._on_spark:
             return Device.AUTO, "the GPU that Spark gives a task if it passes its check, else the CPU"
         try:
-            gpu = job.checked_gpu(None)
+            gpu = find_gpu(None)
+        except GpuError as error:
+            return Device.CPU, error.message  # One that was asked for has been found already.
+        try:
             job.cells_on(gpu)
-        except Error as error:
+        except TooLittleMemory as error:
             if self._required:
                 _report_unusable(self._run, error)
             return Device.CPU, error.message
+        job.checked_gpu(None)
         return Device.GPU, f"{'set by device, and ' if self._required else ''}{gpu.name} passed its check"
 
     def _reason_for_cpu(self, job: GpuJob[Any]) -> str | None:

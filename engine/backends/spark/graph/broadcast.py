@@ -13,6 +13,7 @@ from kq.engine.backends.spark.cluster.interface import Shipped
 from kq.engine.backends.spark.cluster.job_group import JobGroup
 from kq.engine.backends.spark.tables.column_types import for_spark
 from kq.engine.execution.runner import SessionRunner
+from kq.notices import warn
 from kq.udfs.runtime import arrow
 from kq.udfs.runtime.arrays import Array
 from kq.udfs.runtime.jobs import Item, Outcome, StreamJob, SumJob
@@ -37,6 +38,7 @@ class BroadcastRunner:
         self._query = query
         self._local = local
         self._tasks = tasks
+        self._said: set[str] = set()  # Many tasks may give one notice.
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         return self._local.map(function, items)
@@ -97,7 +99,11 @@ class BroadcastRunner:
         for row in collected:
             if row.piece is not None:
                 arrow.add_piece(total, row.start, row.piece)
-        return [row for row in collected if row.piece is None]
+        reports = [row for row in collected if row.piece is None]
+        for text in sorted({text for report in reports for text in report.notices} - self._said):
+            self._said.add(text)
+            warn(text)
+        return reports
 
     def _spread(self, work: Callable[[range], Batches], shares: list[range], schema: pa.Schema) -> DataFrame:
         tasks = self._query.spark.range(len(shares), numPartitions=len(shares))
