@@ -13,7 +13,6 @@ import duckdb
 import pyarrow as pa
 
 from kq.engine.execution.batching import merged
-from kq.engine.execution.memory import LEAST_MEMORY as LEAST_MEMORY
 from kq.engine.execution.memory import sql_share
 from kq.engine.execution.rows import at_least_one
 from kq.engine.execution.task import Task

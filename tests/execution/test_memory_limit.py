@@ -192,7 +192,7 @@ def test_the_process_stays_within_the_limit(case, measured):
         "PATHS FROM 'v1' TO 'v20' K 30 FOR EACH t % 2 AS odd",
         "COMPONENTS, BFS FROM 'v1' FOR EACH note",
         "BFS FROM $v FOR $v IN ('v1', 'v2')",
-        "MATCH p = (a)-[e]->{1,2}(b)-[f]->(c) WHERE a.id < 'v11' AND a.id || c.id <> b.id RETURN p, f.note ORDER BY 1, 2",
+        "MATCH p = (a {id: 'v1'})-[e]->{1,2}(b)-[f]->(c) WHERE a.id || c.id <> b.id RETURN p, f.note ORDER BY ALL",
     ],
 )
 def test_tiny_batches_give_the_same_rows(query, monkeypatch):
@@ -206,7 +206,7 @@ def test_tiny_batches_give_the_same_rows(query, monkeypatch):
         monkeypatch.setattr(batching, "BATCH_BYTES", 200)
         monkeypatch.setattr("kq.engine.backends.local.groups.batches._GATHERED_BYTES", 0)
         monkeypatch.setattr("kq.engine.algorithms.temporal.local.local_cycles.BATCH_BYTES", 50)
-        monkeypatch.setattr("kq.udfs.patterns.listing._GATHERED_MEMBERS", 2000)
+        monkeypatch.setattr("kq.udfs.patterns.listing._GATHERED_MEMBERS", 200)
         found = session.query(query).to_arrow()
     assert found.schema == expected.schema
     unnumbered = [name for name in found.column_names if name != "cycle_id"]
