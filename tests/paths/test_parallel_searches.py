@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csgraph, csr_array
 
+from kq.udfs.connectivity import components
 from kq.udfs.paths import breadth_first, stepping
 from kq.udfs.paths.traversal import distances_from, search, visit
 from kq.udfs.primitives.graph import build_graph
@@ -32,7 +33,8 @@ def shared(monkeypatch):
 
     monkeypatch.setattr(breadth_first, "_VERTICES_A_SPAN", 1000)
     monkeypatch.setattr(stepping, "_WORK_A_THREAD", 200)
-    for module in (breadth_first, stepping):
+    monkeypatch.setattr(components, "_LEAST_ARCS_A_SPAN", 1000)
+    for module in (breadth_first, stepping, components):
         monkeypatch.setattr(module, "in_parallel", recording)
     return names
 
@@ -99,3 +101,16 @@ def test_dijkstra_finishes_what_steps_would_take_quadratic_time_for(monkeypatch)
 def test_a_stopped_search_gives_no_answer(weights):
     with pytest.raises(Cancelled):
         distances_from(skewed(False, weights), np.zeros(1, np.int32), np.ones(1, np.bool_))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("edges", [N // 2, N, 4 * N])
+def test_components_are_scipys(directed, edges, shared):
+    ends = np.random.default_rng(edges).integers(N, size=(2, edges))
+    graph = build_graph(N, *ends, directed=directed)
+    _, labels = csgraph.connected_components(csr_array((np.ones(edges), ends), (N, N)), directed=False)
+    least = np.unique(labels, return_index=True)[1]
+    for threads in (1, 2, 7):
+        with using_threads(threads):
+            np.testing.assert_array_equal(components.weak_components(graph), least[labels])
+    assert {"_link_others", "_link_rows"} <= shared
