@@ -54,12 +54,12 @@ def help_page(command: Help) -> Page:
     giving = [spec for spec in _giving(topic) if spec not in named]
     page = [row for spec in named for row in describe_spec(spec)]
     if len(giving) > _MOST_DESCRIBED:
-        page += [(spec.title, f"{spec.meaning} Columns: {', '.join(spec.columns)}.") for spec in giving]
+        page += [(spec.title, f"{spec.meaning} Columns: {', '.join(columns_of(spec))}.") for spec in giving]
     else:
         page += [row for spec in giving for row in describe_spec(spec)]
     if page := page + _option_page(topic, [spec for spec in specs if spec not in named]):
         return page
-    columns = [column for spec in ALGORITHMS for column in spec.columns]
+    columns = [column for spec in ALGORITHMS for column in columns_of(spec)]
     options = [phrase for spec in specs for option in spec.options.declared() for phrase in option.phrases]
     hint = suggest(topic, [*options, *columns, *topics()], "HELP lists the topics.")
     raise command.span.error(f"There is no help on {topic}", hint)
@@ -68,8 +68,13 @@ def help_page(command: Help) -> Page:
 def _giving(topic: str) -> list[Algorithm[Any]]:
     """The analyses that give a column of this name, and then those with these words in a column's name."""
     name = topic.lower().replace(" ", "_")
-    found = [spec for spec in ALGORITHMS if any(f"_{name}_" in f"_{column}_" for column in spec.columns)]
-    return sorted(found, key=lambda spec: name not in spec.columns)
+    found = [spec for spec in ALGORITHMS if any(f"_{name}_" in f"_{column}_" for column in columns_of(spec))]
+    return sorted(found, key=lambda spec: name not in columns_of(spec))
+
+
+def columns_of(spec: Algorithm[Any]) -> list[str]:
+    """Their names. Those that depend on the input are described in angle brackets."""
+    return [name for name in (spec.options.columns_before, *spec.columns, spec.options.columns_after) if name]
 
 
 def _option_page(topic: str, specs: list[Algorithm[Any] | StatementSpec]) -> Page:
@@ -90,7 +95,7 @@ def _option_page(topic: str, specs: list[Algorithm[Any] | StatementSpec]) -> Pag
 
 
 def describe_spec(spec: Algorithm[Any] | StatementSpec) -> Page:
-    shape = ("columns", ", ".join(spec.columns)) if isinstance(spec, Algorithm) else ("form", spec.form)
+    shape = ("columns", ", ".join(columns_of(spec))) if isinstance(spec, Algorithm) else ("form", spec.form)
     return [
         (_title(spec), spec.meaning),
         shape,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from kq.planner.help.manual import ANALYSIS_FORM, describe_option
+from kq.planner.help.manual import ANALYSIS_FORM, columns_of, describe_option
 from kq.planner.specs.families import ALGORITHMS
 from kq.planner.specs.options import Option
 from kq.planner.specs.settings import SETTINGS, Settings
@@ -20,11 +20,12 @@ def reference() -> str:
         f"Each has the form `{ANALYSIS_FORM}`.",
     ]
     for spec in ALGORITHMS:
-        columns = (
-            "the table's, and " if spec.of_table and not spec.variant else ""
-        ) + f"`{', '.join(spec.columns)}`"
-        streamed = " The rows are streamed, in no order." * spec.streamed
-        lines += ["", f"### {spec.title}", "", spec.meaning, "", f"Columns: {columns}.{streamed}"]
+        columns = f"Columns: `{', '.join(columns_of(spec))}`."
+        if spec.score:
+            columns += f" Highest `{spec.score}` first."
+        elif spec.streamed:
+            columns += " The rows are streamed, in no order."
+        lines += ["", f"### {spec.title}", "", spec.meaning, "", columns]
         lines += [*_options(spec.options.declared()), "", "```sql", spec.example, "```"]
     lines += ["", "## Other statements"]
     for statement in STATEMENTS:

@@ -47,6 +47,7 @@ class SplitOptions(Options):
         positional=True,
     )
     seed = SEED
+    columns_after = "role"
 
     def added_columns(self, edge_columns: Mapping[str, str], type_of: Callable[[Sql], str]) -> dict[str, str]:
         return {"role": "VARCHAR"}

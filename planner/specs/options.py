@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql
@@ -95,6 +95,10 @@ class Options:
 
     weight_advice = ""  # One more way round a weight that cannot be used.
     reads_every_row = False  # Parallel edges and self-loops count, though there is no `time`.
+
+    # For HELP: the columns beside the spec's own, as `added_columns` or `columns_from` gives them.
+    columns_before: ClassVar[str] = ""
+    columns_after: ClassVar[str] = ""
 
     def __init__(
         self, given: Mapping[str, Any] | None = None, spans: Mapping[str, Span] | None = None

@@ -26,6 +26,7 @@ class KMeansOptions(Options):
     )
     standardized = flag("STANDARDIZED", "Scale each column to mean 0 and deviation 1 first.")
     seed = SEED
+    columns_before = "<the table's columns>"
 
     def columns_from(self, table: InputTable, own: Mapping[str, str]) -> dict[str, str]:
         return {
@@ -71,6 +72,7 @@ class KMeansOptions(Options):
 
 class CentersOptions(KMeansOptions):
     centers = flag("CENTERS", "One row for each cluster.")
+    columns_before, columns_after = "", "<the coordinates>"
 
     def columns_from(self, table: InputTable, own: Mapping[str, str]) -> dict[str, str]:
         names = self.coordinates(table)

@@ -50,6 +50,7 @@ class IterateOptions(Options):
         above=0,
         inclusive=True,
     )
+    columns_after = "<the names of START>"
 
     def added_columns(self, edge_columns: Mapping[str, str], type_of: Callable[[Sql], str]) -> dict[str, str]:
         return dict(self.given[PROGRAM].state)

@@ -74,6 +74,8 @@ CYCLES_IN_TIME_PER_VERTEX = Algorithm(
 
 
 class ListOptions(WindowOptions, cycles.ListOptions):
+    columns_after = "times"
+
     def added_columns(self, edge_columns: Mapping[str, str], type_of: Callable[[Sql], str]) -> dict[str, str]:
         return {"times": f"{type_of(self.increasing)}[]"}
 
@@ -93,6 +95,8 @@ LIST_CYCLES_IN_TIME = Algorithm(
 
 
 class ListEdgesOptions(WindowOptions, cycles.ListEdgesOptions):
+    columns_after = "<the edge's attributes>"
+
     def added_columns(self, edge_columns: Mapping[str, str], type_of: Callable[[Sql], str]) -> dict[str, str]:
         """The edge attributes. One whose name is taken gets `_2`."""
         own = set(cycles.LIST_CYCLE_EDGES.columns)
@@ -124,6 +128,7 @@ LIST_CYCLE_EDGES_IN_TIME = Algorithm(
 class ArrivalOptions(TimeOptions):
     sources = Option[VertexSet]("FROM", OptionType.VERTICES, "The vertices to start at.", required=True)
     after = Option[Sql | None]("AFTER", OptionType.EXPRESSION, "The first edge must be later than this.")
+    columns_after = "arrival"
 
     def added_columns(self, edge_columns: Mapping[str, str], type_of: Callable[[Sql], str]) -> dict[str, str]:
         return {"arrival": type_of(self.increasing)}
