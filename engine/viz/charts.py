@@ -130,7 +130,7 @@ def label_axis(axes: "Axes", which: Literal["x", "y"], name: str, values: Values
             name += " (log scale)"
         else:
             is_whole = bool((values % 1 == 0).all())
-            bins = 5 if np.abs(values).max() >= 1e7 else "auto"
+            bins = 5 if np.abs(values).max() >= 1e7 else 9  # Long numbers need more room.
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=is_whole, min_n_ticks=1))
         _plain_numbers(axis)
     axis.set_label_text(name)

@@ -61,7 +61,8 @@ def _cells(choices: Points) -> NDArray[np.intp]:
     steps = np.arange(-radius, radius + _CELL, _CELL)
     offsets = np.array([(x, y) for x in steps for y in steps if x * x + y * y <= radius * radius])
     points = (choices[:, :, None, :2] + offsets + _MARGIN).reshape(len(choices), -1, 2)
-    return np.moveaxis((points / _CELL).astype(np.intp).clip(0, np.subtract(_GRID, 1)), 2, 0)
+    cells: NDArray[np.intp] = (points / _CELL).astype(np.intp).clip(0, np.subtract(_GRID, 1))
+    return np.moveaxis(cells, 2, 0)
 
 
 def _choices(path: Points, width: float, radius: float) -> tuple[Points, list[float]]:

@@ -11,7 +11,7 @@ from kq.engine.viz.scales import HEIGHT, WIDTH
 # A curve is a cubic Bézier. Its control points lie this far along the straight line, and are moved by its bends.
 CONTROL_SHARES = np.array([0.15, 0.85])
 _STEPS = np.linspace(0, 1, 41)[:, None]
-_BERNSTEIN = [1, 3, 3, 1] * _STEPS ** np.arange(4) * (1 - _STEPS) ** np.arange(4)[::-1]
+_BERNSTEIN = np.array([1, 3, 3, 1]) * _STEPS ** np.arange(4) * (1 - _STEPS) ** np.arange(4)[::-1]
 _REACH = 0.75  # The middle of a curve moves by this share of its bends.
 _MAX_FAN = 0.7 * HEIGHT
 _LOOP_REACH = 36.0

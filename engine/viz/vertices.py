@@ -36,7 +36,9 @@ class JoinedVertices:
 
     def add_size(self, chosen: TableColumn | None) -> str | None:
         """Like `add_column`, for a column that must hold numbers."""
-        return chosen and self._numeric(self._column(chosen), chosen, "SIZE", "COLOR takes any column.")
+        if chosen is None:
+            return None
+        return self._numeric(self._column(chosen), chosen, "SIZE", "COLOR takes any column.")
 
     def add_coordinate(self, chosen: TableColumn, option: str) -> str:
         """Like `add_size`, but an attribute comes before a table of its name, since `x` is a common one for both."""
@@ -46,7 +48,7 @@ class JoinedVertices:
 
     def add_column(self, chosen: TableColumn | None) -> str | None:
         """Include a table's column, or find the graph's own attribute, and give its name in the query."""
-        return chosen and self._column(chosen)
+        return self._column(chosen) if chosen else None
 
     def ids_beside(self, name: str) -> str | None:
         """A query of `id` and that column as `named`, from the table it came from. None if their types differ."""
