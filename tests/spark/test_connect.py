@@ -80,7 +80,17 @@ def test_a_token_is_not_shown():
 def test_many_supersteps_do_not_slow_the_planning(remote_spark):
     """Each join would square the estimate of the state's size, and 2 ** 30 digits take for ever."""
     with kq.connect(backend="spark", spark=remote_spark, strategy="messages") as session:
-        assert dict(session.query("SHORTEST PATHS FROM 0", g=nx.path_graph(30))) == {v: v for v in range(30)}
+        joined = "ITERATE START t = id::VARCHAR STEP t = least(t, min(sender.t))"
+        assert dict(session.query(joined, g=nx.path_graph(30))) == dict.fromkeys(range(30), "0")
+
+
+def test_rounds_on_several_blocks_and_rows_that_are_read_after_the_statement(remote_spark):
+    with kq.connect(backend="spark", spark=remote_spark, strategy="messages", partitions=3) as session:
+        assert dict(session.query("BETWEENNESS", g=GRAPH)) == BETWEENNESS
+        lengths = nx.all_pairs_shortest_path_length(GRAPH)
+        assert set(session.query("ALL PAIRS")) == {
+            (u, v, d) for u, each in lengths for v, d in each.items() if d
+        }
 
 
 def test_wide_rows_stay_under_the_limit_on_results(remote_spark):
@@ -148,7 +158,7 @@ def test_a_host_that_forbids_everything_optional(connect_url, tmp_path, caplog, 
         assert dict(session.query("SET strategy = broadcast; BETWEENNESS", g=GRAPH)) == BETWEENNESS
         session.query("SET checkpoint_dir = $folder", folder=folder or "default")
         for strategy in ("auto", "messages"):
-            found = session.query(f"SET strategy = {strategy}; SHORTEST PATHS FROM 4")
+            found = session.query(f"SET partitions = 2; SET strategy = {strategy}; SHORTEST PATHS FROM 4")
             assert dict(found) == nx.shortest_path_length(GRAPH, 4)
     assert refused == rules
     assert spark.conf.getAll == before

@@ -191,11 +191,11 @@ class SparkBackend(Backend):
             return
         with suppress(*SPARK_GONE):
             for part in self.selector.parts.get(entry, {}).values():
-                blocks = [each for kept in part.blocks.values() for each in kept.values() if not each.is_lent]
-                for persisted in (part.persisted, *(each.persisted for each in blocks)):
-                    if persisted and persisted not in self._lent:
-                        self.cluster.storage.evict(persisted)
-                        self.cluster.storage.delete(persisted)
+                if part.persisted and part.persisted not in self._lent:
+                    self.cluster.storage.evict(part.persisted)
+                    self.cluster.storage.delete(part.persisted)
+                for blocks in (each for kept in part.blocks.values() for each in kept.values()):
+                    blocks.free(self.cluster.storage)
 
     def select(self, query: Sql, task: Task) -> Rows:
         with self._query(task):

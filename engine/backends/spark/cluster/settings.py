@@ -61,11 +61,13 @@ def of_user(spark: SparkSession) -> dict[str, object]:
         "spark.sql.session.timeZone",
     ]
     names.remove("spark.sql.adaptive.autoBroadcastJoinThreshold")
-    found: dict[str, object] = {}
-    for name in names:
-        with suppress(PySparkException):  # A host may hide its settings.
-            found[name] = spark.conf.get(name)
-    return found
+    return {name: value for name in names if (value := setting(spark, name)) is not None}
+
+
+def setting(spark: SparkSession, name: str) -> str | None:
+    with suppress(PySparkException):  # A host may hide its settings.
+        return spark.conf.get(name)
+    return None
 
 
 @contextmanager

@@ -20,8 +20,8 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from kq.engine.backends.blocks import cells, tasks
 from kq.engine.backends.blocks.building import DRIVER, Layout, Summary
 from kq.engine.backends.blocks.rounds import Report
-from kq.engine.backends.spark.cluster.interface import BatchFunction, Persisted
-from kq.engine.backends.spark.cluster.settings import code_generation
+from kq.engine.backends.spark.cluster.interface import BatchFunction, Persisted, Storage
+from kq.engine.backends.spark.cluster.settings import code_generation, setting
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.tables.column_types import arrow_schema
 from kq.udfs.blocks.block import Block, BlockProgram
@@ -41,6 +41,8 @@ _SETTINGS = {
     "spark.sql.shuffle.orderIndependentChecksum.enabled": False,
     "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": False,
 }
+# `Supersteps` turns these off, which a host may refuse.
+_MOVING = ("spark.sql.adaptive.enabled", "spark.sql.requireAllClusterKeysForCoPartition")
 _KEYS = ["part", "place"]
 
 
@@ -54,7 +56,13 @@ class StoredBlocks:
     tasks: int
     summaries: Sequence[Summary]  # A graph without vertices has none.
     id_type: pa.DataType
+    cut_for: tuple[int, int]  # So many partitions and cores.
     is_lent: bool = False  # A result reads them.
+
+    def free(self, storage: Storage) -> None:
+        if not self.is_lent:
+            storage.evict(self.persisted)
+            storage.delete(self.persisted)
 
 
 def cut_into_blocks(
@@ -63,10 +71,10 @@ def cut_into_blocks(
     """`vertices` has a distinct `id`. `edges` has `source`, `target` and whatever the layout allows."""
     rows = edges.unionByName(vertices.selectExpr("id AS source"), allowMissingColumns=True)
     splitters, schema = _splitters(steps, rows, layout), arrow_schema(rows)
-    blocks, cluster = len(splitters) + 1, steps.cluster
+    blocks, cluster, cores = len(splitters) + 1, steps.cluster, steps.cluster.cores
     # Only tasks that wait make such a cluster grow.
-    may_grow = str(steps.spark.conf.get("spark.dynamicAllocation.enabled", "false")).lower() == "true"
-    width = blocks if may_grow else min(blocks, max(cluster.cores, -(-blocks // _MOST_BLOCKS_A_TASK)))
+    may_grow = setting(steps.spark, "spark.dynamicAllocation.enabled") == "true"
+    width = blocks if may_grow else min(blocks, max(cores, -(-blocks // _MOST_BLOCKS_A_TASK)))
     parts = _parts(blocks, width)
     stages = tasks.building(parts, splitters, layout, schema)
     if blocks == 1:
@@ -77,8 +85,9 @@ def cut_into_blocks(
     with steps.query.settings(_SETTINGS):
         table, found = steps.keep_and_collect(rows.toDF(*_KEYS, "stored"), f"part = {DRIVER}")
     table.lasting = True
+    summaries, id_type = _letters(found), schema.field(0).type
     return table, StoredBlocks(
-        table.persisted, splitters, parts, width, _letters(found), schema.field(0).type
+        table.persisted, splitters, parts, width, summaries, id_type, (steps.partitions, cores)
     )
 
 
@@ -127,27 +136,37 @@ class Blocks:
 
     def joined(self, mail: DataFrame, *, under_any_settings: bool = False) -> DataFrame:
         """The rows of each block and of its mail, together."""
-        stored, blocks = self.stored, self.stored.persisted.frame
-        if len(stored.parts) == 1:
-            return mail.unionByName(blocks, allowMissingColumns=True).coalesce(1)
-        if under_any_settings or not self.steps.cluster.storage.keeps_partitions:
-            both = mail.unionByName(blocks, allowMissingColumns=True)
-            return both.repartition(stored.tasks, "part").sortWithinPartitions(*_KEYS)
-        return mail.repartition(stored.tasks, "part").join(self._merged, _KEYS, "full")
+        if under_any_settings or self._in_place is None:
+            return self._grouped(mail.unionByName(self.stored.persisted.frame, allowMissingColumns=True))
+        return mail.repartition(self.stored.tasks, "part").join(self._in_place, _KEYS, "full")
 
     @cached_property
-    def _merged(self) -> DataFrame:
-        """A merge join keeps each block's rows together."""
-        return self.stored.persisted.frame.hint("merge")
+    def _in_place(self) -> DataFrame | None:
+        """The blocks for a merge join, which keeps each one's rows together, unless Spark would move them."""
+        steps = self.steps
+        if len(self.stored.parts) == 1 or not steps.cluster.storage.keeps_partitions:
+            return None
+        is_still = all(setting(steps.spark, name) == "false" for name in _MOVING)
+        return self.stored.persisted.frame.hint("merge") if is_still else None
+
+    @property
+    def _alone(self) -> DataFrame:
+        rows = self.stored.persisted.frame
+        return rows if self.steps.cluster.storage.keeps_partitions else self._grouped(rows)
+
+    def _grouped(self, rows: DataFrame) -> DataFrame:
+        if len(self.stored.parts) == 1:
+            return rows.coalesce(1)
+        return rows.repartition(self.stored.tasks, "part").sortWithinPartitions(*_KEYS)
 
     def ranks(self) -> DataFrame:
         """Every `id`, and its `rank` from 0 in the order of the ids."""
         schema = pa.schema({"id": self.stored.id_type, "rank": pa.int64()})
         work = partial(tasks.ranks, self.stored.parts)
-        return self.steps.cluster.map_in_arrow(self.stored.persisted.frame, work, schema)
+        return self.steps.cluster.map_in_arrow(self._alone, work, schema)
 
     def _first_round(self, program: BlockProgram, given: DataFrame | pa.Table | None) -> DataFrame:
-        stored, rows = self.stored, self.stored.persisted.frame
+        stored, rows = self.stored, self._alone
         if given is not None and not isinstance(given, pa.Table):
             sorting = partial(tasks.sort_rows, stored.parts, stored.splitters, False)
             rows, given = self.joined(self._mapped(given, sorting)), None

@@ -148,6 +148,9 @@ class SparkGraph(SimpleGraph):
         self._add_parallel = add_parallel
         self._n = n
         self._kept, self._blocks = kept, {} if kept is None else kept
+        for key, stored in list(self._blocks.items()):
+            if stored.cut_for != (steps.partitions, steps.cluster.cores):
+                self._blocks.pop(key).free(steps.cluster.storage)
 
     @property
     def n(self) -> int:
@@ -170,7 +173,7 @@ class SparkGraph(SimpleGraph):
 
     def cut(self, arcs: DataFrame, layout: Layout, name: Hashable) -> Blocks:
         """Blocks of any arcs among the vertices. The same name and layout must mean the same arcs."""
-        key = name, layout, self.steps.partitions
+        key = name, layout
         if key not in self._blocks:
             table, self._blocks[key] = cut_into_blocks(self.steps, self.ids, arcs, layout)
             if self._kept is not None:
