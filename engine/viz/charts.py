@@ -95,7 +95,8 @@ def strips(axes: "Axes", labels: list[str], values: Numbers, is_upright: bool) -
     places = np.array([names[label] for label in labels]) + np.random.default_rng(0).uniform(
         -0.2, 0.2, len(labels)
     )
-    _scatter(axes, *((places, values) if is_upright else (values, places)), PALETTE[0])
+    across, up = (places, values) if is_upright else (values, places)
+    _scatter(axes, across, up, PALETTE[0])
     _name_places(axes, list(names), is_upright)
 
 
@@ -117,13 +118,13 @@ def colored_points(axes: "Axes", across: Values, up: Values, groups: pa.Array, s
 
 def label_axis(axes: "Axes", which: Literal["x", "y"], name: str, values: Values) -> None:
     """Name an axis and mark it as its values need: with dates, whole numbers or powers of ten."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib import dates
     from matplotlib.ticker import MaxNLocator
 
     axis, name = axes.xaxis if which == "x" else axes.yaxis, printable(name, 60)
     if values.dtype.kind == "M":
-        axis.set_major_locator(locator := AutoDateLocator(minticks=3))
-        axis.set_major_formatter(ConciseDateFormatter(locator))
+        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3))  # type: ignore[no-untyped-call]
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     else:
         if 0 < 1000 * values.min() < values.max() > 50 * np.median(values):
             axes.set(**{f"{which}scale": "log"})
