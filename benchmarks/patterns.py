@@ -2,13 +2,16 @@
 
 All three start from loaded data, use every core, and must give the same answer. The peers get integer ids and one
 table for each label and type. Each time is the best of up to five runs of the whole query, with parsing and
-planning. kq indexes the edges of a type when a pattern first uses them, so its first run is shown too. A peer
+planning. kq indexes the edges of a type when a pattern first uses them, so its first run is shown too. It also
+keeps which edges may follow which in a flow, so a flow's time is shown for conditions that it has not met. A peer
 is stopped after 20 seconds (DuckDB after 60), and is then left out of the ratio. The LSQB patterns are numbers 3, 6
 and 9 of the Labelled Subgraph Query Benchmark, at scale 0.1. The short reads start at one vertex, which they find by
 an attribute, in a generated social network of 2 million edges.
 """
 
+import itertools
 import math
+import re
 import tempfile
 import threading
 import time
@@ -261,6 +264,7 @@ def flows(which: str, condition: str) -> Row:
     duck.execute("CREATE TABLE transfers AS FROM loaded")
     ours = f"""MATCH p = (a)-[e WHERE {condition.format(f="prev(e)")}]->{{2,6}}(b)
                RETURN length(p) AS hops, count(*), sum(b) ORDER BY hops"""
+    renamed = (re.sub(r"\be\b", f"e{at}", ours) for at in itertools.count())
     sql = f"""WITH RECURSIVE flows AS (
                   SELECT target AS b, time, weight, 1 AS hops FROM transfers
                   UNION ALL SELECT e.target, e.time, e.weight, hops + 1
@@ -268,10 +272,15 @@ def flows(which: str, condition: str) -> Row:
               SELECT hops, count(*), sum(b) FROM flows WHERE hops > 1 GROUP BY hops ORDER BY hops"""
     session.query(ours)
     seconds, answer = timed(lambda: list(session.query(ours)))
+    anew, _ = timed(lambda: list(session.query(next(renamed))))
     peer, expected = timed(lambda: duck.sql(sql).fetchall())
     check_agreement("DuckDB", answer, expected, 0)
     work = f"Count AMLSim's flows of 2 to 6 transfers in time order{which}"
-    return versus(work, {"kq": seconds, "DuckDB": peer}, 3, matches=f"{sum(row[1] for row in answer):,}")
+    figures = {
+        "with new conditions": f"{anew * 1000:.0f} ms",
+        "matches": f"{sum(row[1] for row in answer):,}",
+    }
+    return versus(work, {"kq": seconds, "DuckDB": peer}, 3, **figures)
 
 
 @cache

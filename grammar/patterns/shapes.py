@@ -5,6 +5,7 @@ All else stays as it was written. sqlglot is slow to import, and SQL made from i
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from kq.grammar.brackets import arguments, closer, level
@@ -16,6 +17,8 @@ _QUERY_STARTS = ("select", "from", "with")
 _OPERATOR = re.compile(r"(?<![<>=!~@&|^-])[<>=!~@&|^-]+")
 # These bind more loosely than a comparison, or may hide one.
 _LOOSE_WORDS = "and between or not is isnull notnull case in like ilike any all collate".split()  # noqa: SIM905
+# These may reach past an AND.
+_WIDER_WORDS = {"or", "case", "lambda", "select", "from"}
 
 
 class Aggregate(NamedTuple):
@@ -100,6 +103,23 @@ def comparisons(sql: Sql) -> list[tuple[str, str, str]]:
     if operators == ["between", "and"]:
         return [(operands[0], ">=", operands[1]), (operands[0], "<=", operands[2])]
     return [(operands[0], operators[0], operands[1])] if len(operators) == 1 else []
+
+
+def plain_conjuncts(sql: Sql) -> list[str]:
+    """The conditions that AND joins, if no other word or bracket could hold an AND. Else there are none."""
+    found = sql.tokens()
+    words = [token.text.lower() for token in found]
+    joints = [at for at in level(found, 0) if words[at] in ("and", "between") and words[at - 1] != "."]
+    if (
+        len(joints) < words.count("and") + words.count("between")
+        or "->" in sql.text
+        or _WIDER_WORDS & set(words)
+    ):
+        return []
+    ranges = {after for at, after in pairwise(joints) if words[at] == "between"}
+    cuts = [at for at in joints if words[at] == "and" and at not in ranges]
+    parts = [found[before + 1 : end] for before, end in pairwise([-1, *cuts, len(found)])]
+    return [_text(sql, each) for each in parts] if all(parts) else []
 
 
 def lone_name(sql: Sql) -> tuple[str, bool]:

@@ -5,7 +5,17 @@ from collections.abc import Iterable, Iterator
 
 from kq.grammar.patterns.tree import Arrow
 from kq.planner.plan.patterns.logical import PREVIOUS, Edge, Expression, Pattern, variable_of
-from kq.planner.plan.patterns.physical import Apply, Attach, Block, Extend, Filter, RootedCount, Step, Use
+from kq.planner.plan.patterns.physical import (
+    Apply,
+    Attach,
+    Block,
+    Extend,
+    Filter,
+    Partials,
+    RootedCount,
+    Step,
+    Use,
+)
 from kq.units import counted
 
 _ATTACHED = {Use.OPTIONAL: "optional", Use.EXISTS: "exists", Use.TIMES: "count of"}
@@ -27,6 +37,10 @@ def explain_steps(steps: Iterable[Step], indent: str = "") -> Iterator[tuple[str
             keys = ", ".join(step.keys)
             yield indent + _ATTACHED[step.use], f"once for each distinct {keys}" if keys else "once"
             yield from explain_steps(step.steps, f"{indent}  ")
+        elif isinstance(step, Partials):
+            for part in step.parts:
+                yield f"{indent}aggregate", _plain(", ".join(part.calls)) or "the groups"
+                yield from explain_steps(part.steps, f"{indent}  ")
         elif isinstance(step, Extend):
             verb = "unwind" if step.let.unwinds else "let"
             yield indent + verb, f"{_texts([step.let.value])} AS {_name(step.let.name)}"
@@ -43,9 +57,11 @@ def explain_steps(steps: Iterable[Step], indent: str = "") -> Iterator[tuple[str
 
 
 def _texts(conditions: Iterable[Expression]) -> str:
-    text = " AND ".join(
-        " ".join(each.sql.text.replace('"', "").replace("kq_", "_").split()) for each in conditions
-    )
+    return _plain(" AND ".join(each.sql.text for each in conditions))
+
+
+def _plain(sql: str) -> str:
+    text = " ".join(sql.replace('"', "").replace("kq_", "_").split())
     return re.sub(rf"(\w+)\.{_name(PREVIOUS)}", r"prev(\1)", text)
 
 
@@ -101,11 +117,7 @@ def _joins(block: Block) -> Iterator[str]:
 
 
 def _all_counts(rooted: RootedCount) -> Iterator[RootedCount]:
-    """It, and those inside it."""
-    yield rooted
-    levels = (level.rooted for core in rooted.cores for level in core.levels)
-    for inner in (*(child for _, child in rooted.branches), *levels):
-        yield from _all_counts(inner) if inner else ()
+    return (each for each in rooted.within() if isinstance(each, RootedCount))
 
 
 def _rooted(rooted: RootedCount) -> str:
@@ -114,6 +126,28 @@ def _rooted(rooted: RootedCount) -> str:
     parts = [f"sum over {counted(edges, 'edge')} from the leaves in"] if edges else []
     parts += [f"intersect rows in the order {', '.join(map(_name, core.order))}" for core in cores]
     return "; ".join(parts) or "count the vertices"
+
+
+def _reductions(block: Block) -> Iterator[str]:
+    plan = block.reduction
+    start = ", ".join(map(_name, block.seeds or [move.vertex or "" for move in block.moves[:1]]))
+    if block.counts_paths:
+        yield "count paths without listing: one number for each last edge and length"
+    for name, cut in plan.cuts.items():
+        rows = f"{'the first' if cut.keys else 'any'} {counted(cut.rows, 'row')}"
+        yield f"cut a leaf: {_name(name)} needs {rows} of each vertex"
+    if plan.counted:
+        yield f"count a leaf: the rows of {_name(plan.counted)} that pass are a range"
+    if plan.stops_at_first:
+        yield f"stop at the first match of each {start}"
+    elif plan.distinct:
+        yield f"count distinct while listing: {_texts([plan.distinct])} for each {start}"
+    elif plan.merges is not None:
+        alike = ", ".join(filter(None, [start * plan.by_seed, _name(plan.merges)]))
+        yield f"merge while listing: one row for each {alike}"
+    if top := plan.top:
+        each = f" for each {start}" * bool(block.seeds or top.partition & block.pattern.variables)
+        yield f"keep the top {top.rows}{' and its ties' * top.keeps_ties}{each} while listing"
 
 
 def _rules(block: Block) -> Iterator[str]:
@@ -144,6 +178,14 @@ def _rules(block: Block) -> Iterator[str]:
         yield from (
             f"weigh: {_FACTORS[factor.use]} is counted once for each {_name(name)}" for factor in factors
         )
+    yield from _reductions(block)
+    parts = (part for term in (block.count.terms if block.count else ()) for part in term.parts)
+    if block.cases or any(
+        core.from_hubs for part in parts for each in _all_counts(part) for core in each.cores
+    ):
+        yield "split at hubs: a match that has one starts there"
+    if block.total:
+        yield f"sum without listing: about {counted(block.total.passes, 'count')} with weights"
     if block.count:
         terms = len(block.count.terms)
         yield "count without listing" + (

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from kq.planner.optimizer.patterns.blocks import Context
+from kq.planner.optimizer.patterns.demands import Context
 from kq.planner.optimizer.patterns.estimates import Estimates
 from kq.planner.optimizer.patterns.planning import plan_steps
 from kq.planner.plan.patterns.logical import Edge, Labels, ResolvedMatch, Vertex

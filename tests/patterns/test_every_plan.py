@@ -1,5 +1,6 @@
 """Random patterns on small multigraphs with self-loops against brute force, under each plan that can be chosen."""
 
+import math
 import os
 import random
 from collections import Counter
@@ -9,10 +10,12 @@ from itertools import combinations
 import pytest
 
 import kq
+from kq.engine.algorithms.patterns import index
 from kq.engine.algorithms.patterns import listing as chain
 from kq.engine.algorithms.patterns.selecting import ElementFinder
 from kq.engine.session.operators import patterns as matching
-from kq.planner.optimizer.patterns import blocks, ordering, planning
+from kq.planner.optimizer.patterns import blocks, counting, hubs, ordering, planning
+from kq.planner.optimizer.patterns.estimates import Estimates
 from kq.planner.plan.patterns.physical import Method
 from kq.planner.plan.patterns.sizes import Degrees
 from kq.udfs.patterns import levels, listing, operators, repeating
@@ -50,12 +53,39 @@ def never_count(monkeypatch, chance):
     monkeypatch.setattr(chain, "_COST_PER_KEY", 10)
 
 
+def reducing(monkeypatch, chance):
+    """Every listing merges, cuts and counts whatever it can."""
+    never_count(monkeypatch, chance)
+    monkeypatch.setattr(Estimates, "repays_a_scan", lambda *_: True)
+
+
+def splitting(force):
+    """About half of the vertices are hubs, and every long cycle is split at them."""
+
+    def split(monkeypatch, chance):
+        force(monkeypatch, chance)
+        monkeypatch.setattr(index, "_HUB_DEGREE", 1.3)
+        monkeypatch.setattr(Estimates, "repays_splitting", lambda *_: True)
+        monkeypatch.setattr(hubs, "SHARE_WITHOUT_HUBS", math.inf)
+        monkeypatch.setattr(counting, "SHARE_WITHOUT_HUBS", math.inf)
+        split_at_hubs = counting._Decomposition._split_at_hubs
+        monkeypatch.setattr(
+            counting._Decomposition,
+            "_split_at_hubs",
+            lambda self, root, own, _: split_at_hubs(self, root, own, math.inf),
+        )
+
+    return split
+
+
 def without_kernels(monkeypatch, chance):
     """The plans of Spark's `messages` strategy, run by DuckDB."""
     always_count(monkeypatch, chance)
     plan = matching.plan_steps
     monkeypatch.setattr(
-        matching, "plan_steps", lambda query, context: plan(query, replace(context, has_kernels=False))
+        matching,
+        "plan_steps",
+        lambda query, context: plan(query, replace(context, has_kernels=False, values=None)),
     )
 
 
@@ -65,10 +95,11 @@ def without_kernels(monkeypatch, chance):
     [
         (always_count, Method.COUNT, 6),
         (never_count, Method.LIST, 6),
+        (reducing, Method.LIST, 3),
         (without_kernels, Method.SUMS, 1),
         (None, Method.JOINS, 1),
     ],
-    ids=["count", "list", "sums", "unoptimized"],
+    ids=["count", "list", "reduced", "sums", "unoptimized"],
 )
 def test_matches_are_those_of_brute_force(monkeypatch, shape, force, method, patterns):
     if force:
@@ -134,3 +165,30 @@ def test_symmetric_motifs(monkeypatch, session, has_loops):
             assert list(session.query(f"{query} RETURN count(*)")) == [(len(kept),)], query
             by_a = Counter(match["a"] for match in kept)
             assert dict(session.query(f"{query} RETURN a, count(*)")) == by_a, query
+
+
+@pytest.mark.parametrize("force", [always_count, never_count], ids=["count", "list"])
+def test_cycles_that_are_split_at_hubs(monkeypatch, session, force):
+    chance = random.Random(2)
+    splitting(force)(monkeypatch, chance)
+    splits = 0
+    for seed in SEEDS:
+        graph = random_graph(random.Random(seed), vertices=6, rows=13)
+        session.query(graph.statement())
+        for edges in ("a-b b-c c-d d-a", "a>b b>c d>c d-a c-e", "a-b b>c c-d d-e e>a")[: 2 + seed % 2]:
+            paths = [
+                Path(
+                    f"p{at}",
+                    [Vertex(edge[0], "A" * (seed % 3 == at == 1)), Vertex(edge[2])],
+                    [Edge(f"e{at}", edge[1])],
+                )
+                for at, edge in enumerate(edges.split())
+            ]
+            clause, by = Clause(paths, repeatable=seed % 4 == 3), chance.choice("abcd")
+            table, query = matches(graph, [clause]), f"MATCH {clause} RETURN"
+            assert list(session.query(f"{query} count(*)")) == [(len(table),)], query
+            assert dict(session.query(f"{query} {by}, count(*)")) == Counter(m[by] for m in table), query
+            by_sum = session.query(f"{query} coalesce(sum(b.x * e2.x), 0)")
+            assert list(by_sum) == [(sum(m["b"] % 3 * graph.rows[m["e2"]].x for m in table),)], query
+            splits += "split at hubs" in str(list(session.query(f"EXPLAIN {query} {by}, count(*)")))
+    assert splits

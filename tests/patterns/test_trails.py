@@ -20,7 +20,9 @@ def planned(request, session, monkeypatch):
     if request.param == "joins":
         plan = matching.plan_steps
         monkeypatch.setattr(
-            matching, "plan_steps", lambda query, context: plan(query, replace(context, has_kernels=False))
+            matching,
+            "plan_steps",
+            lambda query, context: plan(query, replace(context, has_kernels=False, values=None)),
         )
     return session
 

@@ -47,17 +47,18 @@ def sorted_arcs(n: int, tails: Vertices, heads: Vertices, rows: Vertices) -> Arc
     return transposed(Arcs(*_grouped(n, heads, tails, rows)))
 
 
+def tails_of(arcs: Arcs) -> Vertices:
+    return np.repeat(np.arange(len(arcs.offsets) - 1, dtype=np.int32), np.diff(arcs.offsets))
+
+
 def transposed(arcs: Arcs) -> Arcs:
-    n = len(arcs.offsets) - 1
-    tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(arcs.offsets))
-    return Arcs(*_grouped(n, arcs.heads, tails, arcs.rows))
+    return Arcs(*_grouped(len(arcs.offsets) - 1, arcs.heads, tails_of(arcs), arcs.rows))
 
 
 def by_key(arcs: Arcs, keys: Ints) -> Arcs:
     """The arcs of each vertex in the order of their rows' keys, and no longer of their heads."""
     n, order = len(arcs.offsets) - 1, np.argsort(keys.take(arcs.rows), kind="stable")
-    tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(arcs.offsets))
-    return Arcs(*_grouped(n, tails.take(order), arcs.heads.take(order), arcs.rows.take(order)))
+    return Arcs(*_grouped(n, tails_of(arcs).take(order), arcs.heads.take(order), arcs.rows.take(order)))
 
 
 @kernel

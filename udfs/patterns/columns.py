@@ -8,6 +8,7 @@ from kq.udfs.runtime.jit import kernel
 from kq.udfs.runtime.jobs import VertexLists
 
 NULL_KEY = -(2**63)
+_INFINITY = 0x7FF << 52  # Its bits.
 NO_LISTS = VertexLists(np.zeros(0, np.int64), np.zeros(0, np.int32))
 
 
@@ -71,3 +72,13 @@ def in_order(first_keys: Ints, first: Vertices, second_keys: Ints, second: Verti
         one, other = first_keys[np.uint32(first[i])], second_keys[np.uint32(second[i])]
         passes[i] = allowed[np.uint32((other >= one) + (other > one))] & (min(one, other) != NULL_KEY)
     return passes
+
+
+@kernel
+def float_keys(bits: Ints) -> Ints:
+    """From the bits of doubles. The two zeros are equal, and NaN is equal to itself and greater than any number."""
+    keys = np.empty(len(bits), np.int64)
+    for i in range(len(bits)):
+        magnitude = bits[i] & ~NULL_KEY
+        keys[i] = _INFINITY + 1 if magnitude > _INFINITY else -magnitude if bits[i] < 0 else magnitude
+    return keys

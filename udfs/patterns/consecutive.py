@@ -7,8 +7,12 @@ import numpy as np
 
 from kq.udfs.patterns.arcs import Arcs
 from kq.udfs.patterns.columns import NULL_KEY, pick
+from kq.udfs.primitives.sorted_rows import span
 from kq.udfs.runtime.arrays import Flags, Ints
-from kq.udfs.runtime.jit import inline
+from kq.udfs.runtime.jit import inline, lean_kernel
+from kq.udfs.runtime.threads import in_parallel
+
+_MOST_TRIMMED, _ARCS_PER_CALL = 16, 32_768
 
 
 class Consecutive(NamedTuple):
@@ -22,17 +26,33 @@ class Consecutive(NamedTuple):
     )
 
     @classmethod
-    def of(
-        cls, arcs: Arcs, comparisons: Sequence[tuple[Ints, Ints, frozenset[int]]], ranged: int
-    ) -> "Consecutive":
-        """Each comparison has its keys by row."""
+    def of(cls, arcs: Arcs, comparisons: Sequence[tuple[Ints, Ints, frozenset[int]]]) -> "Consecutive":
+        """Each comparison has its keys by row. Those whose keys ahead turn out to ascend are ranged."""
         behind, ahead = np.empty((2, len(comparisons), len(arcs.rows)), np.int64)
         allowed = np.empty((len(comparisons), 3), np.bool_)
-        for at, (first, second, signs) in enumerate(comparisons):
-            pick(first, arcs.rows, behind[at])
+        ranged, last = 0, len(comparisons) - 1
+        for first, second, signs in comparisons:
+            at = ranged
             pick(second, arcs.rows, ahead[at])
+            if signs != {-1, 1} and ascend_alike(arcs.offsets, ahead[at], ahead[0]):
+                ranged += 1
+            else:
+                ahead[last], at, last = ahead[at], last, last - 1
+            pick(first, arcs.rows, behind[at])
             allowed[at] = [sign in signs for sign in (-1, 0, 1)]
         return cls(behind, ahead, allowed, ranged)
+
+
+@lean_kernel
+def ascend_alike(offsets: Ints, keys: Ints, others: Ints) -> bool:
+    """Whether the keys of each vertex ascend, and are NULL where the others are."""
+    for v in range(len(offsets) - 1):
+        before = NULL_KEY
+        for arc in span(offsets, v):
+            if keys[arc] < before or (keys[arc] == NULL_KEY) != (others[arc] == NULL_KEY):
+                return False
+            before = keys[arc]
+    return True
 
 
 @inline
@@ -70,3 +90,22 @@ def may_follow(tests: Consecutive, behind: int, ahead: int) -> bool:
         one, other = tests.behind[i, np.uint64(behind)], tests.ahead[i, np.uint64(ahead)]
         passes &= tests.allowed[i, np.uint32((other >= one) + (other > one))] & (min(one, other) != NULL_KEY)
     return passes
+
+
+def successors(arcs: Arcs, tests: Consecutive) -> tuple[Ints, Ints]:
+    """For each arc, a range that has all those which may follow it. A few at its start that fail are left out."""
+    lows, highs = np.empty((2, len(arcs.heads)), np.int64)
+    parts = [(first, min(first + _ARCS_PER_CALL, len(lows))) for first in range(0, len(lows), _ARCS_PER_CALL)]
+    in_parallel(lambda part: _fill_successors(arcs, tests, *part, lows, highs), parts)
+    return lows, highs
+
+
+@lean_kernel
+def _fill_successors(arcs: Arcs, tests: Consecutive, first: int, end: int, lows: Ints, highs: Ints) -> None:
+    for arc in range(first, end):
+        lows[arc], highs[arc] = following(tests, arcs, arc)
+    for arc in range(first, end if tests.ranged < len(tests.allowed) else first):
+        low, last = lows[arc], min(highs[arc], lows[arc] + _MOST_TRIMMED)
+        while low < last and not may_follow(tests, arc, low):
+            low += 1
+        lows[arc] = low

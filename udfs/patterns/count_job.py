@@ -12,7 +12,7 @@ from kq.udfs.runtime.jobs import PartialSum, SumJob
 
 @dataclass(frozen=True)
 class CoreCount(SumJob):
-    """The matches of a core at each of `roots`."""
+    """The matches of a core at each of `roots`, or at each vertex of the program's output if that is no root."""
 
     label = "MATCH"
 
@@ -40,7 +40,9 @@ class CoreCount(SumJob):
         )
 
     def zeros(self) -> Ints:
-        return np.zeros(len(self.roots), np.int64)
+        return np.zeros(
+            self.program.offsets.shape[1] - 1 if self.program.output else len(self.roots), np.int64
+        )
 
     def worker(self, stop: Flags) -> Callable[[int], PartialSum]:
         levels, slots, sums = self._rows
@@ -64,8 +66,8 @@ class CoreCount(SumJob):
         def count(index: int) -> PartialSum:
             start = index * self.roots_per_slice
             roots = self.roots[start : start + self.roots_per_slice]
-            totals = np.zeros(len(roots), np.int64)
+            totals = self.zeros() if self.program.output else np.zeros(len(roots), np.int64)
             count_core(self.program, roots, scratch, stop, totals)
-            return PartialSum(start, totals)
+            return PartialSum(0 if self.program.output else start, totals)
 
         return count

@@ -39,6 +39,7 @@ class Program(NamedTuple):
     sums: Ints  # Levels that were summed out into this one.
     weighed_by: Ints  # For each level, its row of `weights`, or -1.
     onward: Ints  # For each level that is summed out, the relation along which its weights go. Else -1.
+    output: int  # The level by whose vertex the matches are counted.
     weights: IntTable
     # The relations. Each has a row of `offsets` into the other two.
     offsets: IntTable
@@ -80,14 +81,17 @@ def sum_over_arcs(arcs: CountedArcs, values: Ints) -> Ints:
 
 @lean_kernel
 def count_core(program: Program, roots: Vertices, scratch: Scratch, stop: Flags, totals: Ints) -> None:
-    last = len(program.onward) - 1
+    """`totals` are by place in `roots`, or by vertex if the output is another level than the root."""
+    last, output = len(program.onward) - 1, program.output
     first = 1
     while program.onward[first] >= 0:
         first += 1
     bound, taken, sizes, products = scratch.bound, scratch.taken, scratch.sizes, scratch.products
     for index in range(len(roots)):
-        bound[0], products[first - 1] = roots[index], 1
-        level, total = 1, 0
+        bound[0], level = roots[index], 1
+        products[first - 1] = (
+            1 if program.weighed_by[0] < 0 else program.weights[program.weighed_by[0], bound[0]]
+        )
         while not stop[0]:
             size = _find_candidates(program, scratch, level)
             if level < first:
@@ -99,9 +103,15 @@ def count_core(program: Program, roots: Vertices, scratch: Scratch, stop: Flags,
                 _keep(scratch, level, size)
             if level == last:
                 added, weights = 0, scratch.weights[level]
-                for i in range(size):
-                    added = plus(added, weights[np.uint64(i)])
-                total = plus(total, times(added, products[level - 1]))
+                if output == last:
+                    for i in range(size):
+                        place = scratch.found[level, i]
+                        totals[place] = plus(totals[place], times(weights[i], products[level - 1]))
+                else:
+                    for i in range(size):
+                        added = plus(added, weights[np.uint64(i)])
+                    place = bound[output] if output else index
+                    totals[place] = plus(totals[place], times(added, products[level - 1]))
                 level -= 1
             while level >= first and taken[level] == sizes[level]:
                 level -= 1
@@ -111,7 +121,6 @@ def count_core(program: Program, roots: Vertices, scratch: Scratch, stop: Flags,
             products[level] = times(products[level - 1], scratch.weights[level, taken[level]])
             taken[level] += 1
             level += 1
-        totals[index] = total
 
 
 @inline
@@ -213,7 +222,7 @@ def _needs_only_a_sum(program: Program, level: int) -> bool:
     is_plain = (
         program.bound_starts[level + 1] == program.bound_starts[level] and program.weighed_by[level] < 0
     )
-    return bool(level == len(program.onward) - 1 and sources == 2 and is_plain)
+    return bool(level == len(program.onward) - 1 and level != program.output and sources == 2 and is_plain)
 
 
 @inline

@@ -6,6 +6,7 @@ Memory is a few batches for each operator, and a reader that stops early stops t
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from kq.udfs.patterns.columns import offsets_of
 from kq.udfs.patterns.operators import BATCH_ROWS, Batch, Extender, Extension, Operator, Test, taken
+from kq.udfs.patterns.reductions import Reduction
 from kq.udfs.primitives.spans import cut_evenly
 from kq.udfs.runtime.arrays import Flags, Ints
 from kq.udfs.runtime.jobs import Columns, StreamJob, VertexLists
@@ -25,34 +27,26 @@ _GATHERING_SECONDS = 0.05
 NO_COLUMN = "kq_match"
 
 
-@dataclass(frozen=True)
-class Listing(StreamJob):
-    """The matches that extend `seeds`, with the columns in `wanted`."""
-
-    label = "MATCH"
+class Chain(NamedTuple):
+    """The matches that extend `seeds`."""
 
     seeds: Batch
     operators: tuple[Operator, ...]
-    wanted: frozenset[str]
+    reductions: tuple[Reduction, ...]
     seeds_per_slice: int
     scratch_bytes: int
-    finish: Callable[[Columns], Any] = dict  # Runs on the worker's thread.
-    gathers: bool = True  # Whether its reader has a cost for each batch.
 
     @property
     def slices(self) -> int:
         return -(-self.seeds.size // self.seeds_per_slice)
 
-    @property
-    def worker_bytes(self) -> int:
-        return self.scratch_bytes + 8 * (
-            len(self.wanted) * _GATHERED_ROWS + len(self.operators) * 4 * BATCH_ROWS
-        )
-
-    def worker(self, stop: Flags) -> Callable[[int], Iterator[Columns]]:
+    def lister(self, wanted: frozenset[str], stop: Flags) -> Callable[[int], Iterator[Batch]]:
+        """A function from a slice to its matches, with scratch of its own."""
         stages: list[_Stage] = []
         tests: list[Test] = []
-        live = self.wanted
+        live, reducers = wanted, [each.reducer() for each in self.reductions]
+        for reduction in reversed(self.reductions):
+            live = frozenset(reduction.needs(live))
         for position, operator in reversed(list(enumerate(self.operators))):
             if position and isinstance(operator, Test) and not operator.wants_large_batches:
                 tests.insert(0, operator)
@@ -60,12 +54,48 @@ class Listing(StreamJob):
             stages.insert(0, _Stage(operator.extender(stop), operator.wants_large_batches, tests, live))
             live, tests = live.union(operator.reads, *(test.reads for test in tests)), []
 
-        def matches(index: int) -> Iterator[Columns]:
+        def matches(index: int) -> Iterator[Batch]:
             start = index * self.seeds_per_slice
             rows = np.arange(start, min(self.seeds.size, start + self.seeds_per_slice))
             batches: Iterator[Batch] = iter([self.seeds.take(rows, live)])
             for stage in stages:
                 batches = stage.run(_gathered(batches) if stage.wants_large_batches else batches, stop)
+            for reduce in reducers:
+                batches = reduce(batches)
+            return batches
+
+        return matches
+
+
+@dataclass(frozen=True)
+class Listing(StreamJob):
+    """The matches of some chains, which have none in common, with the columns in `wanted`."""
+
+    label = "MATCH"
+
+    chains: tuple[Chain, ...]
+    wanted: frozenset[str]
+    finish: Callable[[Columns], Any] = dict  # Runs on the worker's thread.
+    gathers: bool = True  # Whether its reader has a cost for each batch.
+
+    @property
+    def slices(self) -> int:
+        return sum(chain.slices for chain in self.chains)
+
+    @property
+    def worker_bytes(self) -> int:
+        operators = max(len(chain.operators) for chain in self.chains)
+        batches = 8 * (len(self.wanted) * _GATHERED_ROWS + operators * 4 * BATCH_ROWS)
+        return batches + sum(chain.scratch_bytes for chain in self.chains)
+
+    def worker(self, stop: Flags) -> Callable[[int], Iterator[Columns]]:
+        lister = cache(lambda chain: self.chains[chain].lister(self.wanted, stop))
+
+        def matches(index: int) -> Iterator[Columns]:
+            chain = 0
+            while index >= self.chains[chain].slices:
+                index, chain = index - self.chains[chain].slices, chain + 1
+            batches = lister(chain)(index)
             for batch in _gathered(batches) if self.gathers else batches:
                 if batch.size:
                     yield self.finish(batch.columns or {NO_COLUMN: np.zeros(batch.size, np.int32)})

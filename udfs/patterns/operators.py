@@ -17,6 +17,9 @@ from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jobs import VertexLists
 
 BATCH_ROWS = 65_536
+# Two columns that are no element's: the number of the seed that a match extends, and how many it stands for.
+SEED, WEIGHT = "kq_seed", "kq_weight"
+_FIRST_ARCS = 2
 
 
 class Batch(NamedTuple):
@@ -185,11 +188,13 @@ class Follow(Operator):
     arms: tuple[Arm, ...]
     is_bound: bool
     sifted_by: CompareKeys | None = None  # Of something bound, with the vertex or the only arm's edge.
+    done: Flags | None = None  # By seed: whether it has a match, if it needs only one.
 
     @property
     def reads(self) -> Collection[str]:
         compared = [self.sifted_by.first] if self.sifted_by else []
-        return [*(arm.tail for arm in self.arms), *[self.vertex] * self.is_bound, *compared]
+        seed = [] if self.done is None else [SEED]
+        return [*(arm.tail for arm in self.arms), *[self.vertex] * self.is_bound, *compared, *seed]
 
     def extender(self, stop: Flags) -> Extender:
         return self._extend
@@ -207,8 +212,22 @@ class Follow(Operator):
         for index, (arm, (low, high)) in enumerate(zip(self.arms, ranges, strict=True)):
             others = self.arms[:index] + self.arms[index + 1 :]
             ends = high if shortest is None else np.where(shortest == index, high, low)
-            for parents, heads, rows in _spread(arm.arcs, low, ends, sieve):
-                yield from self._confirm(batch, parents, {self.vertex: heads, arm.edge: rows}, others)
+            for part in self._parts(batch, low, ends):
+                for parents, heads, rows in _spread(arm.arcs, *part, sieve):
+                    yield from self._confirm(batch, parents, {self.vertex: heads, arm.edge: rows}, others)
+
+    def _parts(self, batch: Batch, low: Ints, high: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Where one match is enough, ever longer parts of the ranges whose seeds still have none."""
+        if self.done is None:
+            yield low, high
+            return
+        width = _FIRST_ARCS
+        while True:
+            ends = np.where(taken(self.done, batch.columns[SEED]), low, np.minimum(high, low + width))
+            if not (ends > low).any():
+                return
+            yield low, ends
+            low, width = ends.copy(), 4 * width
 
     def _confirm(
         self, batch: Batch, parents: Ints, found: dict[str, Any], arms: Sequence[Arm]

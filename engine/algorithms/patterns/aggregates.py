@@ -25,7 +25,7 @@ class Writer:
 
     def __init__(self, projection: Projection, table: Relation, place: str) -> None:
         self._groups = [text_of(item.expression) for item in projection.items if not item.is_aggregate]
-        self._table, self._place = table, place
+        self._table, self._place, self._summands = table, place, projection.summands
         self._firsts: dict[str, str] = {}
 
     def text(self, expression: Expression) -> str:
@@ -45,9 +45,12 @@ class Writer:
             return f" ORDER BY {self._place}{_WHOLE_PARTITION * is_whole} " * in_order
         given, order = ", ".join(call.arguments), f" ORDER BY {ORDER}"
         kept = f" FILTER (WHERE {call.condition})" * bool(call.condition)
-        if WEIGHT in self._table.columns and needs_of(call) is Multiplicity.WEIGHTED:
+        if WEIGHT in self._table.columns and needs_of(call, self._summands) is Multiplicity.WEIGHTED:
             counted = WEIGHT if given in ("", "*") else f"CASE WHEN ({given}) IS NOT NULL THEN {WEIGHT} END"
-            return f"CAST(coalesce(sum({counted}){kept}, 0) AS BIGINT)"
+            if call.name == "count":
+                return f"CAST(coalesce(sum({counted}){kept}, 0) AS BIGINT)"
+            added = f"sum(CAST(({given}) AS {self._summands[call.text]}) * {WEIGHT}){kept}"
+            return added if call.name == "sum" else f"(CAST({added} AS DOUBLE) / sum({counted}){kept})"
         if not in_order:
             return call.text
         if (macro := _MACROS.get((call.name, len(call.arguments)))) and not (kept or call.is_distinct):

@@ -8,10 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from kq.engine.algorithms.patterns.relations import overflow
 from kq.engine.algorithms.patterns.selecting import ElementFinder
-from kq.errors import Error
 from kq.grammar.patterns.tree import Arrow
 from kq.planner.plan.patterns.physical import Core, Count, Factor, Level, Link, Reach, RootedCount, Use
+from kq.udfs.patterns.arcs import CountedArcs
 from kq.udfs.patterns.columns import offsets_of
 from kq.udfs.patterns.count_job import CoreCount
 from kq.udfs.patterns.counting import KEPT, Program, sum_over_arcs
@@ -32,10 +33,24 @@ class Counter:
     """`run` gives the total of a job, which it is told the cost of."""
 
     def __init__(self, finder: ElementFinder, run: Callable[[CoreCount, float], Ints]) -> None:
-        self._finder = finder
-        self._run = run
+        self.finder = finder
+        self.run = run
         self._n = finder.index.n
         self._known: dict[object, Ints] = {}
+
+    def counts(self, count: Count) -> Ints:
+        """By vertex, or else the one count."""
+        return self.by_vertex(count) if count.by else np.array([self.overall(count)], np.int64)
+
+    def largest(self, count: Count) -> int:
+        """A bound on every number that goes into `counts`."""
+        is_by = bool(count.by)
+        return count.copies * sum(
+            abs(coefficient)
+            * max(1, int(self._rooted(parts[0]).max(initial=0)) * is_by)
+            * math.prod(max(1, self._totals([part])) for part in parts[is_by:])
+            for coefficient, parts in count.terms
+        )
 
     def overall(self, count: Count) -> int:
         added = sum(term.coefficient * self._totals(term.parts) for term in count.terms)
@@ -68,18 +83,24 @@ class Counter:
 
     def _rooted(self, rooted: RootedCount) -> Ints:
         if rooted not in self._known:
-            self._finder.index.task.check()
+            self.finder.index.task.check()
             parts = [
                 *map(self._factor, rooted.factors),
                 *(self._branch(*branch) for branch in rooted.branches),
             ]
             if rooted.conditions or all(link.reach for link, _ in rooted.branches):
-                parts.append(self._finder.flags(rooted.labels, rooted.conditions).astype(np.int64))
+                parts.append(self._passing(rooted))
             values = reduce(product, parts)
             for core in rooted.cores:
                 values = product(values, self._core(core, values))
             self._known[rooted] = values
         return self._known[rooted]
+
+    def _passing(self, rooted: RootedCount) -> Ints:
+        return self.finder.flags(rooted.labels, rooted.conditions).astype(np.int64)
+
+    def _arcs(self, link: Link) -> CountedArcs:
+        return self.finder.counted_arcs(link)
 
     def _branch(self, link: Link, child: RootedCount | None) -> Ints:
         if (link, child) in self._known:
@@ -88,13 +109,13 @@ class Counter:
             sums = self._reaching(link, link.reach, self._rooted(child) > 0).astype(np.int64)
         else:
             values = self._rooted(child) if child and _says_more_than_labels(child) else _NO_VALUES
-            sums = sum_over_arcs(self._finder.counted_arcs(link), values)
+            sums = sum_over_arcs(self._arcs(link), values)
         return self._known.setdefault((link, child), sums)
 
     def _reaching(self, link: Link, reach: Reach, targets: Flags) -> Flags:
         """The vertices with a path to a target."""
-        index, link = self._finder.index, link._replace(reach=None)
-        arcs, back = self._finder.arcs(link), self._finder.arcs(link.reversed())
+        index, link = self.finder.index, link._replace(reach=None)
+        arcs, back = self.finder.arcs(link), self.finder.arcs(link.reversed())
         most = index.graph.rows if reach.hops.most is None else reach.hops.most
         reaches = near_another(back, np.flatnonzero(targets).astype(np.int32), most)
         if not reach.hops.least:
@@ -113,7 +134,10 @@ class Counter:
         roots = np.flatnonzero((wanted != 0) & (offsets[1:] != offsets[:-1])).astype(np.int32)
         if len(roots):
             slices = min(MOST_SLICES, math.ceil(core.cost / COST_PER_SLICE) or 1)
-            counts[roots] = self._run(CoreCount(program, roots, math.ceil(len(roots) / slices)), core.cost)
+            found = self.run(CoreCount(program, roots, math.ceil(len(roots) / slices)), core.cost)
+            counts[slice(None) if core.output else roots] = found
+        for other in core.from_hubs:
+            counts += np.minimum(self._core(other, np.ones(self._n, np.int64)), SATURATED - counts)
         return counts
 
     def _program(self, core: Core) -> Program:
@@ -139,9 +163,10 @@ class Counter:
         onward = [number(relations, level.onward) if level.onward else -1 for level in levels]
         onward = [KEPT if position in kept else each for position, each in enumerate(onward, 1)]
         weighed_by = [
-            number(weighed, level.rooted) if _says_more_than_labels(level.rooted) else -1 for level in levels
+            number(weighed, rooted) if rooted and _says_more_than_labels(rooted) else -1
+            for rooted in (core.start, *(level.rooted for level in levels))
         ]
-        arcs = list(map(self._finder.counted_arcs, relations))
+        arcs = list(map(self._arcs, relations))
         shifts = offsets_of(np.array([len(each.heads) for each in arcs]))
         return Program(
             starts(level.links for level in levels),
@@ -150,8 +175,9 @@ class Counter:
             np.array(bounds, np.int64).reshape(-1, 4),
             starts(level.sums for level in levels),
             np.array([each for level in levels for each in level.sums], np.int64),
-            np.array([-1, *weighed_by]),
+            np.array(weighed_by),
             np.array([-1, *onward]),
+            core.output,
             np.array(list(map(self._rooted, weighed)), np.int64).reshape(len(weighed), self._n),
             np.stack([each.offsets for each in arcs]) + shifts[:-1, None],
             np.concatenate([each.heads for each in arcs]),
@@ -183,5 +209,5 @@ def _says_more_than_labels(rooted: RootedCount) -> bool:
 
 def _checked(count: int) -> int:
     if count >= SATURATED:
-        raise Error("A count of matches overflows a 64-bit integer")
+        raise overflow()
     return count

@@ -1,5 +1,6 @@
 """The part of a graph's index that only patterns use: labels, types, and the arcs that they select."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kq.engine.algorithms.patterns.keys import nulls_of
 from kq.engine.algorithms.patterns.scans import labels_as_text, type_as_text
 from kq.engine.execution.task import Task
 from kq.engine.io.arrays import to_numpy
@@ -17,10 +19,13 @@ from kq.engine.store.database import Database
 from kq.engine.store.indexed import GraphIndex
 from kq.grammar.patterns.tree import Arrow
 from kq.planner.plan.patterns.logical import ANY_SIGN, Labels, Types
-from kq.planner.plan.patterns.physical import Selection
+from kq.planner.plan.patterns.physical import HUB, NO_HUB, Selection
 from kq.planner.plan.patterns.sizes import Degrees, labels_in
 from kq.udfs.patterns.arcs import Arcs, CountedArcs, merged
 from kq.udfs.runtime.arrays import Flags, Vertices
+
+# A hub has more than this many times the square root of the graph's rows, which bounds the number of hubs too.
+_HUB_DEGREE = 2
 
 
 class _Coded(NamedTuple):
@@ -72,11 +77,19 @@ class PatternIndex(GraphIndex):
         return self._types.values[:-1]
 
     def labelled(self, labels: Labels) -> Flags:
+        if labels & (HUB | NO_HUB):
+            own = labels - HUB - NO_HUB
+            return self.cached(
+                ("labelled", labels),
+                lambda: (self._hubs == (labels >= HUB)) & (self.labelled(own) if own else True),
+            )
         return self.cached(("labelled", labels), lambda: self._with_labels(labels).take(self._kinds.codes))
 
     def count_labelled(self, labels: Labels) -> int:
         if not labels:
             return self.n
+        if labels & (HUB | NO_HUB):
+            return self.cached(("count", labels), lambda: int(self.labelled(labels).sum()))
         sizes = self.cached(
             "sizes", lambda: np.bincount(self._kinds.codes, minlength=len(self._kinds.values))
         )
@@ -106,6 +119,11 @@ class PatternIndex(GraphIndex):
             return Degrees(len(ends[0]), tail_bias, head_bias)
 
         return self.cached(("degrees", selection), measure)
+
+    @property
+    def _hubs(self) -> Flags:
+        degrees = np.bincount(self.ends[0], minlength=self.n) + np.bincount(self.ends[1], minlength=self.n)
+        return degrees > _HUB_DEGREE * math.sqrt(self.graph.rows)
 
     @property
     def _kinds(self) -> _Coded:
@@ -174,5 +192,5 @@ def _coded(texts: pa.Array) -> _Coded:
     encoded = pc.dictionary_encode(texts)
     codes = to_numpy(encoded.indices).copy()
     if texts.null_count:
-        codes[to_numpy(texts.is_null().cast(pa.int8())).astype(np.bool_)] = len(encoded.dictionary)
+        codes[nulls_of(texts)] = len(encoded.dictionary)
     return _Coded(codes, [*encoded.dictionary.to_pylist(), None])

@@ -1,7 +1,6 @@
 """Matches blocks on the kernels, and gives their rows to SQL."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -10,13 +9,12 @@ from kq.engine.algorithms.patterns.counting import Counter
 from kq.engine.algorithms.patterns.listing import Listed, listing
 from kq.engine.algorithms.patterns.relations import Relation, listed, where
 from kq.engine.algorithms.patterns.selecting import Decoder, ElementFinder
+from kq.engine.algorithms.patterns.totals import totals
 from kq.engine.backends.relational import Relational
-from kq.engine.io.arrays import from_numpy
 from kq.grammar.sql import quote_name
-from kq.planner.plan.patterns.logical import WEIGHT
-from kq.planner.plan.patterns.physical import Block
+from kq.planner.plan.patterns.physical import TOTAL, Block
 from kq.udfs.patterns.count_job import CoreCount
-from kq.udfs.runtime.arrays import Ints, Vertices
+from kq.udfs.runtime.arrays import Ints
 
 
 class Kernels(ABC):
@@ -38,27 +36,28 @@ class Kernels(ABC):
         if block.count:
             rows = self.counts(block)
             return block, Relation(f"SELECT * FROM {self._on.put(rows)}", tuple(rows.column_names))
-        matches = self.matches(block, self._numbers(seeds) if seeds else {})
+        matches = self.matches(block, self._fetched(block, seeds) if seeds else None)
         return matches.block, Relation(f"SELECT * FROM {self._stream(matches)}", matches.decoder.columns)
 
-    def matches(self, block: Block, seeds: Mapping[str, Vertices]) -> Listed:
+    def matches(self, block: Block, seeds: pa.Table | None = None) -> Listed:
         return listing(block, seeds, self._finder, self._counter, is_local=self.is_local)
 
     def counts(self, block: Block) -> pa.Table:
         """No row has the weight 0."""
         assert block.count is not None
-        by = block.count.by
-        if by is None:
-            overall = np.array([self._counter.overall(block.count)], np.int64)
-            return pa.Table.from_arrays([from_numpy(overall[overall > 0])], [WEIGHT])
-        counts = self._counter.by_vertex(block.count)
+        by, counts = block.count.by or "", self._counter.counts(block.count)
+        kept = np.flatnonzero(counts)
         decoder = Decoder.of(block.found, block.pattern, self._finder.index, {by: counts})
-        return pa.Table.from_batches([decoder({by: np.flatnonzero(counts).astype(np.int32)})])
-
-    def _numbers(self, seeds: Relation) -> dict[str, Vertices]:
-        """In order, so that a run of seeds shares a search."""
-        tests = (f"{quote_name(column)} IS NOT NULL" for column in seeds.columns)
-        rows = self._on.fetch(
-            f"SELECT * FROM ({seeds.sql}) AS s{where(tests)} ORDER BY {listed(seeds.columns)}"
+        rows = pa.Table.from_batches([decoder({by: kept.astype(np.int32)})])
+        return (
+            rows.append_column(TOTAL, totals(block, kept, self._counter, self._finder))
+            if block.total
+            else rows
         )
-        return {name: self._finder.index.encode(rows.column(at)) for at, name in enumerate(seeds.columns)}
+
+    def _fetched(self, block: Block, seeds: Relation) -> pa.Table:
+        """In order, so that a run of seeds shares a search."""
+        vertices = [column for column in seeds.columns if column in block.pattern.vertices]
+        tests = (f"{quote_name(column)} IS NOT NULL" for column in vertices)
+        rows = self._on.fetch(f"SELECT * FROM ({seeds.sql}) AS s{where(tests)} ORDER BY {listed(vertices)}")
+        return rows.rename_columns(list(seeds.columns))

@@ -5,12 +5,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kq.engine.io.arrays import to_numpy
-from kq.udfs.patterns.columns import NULL_KEY
-from kq.udfs.runtime.arrays import Ints
+from kq.udfs.patterns.columns import NULL_KEY, float_keys
+from kq.udfs.runtime.arrays import Flags, Ints
 
 
-def comparable_keys(first: pa.Array, second: pa.Array, *, is_equality: bool) -> tuple[Ints, Ints] | None:
-    """None for types whose comparison is left to DuckDB."""
+def comparable_keys(
+    first: pa.Array, second: pa.Array, *, is_equality: bool, ranks_text: bool = False
+) -> tuple[Ints, Ints] | None:
+    """None for types whose comparison is left to DuckDB. So is the order of text, unless it is worth a sort."""
     try:
         first, second = _as_one_kind(first, second)
     except pa.ArrowInvalid:
@@ -27,14 +29,23 @@ def comparable_keys(first: pa.Array, second: pa.Array, *, is_equality: bool) -> 
     elif is_equality and kinds == (pa.string(), pa.string()):
         codes = pc.dictionary_encode(pa.concat_arrays([first, second])).indices
         keys = np.split(to_numpy(codes).astype(np.int64), [len(first)])
+    elif ranks_text and kinds == (pa.string(), pa.string()):
+        ranks = pc.rank(pa.concat_arrays([first, second]), tiebreaker="dense")
+        keys = np.split(to_numpy(ranks).astype(np.int64), [len(first)])
     else:
         return None
     for each, values in zip(keys, (first, second), strict=True):
         if (each == NULL_KEY).any():
             return None
         if values.null_count:
-            each[to_numpy(values.is_null().cast(pa.int8())).astype(np.bool_)] = NULL_KEY
+            each[nulls_of(values)] = NULL_KEY
     return keys[0], keys[1]
+
+
+def nulls_of(values: pa.Array) -> Flags:
+    if not values.null_count:
+        return np.zeros(len(values), np.bool_)
+    return to_numpy(values.is_null().cast(pa.int8())).astype(np.bool_)
 
 
 def _as_one_kind(*both: pa.Array) -> list[pa.Array]:
@@ -50,7 +61,4 @@ def _as_one_kind(*both: pa.Array) -> list[pa.Array]:
 
 
 def _float_keys(values: pa.Array) -> Ints:
-    """The two zeros are equal, and NaN is equal to itself and greater than any number."""
-    floats = to_numpy(values).astype(np.float64)
-    magnitudes = np.abs(floats).view(np.int64)
-    return np.where(np.isnan(floats), np.iinfo(np.int64).max, np.where(floats < 0, -magnitudes, magnitudes))
+    return float_keys(to_numpy(values).astype(np.float64, copy=False).view(np.int64))

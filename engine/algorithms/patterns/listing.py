@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from kq.engine.algorithms.patterns.consecutive import consecutive_arcs
+from kq.engine.algorithms.patterns.consecutive import consecutive_arcs, successors_of
 from kq.engine.algorithms.patterns.counting import COST_PER_SLICE, MOST_SLICES, Counter
-from kq.engine.algorithms.patterns.selecting import Decoder, ElementFinder, is_cheap
+from kq.engine.algorithms.patterns.reducing import arc_counter, cut_arcs, reductions_of
+from kq.engine.algorithms.patterns.selecting import Decoder, ElementFinder
 from kq.grammar.patterns.tree import Arrow, PathMode
 from kq.planner.optimizer.patterns.estimates import row_link
 from kq.planner.optimizer.patterns.ordering import link_of
@@ -24,8 +26,11 @@ from kq.planner.plan.patterns.logical import (
 )
 from kq.planner.plan.patterns.physical import Block, Move, Search, Use
 from kq.udfs.patterns import levels, walks
-from kq.udfs.patterns.listing import Listing
+from kq.udfs.patterns.arcs import Arcs
+from kq.udfs.patterns.leaves import CountArcs, among
+from kq.udfs.patterns.listing import Chain, Listing
 from kq.udfs.patterns.operators import (
+    SEED,
     Among,
     Arm,
     Batch,
@@ -37,6 +42,7 @@ from kq.udfs.patterns.operators import (
     Scan,
     Test,
 )
+from kq.udfs.patterns.path_counts import PathCounts
 from kq.udfs.patterns.repeating import Cheapest, Names, Shortest, TotalCost, Walk
 from kq.udfs.runtime.arrays import Flags, Vertices
 
@@ -75,32 +81,59 @@ class _Where(Test):
 
 
 def listing(
-    block: Block, seeds: Mapping[str, Vertices], finder: ElementFinder, counter: Counter, *, is_local: bool
+    block: Block, seeds: pa.Table | None, finder: ElementFinder, counter: Counter, *, is_local: bool
 ) -> Listed:
     """A job that `is_local` may call DuckDB."""
-    return _Chain(block, finder, counter, is_local).build(seeds)
+    numbers, given = {}, {}
+    for name in seeds.column_names if seeds is not None else ():
+        assert seeds is not None
+        if name in block.pattern.vertices:
+            numbers[name] = finder.index.encode(seeds[name])
+        else:
+            numbers[variable_of(name)] = np.arange(len(seeds), dtype=np.int32)
+            given[name] = pa.concat_arrays([pa.nulls(0, seeds[name].type), *seeds[name].chunks])
+    cases = [replace(block, pattern=pattern, moves=moves) for pattern, moves in block.cases] or [block]
+    first, *others = (_Chain(case, given, finder, counter, is_local).build(numbers) for case in cases)
+    chains = tuple(chain for each in (first, *others) for chain in each.job.chains)
+    return first._replace(job=replace(first.job, chains=chains))
 
 
 class _Chain:
-    def __init__(self, block: Block, finder: ElementFinder, counter: Counter, is_local: bool) -> None:
+    """`given` are the columns of the seeds that are not the pattern's own."""
+
+    def __init__(
+        self,
+        block: Block,
+        given: Mapping[str, pa.Array],
+        finder: ElementFinder,
+        counter: Counter,
+        is_local: bool,
+    ) -> None:
         self._pattern = pattern = block.pattern
+        self._given = given
         self._finder = finder
         self._index = finder.index
+        self._weights = {name: counter.weights(factors) for name, factors in block.factors.items()}
         measured = {
             each
             for vertex in pattern.vertices.values()
             if finder.has_measured(vertex)
             for each in vertex.conditions
         }
-        self._deferred = {each for each in block.deferred - measured if is_local and is_cheap(each)}
+        self._deferred = {each for each in block.deferred - measured if is_local and each.is_cheap}
+        self._arc_counter: CountArcs | None = None
+        if block.reduction.counted:
+            [edge] = block.moves[-1].edges
+            self._arc_counter = arc_counter(edge, self._leaf_arcs(edge), block, finder, given)
+            block = _without(block, edge) if self._arc_counter else block
+            self._pattern = pattern = block.pattern
         compared = {each: tests for each in block.conditions if (tests := self._by_keys(each, block))}
         others = [each for each in block.conditions if each not in compared]
         early = [
-            each for each in others if is_local and is_cheap(each) and not each.columns & block.derived.keys()
+            each for each in others if is_local and each.is_cheap and not each.columns & block.derived.keys()
         ]
         self._block = replace(block, conditions=tuple(each for each in others if each not in early))
         self._waiting = [*early, *self._deferred]
-        self._weights = {name: counter.weights(factors) for name, factors in block.factors.items()}
         adjacent = {frozenset((edge.left, edge.right)) for edge in pattern.edges.values() if not edge.hops}
         self._tests: list[Test] = [
             Compare(*each) for each in pattern.comparisons if frozenset(each[:2]) not in adjacent
@@ -111,54 +144,65 @@ class _Chain:
         ]
         self._tests += [test for tests in compared.values() for test in tests]
         self._read = {variable_of(c) for c in block.found.union(*(each.columns for each in self._waiting))}
+        self._read |= {block.reduction.merges or "", *(self._arc_counter.reads if self._arc_counter else ())}
+        self._read |= {name for test in self._tests for name in test.reads}
+        self._done: Flags | None = None
         self._bound: dict[str, None] = {}
         self._operators: list[Operator] = []
 
     def build(self, seeds: Mapping[str, Vertices]) -> Listed:
         block, moves = self._block, list(self._block.moves)
         if seeds:
-            for name in seeds:
+            for name in (name for name in seeds if name in self._pattern.vertices):
                 self._restrict(name, is_labelled=False)
         else:
             first = moves.pop(0).vertex
             assert first is not None
             seeds = {first: self._candidates(first)}
+        size, reduction = len(next(iter(seeds.values()))), block.reduction
+        self._done = np.zeros(size, np.bool_) if reduction.stops_at_first else None
         self._bind(list(seeds))
         for move in moves:
             self._move(move)
             self._bind([*filter(None, [move.vertex]), *(edge.name for edge in move.edges)])
+        self._operators += filter(None, [self._arc_counter])
         weights = {
             name: self._weights[name]
             for name, factors in block.factors.items()
             if any(factor.use in (Use.TIMES, Use.OPTIONAL) for factor in factors)
         }
-        decoder = Decoder.of(block.found, self._pattern, self._index, weights)
-        size = len(next(iter(seeds.values())))
-        slices = min(MOST_SLICES, math.ceil(block.cost / (2 * COST_PER_SLICE)) or 1)
-        scratch = sum(each.scratch_bytes for each in self._operators if isinstance(each, Walk))
-        job = Listing(
-            Batch(size, dict(seeds)),
-            tuple(self._operators),
-            decoder.reads,
-            math.ceil(size / slices) or 1,
-            scratch,
+        is_counted = block.counts_paths or reduction.distinct is not None
+        is_counted |= reduction.weighs and (reduction.merges is not None or self._arc_counter is not None)
+        decoder = Decoder.of(
+            block.found, self._pattern, self._index, weights, is_counted=is_counted, given=self._given
         )
-        return Listed(block, job, decoder)
+        cost = 0 if block.counts_paths else block.cost / max(1, len(block.cases))
+        slices = min(MOST_SLICES, math.ceil(cost / (2 * COST_PER_SLICE)) or 1)
+        starts = Batch(size, {**seeds, SEED: np.arange(size, dtype=np.int32)})
+        reductions = reductions_of(block, starts, self._done, self._finder)
+        scratch = sum(each.scratch_bytes for each in self._operators if isinstance(each, Walk))
+        scratch += sum(each.scratch_bytes for each in reductions)
+        chain = Chain(
+            starts, tuple(self._operators), tuple(reductions), math.ceil(size / slices) or 1, scratch
+        )
+        return Listed(block, Listing((chain,), decoder.reads), decoder)
 
     def _by_keys(self, condition: Expression, block: Block) -> list[Test]:
         """The condition as comparisons of arrays, if it is of that form and meets enough matches to repay them."""
         pattern, graph = block.pattern, self._index.graph
         is_scalar = all(
-            name in pattern.vertices or (name in pattern.edges and not pattern.edges[name].hops)
+            name in pattern.vertices
+            or name not in pattern.variables
+            or (name in pattern.edges and not pattern.edges[name].hops)
             for name in condition.variables
         )
-        if not (is_scalar and is_cheap(condition)) or block.cost < _COST_PER_KEY * (
+        if not (is_scalar and condition.is_cheap) or block.cost < _COST_PER_KEY * (
             graph.rows + graph.vertices
         ):
             return []
         tests: list[Test] = []
         for first, second, signs in condition.sides:
-            if (keys := self._finder.keys(first, second, signs, pattern.vertices)) is None:
+            if (keys := self._finder.keys(first, second, signs, pattern.vertices, self._given)) is None:
                 return []
             tests.append(CompareKeys(min(first.variables), keys[0], min(second.variables), keys[1], signs))
         return tests
@@ -172,7 +216,11 @@ class _Chain:
             self._waiting = [each for each in self._waiting if each not in conditions]
             columns = frozenset[str]().union(*(each.columns for each in conditions)) or variables[:1]
             self._operators.append(
-                _Where(conditions, Decoder.of(columns, self._pattern, self._index), self._finder)
+                _Where(
+                    conditions,
+                    Decoder.of(columns, self._pattern, self._index, given=self._given),
+                    self._finder,
+                )
             )
 
     def _move(self, move: Move) -> None:
@@ -185,7 +233,9 @@ class _Chain:
             self._operators.append(self._repeat(first, is_bound=move.vertex is None))
         else:
             arms = tuple(map(self._arm, move.edges))
-            self._operators.append(Follow(first.right, arms, move.vertex is None, self._take_sieve(move)))
+            self._operators.append(
+                Follow(first.right, arms, move.vertex is None, self._take_sieve(move), self._done)
+            )
         if move.vertex:
             self._restrict(move.vertex, is_labelled=not first.hops)
         for edge in move.edges:
@@ -213,8 +263,19 @@ class _Chain:
             if (other.name in self._bound if other.hops else other.name < edge.name)
         ]
         link = link_of(edge, self._pattern)
-        arcs = self._finder.arcs(link._replace(conditions=link.conditions - self._deferred))
+        if cut := self._block.reduction.cuts.get(edge.name):
+            arcs = cut_arcs(edge, self._leaf_arcs(edge), cut, self._block, self._finder)
+        else:
+            arcs = self._finder.arcs(link._replace(conditions=link.conditions - self._deferred))
         return Arm(edge.left, arcs, edge.name if rivals or edge.name in self._read else "")
+
+    def _leaf_arcs(self, edge: Edge) -> Arcs:
+        """Those that pass every test of the edge alone, and of its right end."""
+        arcs, flags = (
+            self._finder.arcs(link_of(edge, self._pattern)),
+            self._flags(edge.right, is_labelled=True),
+        )
+        return arcs if flags is None else among(arcs, flags.take(arcs.heads))
 
     def _may_clash(self, edge: Edge, other: Edge) -> bool:
         """Two edges cannot share a row if that would take a self-loop, and the graph has none."""
@@ -257,6 +318,11 @@ class _Chain:
             return Cheapest(
                 names, arcs, arcs, rows, rules, is_bound, consecutive, costs, is_bounded, wanted, room
             )
+        if self._block.counts_paths:
+            is_restricted = self._flags(edge.right, is_labelled=False) is not None
+            reads_end = is_restricted or edge.right in self._read
+            successors = successors_of(edge, arcs, consecutive, self._finder)
+            return PathCounts(names, arcs, arcs, rows, rules, False, consecutive, reads_end, successors)
         back = self._finder.arcs(link.reversed()) if is_bound or search else arcs
         if search is None:
             is_free = not (is_bound or bans or rules.repeats_vertices) and (
@@ -290,3 +356,15 @@ class _Chain:
         self._waiting = [each for each in self._waiting if each not in vertex.conditions]
         found = self._finder.candidates(vertex.labels, vertex.conditions)
         return found[np.flatnonzero(self._weights[name].take(found))] if name in self._weights else found
+
+
+def _without(block: Block, leaf: Edge) -> Block:
+    """The block without its last move, which is to a leaf, and without the tests of that."""
+    part, own = block.pattern, {leaf.name, leaf.right}
+    rest = replace(
+        part,
+        edges={name: edge for name, edge in part.edges.items() if name != leaf.name},
+        comparisons=tuple(each for each in part.comparisons if leaf.right not in each[:2]),
+    )
+    conditions = tuple(each for each in block.conditions if not each.variables & own)
+    return replace(block, pattern=rest, moves=block.moves[:-1], conditions=conditions)

@@ -13,7 +13,7 @@ from kq.engine.algorithms.patterns.counting import COST_PER_SLICE
 from kq.engine.algorithms.patterns.index import PatternIndex
 from kq.engine.algorithms.patterns.kernels import Kernels
 from kq.engine.algorithms.patterns.listing import Listed
-from kq.engine.algorithms.patterns.relations import Relation, Subject
+from kq.engine.algorithms.patterns.relations import Relation, Subject, overflow
 from kq.engine.algorithms.patterns.selecting import ElementFinder
 from kq.engine.algorithms.patterns.sorting import FEW_ROWS, sort_columns, sorted_few
 from kq.engine.algorithms.patterns.steps import Steps, finished
@@ -22,16 +22,17 @@ from kq.engine.execution.batching import looked_up
 from kq.engine.execution.memory import BATCH_BYTES, room
 from kq.engine.execution.rows import BATCH_ROWS, Rows, at_least_one
 from kq.engine.execution.task import Task
-from kq.engine.io.arrays import from_numpy
+from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.engine.store.catalog import GraphEntry
 from kq.engine.store.database import Database
 from kq.engine.store.tables import graph_table
 from kq.grammar.sql import Sql
 from kq.planner.optimizer.patterns.placing import index_bytes
-from kq.planner.plan.patterns.logical import Projection
+from kq.planner.plan.patterns.logical import WEIGHT, Projection
 from kq.planner.plan.patterns.physical import Block, Method, Project, Step
 from kq.udfs.patterns.count_job import CoreCount
 from kq.udfs.patterns.listing import Listing
+from kq.udfs.patterns.saturating import SATURATED, total
 from kq.udfs.runtime.arrays import Ints
 from kq.udfs.runtime.jobs import Columns
 
@@ -60,7 +61,7 @@ class LocalMatches(Rows):
             names = [item.name for item in last.projection.items]
             yield pa.RecordBatch.from_arrays([from_numpy(np.array([matches], np.int64))] * len(names), names)
         elif block and block.method is Method.LIST and _is_by_row(self.steps):
-            yield from _Chunks(on, kernels, self.steps[1:]).rows(kernels.matches(block, {}))
+            yield from _Chunks(on, kernels, self.steps[1:]).rows(kernels.matches(block))
         elif (
             block
             and len(self.steps) == 2
@@ -170,20 +171,23 @@ class LocalKernels(Kernels):
         """How many matches a block has, if the kernels can tell with no SQL after them."""
         if block.method is Method.COUNT and block.count:
             return self._counter.overall(block.count)
-        if (
-            block.method is not Method.LIST
-            or block.factors
-            or (matches := self.matches(block, {})).block.conditions
-        ):
+        if block.method is not Method.LIST or (matches := self.matches(block)).block.conditions:
             return None
-        return sum(map(len, self.batches(matches, gathers=False)))
+        with closing(self.batches(matches, gathers=False)) as batches:
+            number = sum(
+                total(to_numpy(each[WEIGHT])) if WEIGHT in each.schema.names else len(each)
+                for each in batches
+            )
+        if number >= SATURATED:
+            raise overflow()
+        return number
 
     def sorted_few(self, block: Block, returned: Projection) -> pa.Table | None:
         """The result, if it is only a few matches in the order of some of their columns."""
         is_short = block.method is Method.LIST and block.rows < FEW_ROWS and block.cost < COST_PER_SLICE
         if not (is_short and sort_columns(returned)) or block.derived or block.conditions:
             return None
-        matches = self.matches(block, {})
+        matches = self.matches(block)
         with closing(self.batches(matches)) as found:
             return sorted_few(returned, found, matches.decoder.empty().schema)
 

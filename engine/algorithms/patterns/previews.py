@@ -15,7 +15,7 @@ from kq.engine.execution.task import Task
 from kq.grammar.sql import no_rows
 from kq.planner.optimizer.patterns.planning import blocks_in
 from kq.planner.plan.logical import Hints
-from kq.planner.plan.patterns.physical import Apply, Attach, Block, Method, Step, enough_rows
+from kq.planner.plan.patterns.physical import Apply, Attach, Block, Method, Partials, Step, enough_rows
 from kq.planner.plan.statistics import GraphStatistics
 from kq.udfs.runtime.threads import ThreadRunner
 
@@ -68,13 +68,12 @@ def forecast_kernels(
     steps: Sequence[Step], finder: ElementFinder | None, cores: int, task: Task
 ) -> Forecast | None:
     """A trial of the first block, if the kernels run it, and the planner's estimate of the others."""
-    first = steps[0]
+    first = steps[0].parts[0].steps[0] if isinstance(steps[0], Partials) else steps[0]
     if finder is None or not isinstance(first, Block) or first.method not in (Method.COUNT, Method.LIST):
         return None
     trial = forecast(lambda runner: _Trial(first, finder, runner, enough_rows(steps)), task, cores)
-    return trial._replace(
-        seconds=trial.seconds + sum(block.cost for block in blocks_in(steps[1:])) / 1e9 / cores
-    )
+    others = sum(block.cost for block in blocks_in(steps) if block is not first)
+    return trial._replace(seconds=trial.seconds + others / 1e9 / cores)
 
 
 class _Trial:
@@ -88,5 +87,5 @@ class _Trial:
 
     def compute(self) -> object:
         if count := self._block.count:
-            return self._counter.by_vertex(count) if count.by else self._counter.overall(count)
-        return listing(self._block, {}, self._finder, self._counter, is_local=True).job
+            return self._counter.counts(count)
+        return listing(self._block, None, self._finder, self._counter, is_local=True).job

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kq.engine.backends.relational import Relational
 from kq.engine.store.database import runnable
+from kq.errors import Error
 from kq.grammar.sql import quote_name
 from kq.planner.plan.patterns.logical import Expression
 from kq.planner.plan.statistics import GraphStatistics
@@ -36,6 +37,10 @@ class Subject:
     def edges(self) -> str:
         """The edge rows, with the column ROW."""
         return self.on.numbered(self.edge_rows)
+
+
+def overflow() -> Error:
+    return Error("A count of matches overflows a 64-bit integer")
 
 
 def listed(columns: Iterable[str], table: str = "") -> str:

@@ -1,6 +1,6 @@
 """Evaluates conditions for the kernels, on the whole graph or on a batch of matches, and decodes their rows."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,14 +11,15 @@ import pyarrow as pa
 
 from kq.engine.algorithms.patterns.costs import cost_value, unusable_cost
 from kq.engine.algorithms.patterns.index import PatternIndex
-from kq.engine.algorithms.patterns.keys import comparable_keys
-from kq.engine.algorithms.patterns.literals import compared_with_literal
-from kq.engine.algorithms.patterns.relations import NOTHING, text_of, where
+from kq.engine.algorithms.patterns.keys import comparable_keys, nulls_of
+from kq.engine.algorithms.patterns.literals import combined_with_literal, compared_with_literal
+from kq.engine.algorithms.patterns.relations import NOTHING, overflow, text_of, where
 from kq.engine.backends.relational import ROW
 from kq.engine.execution.batching import Lookups, looked_up, with_values
 from kq.engine.io.arrays import from_numpy, to_numpy
+from kq.engine.store.cache import Value
 from kq.errors import Error
-from kq.grammar.functions import is_volatile
+from kq.grammar.functions import is_pure
 from kq.planner.optimizer.patterns.estimates import row_link
 from kq.planner.plan.patterns.logical import (
     COST,
@@ -41,7 +42,7 @@ from kq.planner.plan.patterns.physical import Link, Selection
 from kq.planner.plan.patterns.sizes import Degrees
 from kq.udfs.patterns.arcs import Arcs, CountedArcs, merged, restricted
 from kq.udfs.patterns.columns import NO_LISTS, pick
-from kq.udfs.patterns.saturating import product
+from kq.udfs.patterns.saturating import SATURATED, product
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jobs import Columns, VertexLists
 
@@ -58,6 +59,7 @@ class Decoder:
     sources: Mapping[str, tuple[str, pa.Array | None]]
     lists: frozenset[str]  # The kernel's columns that hold lists.
     weights: Mapping[str, Ints]  # By vertex. Their product is the column WEIGHT.
+    is_counted: bool  # Whether the kernels give a factor of it too, under that name.
 
     @classmethod
     def of(
@@ -66,28 +68,35 @@ class Decoder:
         pattern: Pattern,
         index: PatternIndex,
         weights: Mapping[str, Ints] | None = None,
+        *,
+        is_counted: bool = False,
+        given: Mapping[str, pa.Array] | None = None,
     ) -> "Decoder":
+        """`given` are columns of the seeds that are not the pattern's own. Their variables hold a seed's number."""
         sources: dict[str, tuple[str, pa.Array | None]] = {}
         for column in sorted(columns):
             variable, attribute = variable_of(column), attribute_of(column)
-            if variable in pattern.vertices:
+            if given and column in given:
+                sources[column] = variable, given[column]
+            elif variable in pattern.vertices:
                 sources[column] = variable, index.vertex_column(attribute or "id")
             elif attribute in (LENGTH, VERTICES, COST):
                 sources[column] = column, index.ids if attribute == VERTICES else None
             else:
                 sources[column] = variable, index.edge_column(attribute) if attribute else None
         repeated = [name for name, edge in pattern.edges.items() if edge.hops]
-        return cls(
-            sources, frozenset([*repeated, *(f"{name}.{VERTICES}" for name in repeated)]), weights or {}
-        )
+        lists = frozenset([*repeated, *(f"{name}.{VERTICES}" for name in repeated)])
+        return cls(sources, lists, weights or {}, is_counted)
 
     @property
     def reads(self) -> frozenset[str]:
-        return frozenset([*(source for source, _ in self.sources.values()), *self.weights])
+        return frozenset(
+            [*(source for source, _ in self.sources.values()), *self.weights, *[WEIGHT] * self.is_counted]
+        )
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*self.sources, *[WEIGHT] * bool(self.weights))
+        return (*self.sources, *[WEIGHT] * (bool(self.weights) or self.is_counted))
 
     def empty(self) -> pa.RecordBatch:
         no_lists = VertexLists(np.zeros(1, np.int64), NO_LISTS.vertices)
@@ -115,10 +124,13 @@ class Decoder:
             _picked(found[source], None if column in self.lookups else values)
             for column, (source, values) in self.sources.items()
         ]
-        if self.weights:
+        if WEIGHT in self.columns:
             weights = [values.take(found[vertex]) for vertex, values in self.weights.items()]
+            weights += [np.asarray(found[WEIGHT], np.int64)] if self.is_counted else []
             while weights[1:]:
                 weights.append(product(weights.pop(), weights.pop()))
+            if weights[0].max(initial=0) == SATURATED:
+                raise overflow()
             arrays.append(from_numpy(weights[0]))
         if not arrays:
             return pa.RecordBatch.from_arrays([_picked(found[NOTHING], None)], [NOTHING])
@@ -157,6 +169,7 @@ class ElementFinder:
         self._passing_rows: dict[tuple[object, frozenset[Expression]], Flags] = {}
         self._arcs: dict[Link, Arcs] = {}
         self._keys: dict[tuple[Expression, Expression], tuple[Ints, Ints] | None] = {}
+        self._values: dict[tuple[str, bool], pa.Array] = {}
         self._costs: dict[Expression, Floats] = {}
 
     @property
@@ -187,25 +200,50 @@ class ElementFinder:
         return int((offsets[found + 1] - offsets[found]).sum()) / len(found)
 
     def can_compare(self, edge: Edge) -> bool:
-        return all(
-            is_cheap(each)
-            and each.consecutive_sides
-            and all(self.keys(*sides) for sides in each.consecutive_sides)
-            for each in edge.consecutive
-        )
+        if not all(each.is_cheap and each.consecutive_sides for each in edge.consecutive):
+            return False
+        sides = [sides for each in edge.consecutive for sides in each.consecutive_sides]
+        return self.kept("can compare", edge, lambda: all(self.keys(*each) for each in sides))
+
+    def kept(self, name: str, edge: Edge, build: Callable[[], Value]) -> Value:
+        """Something of a repeated edge's arcs and conditions. The graph keeps it, if its rows alone decide it."""
+        sides = [sides for each in edge.consecutive for sides in each.consecutive_sides]
+        read = [*edge.conditions, *(value for first, second, _ in sides for value in (first, second))]
+        if not all(is_pure(each.sql, each.columns) for each in read):
+            return build()
+        texts = tuple(each.sql.text for each in read), tuple(signs for _, _, signs in sides)
+        return self.index.cached((name, edge.types, edge.arrow, edge.is_reversed, *texts), build)
 
     def keys(
-        self, first: Expression, second: Expression, signs: Signs, vertices: Collection[str] = ()
+        self,
+        first: Expression,
+        second: Expression,
+        signs: Signs,
+        vertices: Collection[str] = (),
+        given: Mapping[str, pa.Array] | None = None,
     ) -> tuple[Ints, Ints] | None:
-        """The two sides of a comparison as keys, by vertex or by edge row, if their types allow."""
-        if (first, second) not in self._keys:
-            self._keys[first, second] = None
-            with suppress(Error):  # It may fail only on elements that no match has.
-                values = [
-                    self.values(side, of_vertices=min(side.variables) in vertices) for side in (first, second)
-                ]
-                self._keys[first, second] = comparable_keys(*values, is_equality=signs in (EQUAL, UNEQUAL))
+        """The two sides of a comparison as keys, by vertex, by edge row or by seed, if their types allow."""
+        if given or (first, second) not in self._keys:
+            values = self.both((first, second), vertices, given or {})
+            self._keys[first, second] = values and comparable_keys(
+                *values, is_equality=signs in (EQUAL, UNEQUAL)
+            )
         return self._keys[first, second]
+
+    def both(
+        self, sides: tuple[Expression, Expression], vertices: Collection[str], given: Mapping[str, pa.Array]
+    ) -> tuple[pa.Array, pa.Array] | None:
+        """The values of a comparison's sides, if they can be had apart. A collation would not come with them."""
+        if not any("collate" in side.sql.names() for side in sides):
+            with suppress(Error):  # It may fail only on elements that no match has.
+                first, second = (
+                    self._of_columns(side, {column: given[column] for column in side.columns})
+                    if side.columns <= given.keys()
+                    else self.values(side, of_vertices=min(side.variables) in vertices)
+                    for side in sides
+                )
+                return first, second
+        return None
 
     def costs(self, edge: Edge) -> Floats:
         """By row, for the rows that the edge may use. Empty if it has no COST."""
@@ -219,7 +257,7 @@ class ElementFinder:
             columns = {column: self._stored(column, of_vertices=False) for column in cost.columns}
             found = self._computed(cost, cost_value(cost), _rows_at(columns, rows, index.graph.rows))
             values = to_numpy(found)
-            is_null = to_numpy(found.is_null().cast(pa.int8())).astype(np.bool_)
+            is_null = nulls_of(found)
             for at in np.flatnonzero(is_null | ~np.isfinite(values) | (values < 0))[:1]:
                 source, target = (index.ids[end[rows[at]]].as_py() for end in index.ends)
                 raise unusable_cost(cost, found[at].as_py(), source, target)
@@ -283,9 +321,16 @@ class ElementFinder:
 
     def values(self, value: Expression, *, of_vertices: bool) -> pa.Array:
         """An expression of one element, for every vertex or every edge row."""
-        columns = {column: self._stored(column, of_vertices=of_vertices) for column in value.columns}
+        if (key := (value.sql.text, of_vertices)) not in self._values:
+            columns = {column: self._stored(column, of_vertices=of_vertices) for column in value.columns}
+            self._values[key] = self._of_columns(value, columns or {NOTHING: pa.nulls(1, pa.int8())})
+        return self._values[key]
+
+    def _of_columns(self, value: Expression, columns: Mapping[str, pa.Array]) -> pa.Array:
         if value.column:
-            return next(iter(columns.values()))
+            return columns[value.column]
+        if len(columns) == 1 and (values := combined_with_literal(value, *columns.values())) is not None:
+            return values
         rows = pa.RecordBatch.from_arrays(list(columns.values()), list(columns))
         return self._computed(value, text_of(value), rows)
 
@@ -337,8 +382,3 @@ def _by_literals(
 def _rows_at(columns: Mapping[str, pa.Array], numbers: Vertices, among: int) -> pa.RecordBatch:
     chosen = [each if len(numbers) == among else _picked(numbers, each) for each in columns.values()]
     return pa.RecordBatch.from_arrays([from_numpy(numbers), *chosen], [NOTHING, *columns])
-
-
-def is_cheap(condition: Expression) -> bool:
-    """Whether it can be evaluated for each batch. A subquery would run each time."""
-    return not condition.sql.names() & {"select", "from"} and not is_volatile(condition.sql)

@@ -11,7 +11,18 @@ from kq.engine.algorithms.patterns.sums import summed
 from kq.grammar.patterns.tree import Selector
 from kq.grammar.sql import quote_name
 from kq.planner.plan.patterns.logical import WEIGHT, Expression
-from kq.planner.plan.patterns.physical import Apply, Attach, Block, Extend, Filter, Method, Step, Use
+from kq.planner.plan.patterns.physical import (
+    TOTAL,
+    Apply,
+    Attach,
+    Block,
+    Extend,
+    Filter,
+    Method,
+    Partials,
+    Step,
+    Use,
+)
 
 # Matches a block from its seeds. It returns the block without the conditions that it has applied.
 Kernels: TypeAlias = Callable[[Block, Relation | None], tuple[Block, Relation]]
@@ -28,6 +39,9 @@ class Steps:
         for step in steps:
             if isinstance(step, Block):
                 table = self._join(step, table)
+                continue
+            if isinstance(step, Partials):
+                table = self._partials(step)
                 continue
             table = table or Relation(f"SELECT 1 AS {NOTHING}", ())
             if isinstance(step, Filter):
@@ -69,6 +83,21 @@ class Steps:
             return summed(block, self._subject)
         assert self._kernels is not None
         return finished(*self._kernels(block, seeds))
+
+    def _partials(self, step: Partials) -> Relation:
+        queries = []
+        for part in step.parts:
+            rows = self.run(part.steps)
+            weighted = (
+                rows.sql if WEIGHT in rows.columns else f"SELECT *, 1 AS {WEIGHT} FROM ({rows.sql}) AS t"
+            )
+            values = [
+                *map(quote_name, step.keys),
+                *(f"{text_of(value)} AS {name}" for name, value in part.values.items()),
+            ]
+            queries.append(f"SELECT {', '.join(values) or listed(())} FROM ({weighted}) AS t")
+        columns = (*step.keys, *(name for part in step.parts for name in part.values))
+        return Relation(" UNION ALL BY NAME ".join(queries), columns)
 
     def _apply(self, step: Apply, table: Relation) -> Relation:
         given = None
@@ -114,7 +143,9 @@ def finished(block: Block, rows: Relation) -> Relation:
         rank = "row_number" if path.selector is Selector.ANY_SHORTEST else "rank"
         window = f"{rank}() OVER (PARTITION BY {groups} ORDER BY {listed(block.ranking)})"
         rows = Relation(f"SELECT * FROM ({rows.sql}) AS t QUALIFY {window} = 1", rows.columns)
-    columns = tuple(each for each in rows.columns if each in block.columns or each in (*block.seeds, WEIGHT))
+    columns = tuple(
+        each for each in rows.columns if each in block.columns or each in (*block.seeds, WEIGHT, TOTAL)
+    )
     return (
         rows
         if columns == rows.columns

@@ -74,6 +74,9 @@ def sliced(listed: Value, *bounds: Value) -> Value:
         return UNKNOWN
     if listed.items is not None and all(each.constant is not None for each in bounds):
         return list_of(listed.items[bounds[0].constant : bounds[1].constant if bounds[1:] else None])
+    if bounds[1:] and all(each.constant is not None and 0 <= each.constant < 2**31 for each in bounds):
+        # In this form the planner can tell that only the first items are read.
+        return fill(listed.type, f"{{0}}[{bounds[0].constant + 1}:{bounds[1].constant}]", listed)
     start, stop = (
         f"CASE WHEN {at} < 0 THEN greatest(len({{0}}) + {at}, 0) ELSE {at} END" for at in ("{1}", "{2}")
     )

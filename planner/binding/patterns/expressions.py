@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from kq.errors import Error, suggest
 from kq.grammar.brackets import locally_bound
 from kq.grammar.lexer import Token, tokens, unquote
+from kq.grammar.patterns.shapes import plain_conjuncts
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql, quote_name
 from kq.planner.binding.id_literals import type_condition
@@ -190,8 +191,13 @@ class Rewriter:
 
 def conjuncts(sql: Sql) -> list[Sql]:
     """The conditions that AND joins."""
-    parts = sql.conjuncts() if "and" in sql.names() else []
-    return [each for each, _ in parts] or [sql]
+    if "and" not in sql.names():
+        return [sql]
+    return (
+        [Sql(text, sql.span) for text in plain_conjuncts(sql)]
+        or [each for each, _ in sql.conjuncts()]
+        or [sql]
+    )
 
 
 def _name(token: Token) -> str:

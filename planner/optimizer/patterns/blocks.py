@@ -1,15 +1,17 @@
 """Plans one part of a pattern: which repeated edges are searches, and whether to count or list."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 from kq.errors import Error
 from kq.grammar.patterns.tree import Arrow, Hops, Selector
 from kq.planner.optimizer.patterns import conditions
 from kq.planner.optimizer.patterns.counting import plan_count
-from kq.planner.optimizer.patterns.estimates import Estimates, planning_cost
+from kq.planner.optimizer.patterns.demands import Context, Demand
+from kq.planner.optimizer.patterns.estimates import planning_cost
+from kq.planner.optimizer.patterns.hubs import with_cases
 from kq.planner.optimizer.patterns.ordering import Orderer
+from kq.planner.optimizer.patterns.reductions import counting_paths, with_reduction
 from kq.planner.optimizer.patterns.symmetry import ordered_twins, unordered_twins
 from kq.planner.plan.patterns.logical import (
     COST,
@@ -30,19 +32,6 @@ _CHEAP_LISTING = 200_000
 _SHORT = 3
 # A search that tells apart the lengths below the least needs memory for each.
 _MOST_LAYERS = 16
-
-
-class Demand(NamedTuple):
-    columns: frozenset[str]
-    multiplicity: Multiplicity
-
-
-@dataclass(frozen=True)
-class Context:
-    estimates: Estimates
-    has_loops: bool
-    has_kernels: bool
-    optimize: bool
 
 
 def plan_block(
@@ -75,22 +64,36 @@ def plan_block(
             next(each for edge in part.edges.values() if edge.outer_columns for each in _in_brackets(edge))
         )
     count = None
-    if context.optimize and order.cost > _CHEAP_LISTING:
+    if context.optimize and (demand.total or order.cost > _CHEAP_LISTING):
         count = None if demand.multiplicity is Multiplicity.EVERY else _count(block, context)
         if count is None or count.cost > len(part.vertices) * planning_cost(len(part.vertices)):
             order = orderer.cheapest(starts, rows) or order
     block = replace(
         block, moves=order.moves, cost=order.cost, rows=order.moves[-1].rows if order.moves else rows
     )
-    if count and count.cost < order.cost:
+    if count and demand.total:
+        count = replace(count, cost=count.cost * (1 + demand.total.passes))
+    # The estimates do not know that a total's conditions hold for nearly all. Whoever asks for one weighs its cost.
+    if count and (demand.total or count.cost < order.cost):
         rows = min(block.rows, context.estimates.everyone if count.by else 1)
         method = Method.COUNT if context.has_kernels else Method.SUMS
-        return replace(
-            block, method=method, count=count, cost=count.cost, rows=rows, conditions=(), derived={}
-        )
-    if context.optimize and context.has_kernels and _suits_kernels(block, context):
-        return replace(block, method=Method.LIST, deferred=_deferred(block, context))
-    return block
+        counted = replace(block, method=method, count=count, cost=count.cost, rows=rows, total=demand.total)
+        return replace(counted, conditions=(), derived={})
+    if not (context.optimize and context.has_kernels and _suits_kernels(block, context)):
+        return block
+    if demand.multiplicity is Multiplicity.WEIGHTED and (paths := counting_paths(block, context.estimates)):
+        return paths
+    block = replace(block, method=Method.LIST)
+    split = with_cases(
+        block,
+        lambda case: _orderer(replace(block, pattern=case), context).cheapest(starts, rows),
+        context.estimates,
+    )
+    if split.cases:
+        return split
+    reduced = with_reduction(block, demand, orderer, rows, context)
+    is_whole = not (reduced.reduction.cuts or reduced.reduction.counted)
+    return replace(reduced, deferred=_deferred(reduced, context)) if is_whole else reduced
 
 
 def plan_factor(part: Pattern, vertex: str, multiplicity: Multiplicity, context: Context) -> Count | None:
@@ -235,7 +238,7 @@ def _orderer(block: Block, context: Context) -> Orderer:
 def _suits_kernels(block: Block, context: Context) -> bool:
     """Kernels know only the graph, and would join two separate parts by trying every pair."""
     part = block.pattern
-    if any(c not in part.vertices for c in block.seeds):
+    if any(c not in part.vertices and variable_of(c) not in part.given for c in block.seeds):
         return False
     if any(part.edges[name].consecutive for name, search in block.searches.items() if search is Search.ALL):
         return False
@@ -260,7 +263,13 @@ def _count(block: Block, context: Context) -> Count | None:
     part = replace(part, comparisons=(*comparisons, *order))
     searched = block.searches if context.has_kernels else ()
     count = plan_count(
-        part, min(kept, default=None), searched, block.factors, context.estimates, context.has_loops
+        part,
+        min(kept, default=None),
+        searched,
+        block.factors,
+        context.estimates,
+        context.has_loops,
+        context.has_kernels,
     )
     return count and replace(count, copies=copies, divisor=divisor)
 
@@ -268,7 +277,9 @@ def _count(block: Block, context: Context) -> Count | None:
 def _deferred(block: Block, context: Context) -> frozenset[Expression]:
     """The conditions on one element that meet far fewer matches than there are such elements."""
     part, estimates = block.pattern, context.estimates
-    deferred = [each for name in block.seeds for each in part.vertices[name].conditions]
+    deferred = [
+        each for name in part.vertices.keys() & block.seeds for each in part.vertices[name].conditions
+    ]
     for move in block.moves:
         if move.edges and move.rows * 20 < estimates.everyone:
             deferred += part.vertices[move.vertex].conditions if move.vertex else ()

@@ -52,6 +52,18 @@ def split(pattern: Pattern) -> tuple[list[Pattern], list[Expression]]:
     return parts, remaining
 
 
+def with_given(
+    part: Pattern, remaining: Sequence[Expression], given: frozenset[str]
+) -> tuple[Pattern, list[Expression]]:
+    """Move into a subpattern's part the conditions that read elements around it, so that they prune its matches."""
+    if part.paths[0].selector or any(edge.outer_columns for edge in part.edges.values()):
+        return part, list(remaining)
+    known = given | part.variables
+    moved = [each for each in remaining if each.is_cheap and not each.subpatterns and each.variables <= known]
+    rest = [each for each in remaining if each not in moved]
+    return replace(part, conditions=(*part.conditions, *moved), given=given), rest
+
+
 def _part(pattern: Pattern, paths: Sequence[Path]) -> Pattern:
     part = Pattern(
         pattern.span,

@@ -37,8 +37,13 @@ class CorePlan:
         root: int,
         rooted_counts: Mapping[int, RootedCount],
         estimates: Estimates,
+        output: int,
     ) -> None:
-        """`arriving` gives each vertex's links, with their tails. `rooted_counts` has all but the root."""
+        """`arriving` gives each vertex's links, with their tails. `rooted_counts` has all but the root.
+
+        The matches are counted by the vertex `output`.
+        """
+        self._output = output
         self._arriving, self._bounds, self._estimates = arriving, shape.bounds, estimates
         self._rooted_counts = rooted_counts
         self._free = list(rooted_counts)
@@ -70,7 +75,12 @@ class CorePlan:
                 (end, link) for end, link in self._arriving[vertex] if end != vertex and end in self._free
             ]
             is_bounded = any((vertex, other) in self._bounds for other in self._free)
-            if len(others) != 1 or is_bounded or (sized := self._size(vertex)) is None:
+            if (
+                len(others) != 1
+                or is_bounded
+                or vertex == self._output
+                or (sized := self._size(vertex)) is None
+            ):
                 continue
             onward, link = others[0][0], others[0][1].reversed()
             # Intersecting two rows reads the shorter, where a sum would read all of one.
@@ -78,7 +88,7 @@ class CorePlan:
                 continue
             level = self._level(vertex, link)
             used = [*self._used[vertex], *(each.selection.reversed() for _, each in level.links)]
-            paths = sized[1] * self._estimates.row_length(link, used)
+            paths = min(sized[1] * self._estimates.row_length(link, used), self._estimates.arcs(link))
             yield sized[0] + (sized[1] + paths) * 2 * COST_PER_ARC, vertex, onward, link, level, paths
 
     def finish(self) -> Core:
@@ -101,7 +111,8 @@ class CorePlan:
             self._order.append(vertex)
             self._cost += rows * cost
             rows *= found
-        return Core(tuple(self._levels), self._cost, tuple(self._names[vertex][0] for vertex in self._order))
+        order = tuple(self._names[vertex][0] for vertex in self._order)
+        return Core(tuple(self._levels), self._cost, order, output=self._positions[self._output])
 
     def _ahead(self, vertex: int) -> float:
         """The length of the rows that later levels would read from a vertex."""

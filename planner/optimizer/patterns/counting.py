@@ -11,9 +11,10 @@ from dataclasses import replace
 
 from kq.planner.optimizer.patterns.cores import COST_PER_ARC, CorePlan
 from kq.planner.optimizer.patterns.estimates import Estimates, planning_cost
+from kq.planner.optimizer.patterns.hubs import SHARE_WITHOUT_HUBS
 from kq.planner.optimizer.patterns.subtraction import MustList, Shape, signed_shapes
-from kq.planner.plan.patterns.logical import Pattern
-from kq.planner.plan.patterns.physical import Core, Count, Factor, Link, RootedCount, Term
+from kq.planner.plan.patterns.logical import Labels, Pattern
+from kq.planner.plan.patterns.physical import HUB, NO_HUB, Core, Count, Factor, Link, RootedCount, Term
 
 # In nanoseconds.
 _COST_PER_VERTEX = 2
@@ -28,6 +29,7 @@ def plan_count(
     factors: Mapping[str, tuple[Factor, ...]],
     estimates: Estimates,
     has_loops: bool,
+    has_kernels: bool,
 ) -> Count | None:
     """None if the matches must be listed."""
     coefficients: dict[tuple[RootedCount, ...], int] = defaultdict(int)
@@ -35,7 +37,7 @@ def plan_count(
     try:
         for coefficient, shape in signed_shapes(pattern, searched, estimates.sizes, has_loops):
             root = next((number for number, names in shape.members.items() if by in names), None)
-            parts = _Decomposition(shape, factors, estimates).parts(root)
+            parts = _Decomposition(shape, factors, estimates, has_kernels).parts(root)
             coefficients[tuple(rooted for rooted, _ in parts)] += coefficient
             costs.update(parts)
     except MustList:
@@ -53,7 +55,10 @@ def _members(vertices: int) -> Iterator[int]:
 
 
 class _Decomposition:
-    def __init__(self, shape: Shape, factors: Mapping[str, tuple[Factor, ...]], estimates: Estimates) -> None:
+    def __init__(
+        self, shape: Shape, factors: Mapping[str, tuple[Factor, ...]], estimates: Estimates, splits: bool
+    ) -> None:
+        self._splits = splits  # Only the kernels count from hubs.
         self._shape = shape
         self._factors = factors
         self._estimates = estimates
@@ -154,10 +159,52 @@ class _Decomposition:
             raise MustList
         rooted_counts = {vertex: self._rooted(vertex, hanging[vertex]) for vertex in _members(block)}
         own = {vertex: rooted for vertex, (rooted, _) in rooted_counts.items()}
-        plans = [CorePlan(self._shape, self._links, root, own, self._estimates).finish()]
-        if (summing := CorePlan(self._shape, self._links, root, own, self._estimates)).sum_out_leaves():
+        core = self._planned(root, own, root, {})
+        # Where every vertex is next to the root, an intersection already avoids a hub's row.
+        planning = block.bit_count() * planning_cost(block.bit_count())
+        if (
+            self._splits
+            and block & ~self._neighbours[root]
+            and self._estimates.repays_splitting(core.cost, planning)
+        ):
+            core = self._split_at_hubs(root, own, core.cost) or core
+        return replace(core, cost=core.cost + sum(cost for _, cost in rooted_counts.values()))
+
+    def _split_at_hubs(self, root: int, own: Mapping[int, RootedCount], cost: float) -> Core | None:
+        """Counts each match that has a hub from the first such vertex, if that costs less. The root may be one."""
+        core = self._planned(root, own, root, dict.fromkeys(own, NO_HUB))
+        if core.cost > SHARE_WITHOUT_HUBS * cost:
+            return None
+        from_hubs, unweighted = [], RootedCount(self._shape.labels[root], frozenset(), (), (), ())
+        for at, start in enumerate(own):
+            others = {vertex: rooted for vertex, rooted in own.items() if vertex != start} | {
+                root: unweighted
+            }
+            labels = dict.fromkeys(list(own)[:at], NO_HUB) | {start: HUB}
+            from_hubs.append(replace(self._planned(start, others, root, labels), start=own[start]))
+        split = replace(core, from_hubs=tuple(from_hubs), cost=sum(each.cost for each in (core, *from_hubs)))
+        return split if split.cost < cost else None
+
+    def _planned(
+        self, start: int, own: Mapping[int, RootedCount], output: int, labels: Mapping[int, Labels]
+    ) -> Core:
+        """The cheaper of two orders, where some vertices have further labels."""
+        links = self._links
+        if labels:
+            links = {
+                head: [(tail, _between(link, labels.get(tail), labels.get(head))) for tail, link in arriving]
+                for head, arriving in links.items()
+            }
+        plans = [CorePlan(self._shape, links, start, own, self._estimates, output).finish()]
+        if (summing := CorePlan(self._shape, links, start, own, self._estimates, output)).sum_out_leaves():
             plans.append(summing.finish())
         core = min(plans, key=lambda plan: plan.cost)
-        return replace(
-            core, cost=core.cost * max(1, self._count(root)) + sum(cost for _, cost in rooted_counts.values())
-        )
+        starts = self._estimates.sizes.vertices(HUB) if start != output else self._count(start)
+        return replace(core, cost=core.cost * max(1, starts))
+
+
+def _between(link: Link, tail: Labels | None, head: Labels | None) -> Link:
+    own = link.selection
+    return link._replace(
+        selection=own._replace(tail=own.tail.union(tail or ()), head=own.head.union(head or ()))
+    )

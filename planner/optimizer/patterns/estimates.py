@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Collection, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 from kq.grammar.patterns.tree import Arrow
 from kq.planner.plan.patterns.logical import Edge, Expression, Labels, Vertex
-from kq.planner.plan.patterns.physical import Link, Selection
+from kq.planner.plan.patterns.physical import HUB, Link, Selection
 from kq.planner.plan.patterns.sizes import Sizes
 
 # The share of rows that pass a condition which has not been evaluated.
 PASSING_SHARE = 0.3
 # An unbounded path is estimated as one of at most this many edges.
 _LONGEST_ESTIMATED = 20
+# Fewer rows than this take no longer to list than to plan for.
+_FEW_ROWS = 5_000
+# Nanoseconds to select an arc by the labels of its ends, in each of the ways that hubs call for.
+_COST_OF_SPLITTING = 50
 
 
 class Spread(NamedTuple):
@@ -59,6 +64,18 @@ class Estimates:
     def suits_kernels(self, edge: Edge) -> bool:
         """Kernels know only the graph, and compare a row with the one before only by keys."""
         return not edge.outer_columns and (not edge.consecutive or self.sizes.can_compare(edge))
+
+    @cached_property
+    def _elements(self) -> float:
+        return self.everyone + self.sizes.degrees(Selection(None, Arrow.RIGHT)).arcs
+
+    def repays_a_scan(self, rows: float) -> bool:
+        """Whether it is worth reading the whole graph so as not to list some rows."""
+        return rows > max(_FEW_ROWS, self.everyone / 2) and rows > self._elements / 2
+
+    def repays_splitting(self, cost: float, planning: float) -> bool:
+        """Whether some work is worth planning again for the matches that have a hub and those that have none."""
+        return cost > planning and cost > _COST_OF_SPLITTING * self._elements and self.sizes.vertices(HUB) > 0
 
     def arcs(self, link: Link) -> float:
         return self.sizes.degrees(link.selection).arcs

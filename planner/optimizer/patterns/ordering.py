@@ -1,7 +1,7 @@
 """Orders the joins that list a pattern's matches: greedily from each possible start, keeping the cheapest."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from kq.planner.optimizer.patterns.estimates import PASSING_SHARE, Estimates, planning_cost
@@ -17,6 +17,10 @@ _MOST_STARTS = 8
 class Order(NamedTuple):
     moves: tuple[Move, ...]
     cost: float
+
+
+def listing_cost(moves: Iterable[Move]) -> float:
+    return sum(move.rows for move in moves) * _COST_PER_ROW
 
 
 def signs_between(pattern: Pattern, first: str, second: str) -> Signs:
@@ -65,11 +69,13 @@ class Orderer:
             if (degree := estimates.sizes.degree_at(vertex, link.selection)) is not None
         }
 
-    def cheapest(self, seeds: Collection[str], rows: float, *, starts: int = _MOST_STARTS) -> Order | None:
-        """None if the waits cannot be met. `rows` are those of the seeds."""
+    def cheapest(
+        self, seeds: Collection[str], rows: float, *, starts: int = _MOST_STARTS, among: Collection[str] = ()
+    ) -> Order | None:
+        """None if the waits cannot be met. `rows` are those of the seeds. With none, it starts `among` any given."""
         best = None
         for tried, start in enumerate(
-            [None] if seeds else sorted(self._counts, key=self._counts.__getitem__)
+            [None] if seeds else sorted(among or self._counts, key=self._counts.__getitem__)
         ):
             if best and (tried >= starts or best.cost < tried * planning_cost(len(self._counts))):
                 break

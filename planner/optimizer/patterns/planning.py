@@ -5,9 +5,13 @@ from dataclasses import replace
 
 from kq.grammar.functions import is_volatile
 from kq.planner.optimizer.patterns import conditions
-from kq.planner.optimizer.patterns.blocks import Context, Demand, plan_block, plan_factor
+from kq.planner.optimizer.patterns.blocks import plan_block, plan_factor
+from kq.planner.optimizer.patterns.demands import Context, Demand
 from kq.planner.optimizer.patterns.estimates import PASSING_SHARE
+from kq.planner.optimizer.patterns.partials import cost_of, plan_partials
 from kq.planner.optimizer.patterns.pendants import split_pendants
+from kq.planner.optimizer.patterns.projections import elements_of, scopes, with_weights
+from kq.planner.optimizer.patterns.tops import top_of
 from kq.planner.plan.patterns.logical import (
     Clause,
     Expression,
@@ -22,7 +26,19 @@ from kq.planner.plan.patterns.logical import (
     fold_case,
     variable_of,
 )
-from kq.planner.plan.patterns.physical import Apply, Attach, Block, Extend, Factor, Filter, Project, Step, Use
+from kq.planner.plan.patterns.physical import (
+    Apply,
+    Attach,
+    Block,
+    Extend,
+    Factor,
+    Filter,
+    Partials,
+    Project,
+    Step,
+    Use,
+)
+from kq.planner.plan.patterns.sizes import Elements
 
 # A guess at how many rows a list unwinds to.
 _LIST_LENGTH = 10
@@ -53,7 +69,7 @@ def _demands(clauses: Sequence[Clause], wanted: frozenset[str]) -> list[Demand]:
     """What is needed of the table that each clause is given, and last the columns wanted of them all."""
     demands = [Demand(wanted, Multiplicity.EVERY)]
     for clause in reversed(clauses):
-        columns, multiplicity = demands[0]
+        columns, multiplicity = demands[0].columns, demands[0].multiplicity
         expressions: Sequence[Expression] = ()
         if isinstance(clause, Projection):
             copies = {fold_case(item.name): item.copies for item in clause.items if item.copies}
@@ -97,24 +113,33 @@ def _reading(demand: Demand, expressions: Collection[Expression]) -> Demand:
     return Demand(columns, Multiplicity.EVERY if is_random else demand.multiplicity)
 
 
-class _Planner:
-    """Adds steps to a table that has the variables `bound`, and about `rows` rows."""
+def _keeps_rows(step: Step) -> bool:
+    return isinstance(step, Project) and step.is_by_row
 
-    def __init__(self, context: Context, bound: set[str], rows: float) -> None:
+
+class _Planner:
+    """Adds steps to a table that has the variables `bound`, and about `rows` rows. A column `row` tells them apart."""
+
+    def __init__(self, context: Context, bound: set[str], rows: float, row: str = "") -> None:
+        self._row = row
         self._context = context
         self._bound = bound
         self._rows = rows
+        self._elements: Elements = {}  # Those that the clause at hand may read.
         self.steps: list[Step] = []
 
     def plan(
         self, clauses: Sequence[Clause], wanted: frozenset[str] | None, keeps_order: bool
     ) -> tuple[Step, ...]:
         """`wanted` are the columns that a subquery must give. The whole query ends in RETURN, and has None."""
-        clauses = _merged(clauses)
+        clauses, values = _merged(clauses), self._context.values
+        clauses = with_weights(clauses, values) if values else clauses
+        elements = list(scopes(clauses))
         demands = _demands(clauses, wanted or frozenset())[1:]
         index = 0
         while index < len(clauses):
             clause, later, columns = clauses[index], clauses[index + 1 :], demands[index].columns
+            self._elements = elements[index]
             if isinstance(clause, Projection):
                 is_return = not later and wanted is None
                 self.project(clause, None if is_return else columns, _order_matters(later, keeps_order))
@@ -130,15 +155,47 @@ class _Planner:
             elif clause.optional:
                 self.optional(clause, demands[index])
             else:
-                index += self.match(clause, demands[index:], later)
+                is_first = not (self.steps or self._bound)
+                top = top_of(later) if values else None
+                if top and top.groups and self._row in top.groups and all(map(_keeps_rows, self.steps)):
+                    top = top._replace(groups=top.groups | self._bound)
+                index += self.match(clause, [demands[index]._replace(top=top), *demands[index + 1 :]], later)
+                if is_first and later and isinstance(later[0], Projection):
+                    clauses[index + 1] = self._by_partials(clause, later[0], columns)
             index += 1
         return tuple(self.steps)
+
+    def _by_partials(self, pattern: Pattern, projection: Projection, columns: frozenset[str]) -> Projection:
+        """Plan the first pattern again for each aggregate, and keep that if it costs less. Returns what must follow."""
+
+        def plan(changed: Pattern, demand: Demand) -> list[Step]:
+            planner = _Planner(self._context, set(), 1)
+            planner._elements = self._elements
+            planner.match(changed, [demand])
+            return planner.steps
+
+        values, rows = (
+            self._context.values,
+            max(block.moves[-1].rows if block.moves else 0 for block in blocks_in(self.steps)),
+        )
+        is_counted = all(isinstance(step, Block) and (step.count or step.counts_paths) for step in self.steps)
+        is_random = any(is_volatile(each.sql) for each in pattern.expressions)
+        if values is None or is_counted or is_random or not self._context.estimates.repays_a_scan(rows):
+            return projection
+        planned = plan_partials(pattern, projection, columns, plan, values)
+        if planned is None or sum(cost_of(part.steps) for part in planned[0].parts) >= cost_of(self.steps):
+            return projection
+        self.steps = [planned[0]]
+        return planned[1]
 
     def apply(self, subquery: Subquery, later: frozenset[str], keeps_order: bool) -> None:
         wanted = _given_by(subquery, later)
         keys = {c for c in _read_by(subquery, later) if variable_of(c) in self._bound or c == subquery.row}
         rows = self._rows if subquery.row else 1
-        planners = [_Planner(self._context, set(map(variable_of, keys)), rows) for _ in subquery.branches]
+        planners = [
+            _Planner(self._context, set(map(variable_of, keys)), rows, subquery.row)
+            for _ in subquery.branches
+        ]
         branches = (a.plan(b, wanted, keeps_order) for a, b in zip(planners, subquery.branches, strict=True))
         self.steps.append(Apply(subquery, tuple(sorted(keys)), wanted, tuple(branches)))
         self._bound |= set(map(variable_of, wanted))
@@ -147,6 +204,8 @@ class _Planner:
     def match(self, pattern: Pattern, demands: Sequence[Demand], following: Sequence[Clause] = ()) -> int:
         """Returns how many of the following clauses it took in. `demands` are on it, and then on those."""
         parts, remaining = conditions.split(pattern)
+        if pattern.given and not parts[1:]:
+            parts[0], remaining = conditions.with_given(parts[0], remaining, pattern.given)
         factors: dict[str, tuple[Factor, ...]] = {}
         taken = 0
         if takes_factors := self._takes_factors(parts):
@@ -156,6 +215,8 @@ class _Planner:
             ):
                 taken += 1
         demand = _reading(demands[taken], remaining)
+        if not (remaining or parts[1:] or taken):
+            demand = demands[0]
         if takes_factors and demand.multiplicity is not Multiplicity.EVERY:
             parts[0] = self._without_pendants(parts[0], demand, factors)
         for index, part in enumerate(parts):
@@ -205,7 +266,10 @@ class _Planner:
     def _attach_subpatterns(self, expressions: Iterable[Expression]) -> None:
         for each in (subpattern for expression in expressions for subpattern in expression.subpatterns):
             demand = Demand(frozenset(), Multiplicity.WEIGHTED if each.counts else Multiplicity.ANY)
-            steps = tuple(self._inner(each.pattern, each.shared, demand).steps)
+            given = set(map(variable_of, each.shared)) & self._elements.keys() - each.pattern.variables
+            is_seeded = self._context.values and not each.shared.isdisjoint(each.pattern.vertices)
+            pattern = replace(each.pattern, given=frozenset(given)) if is_seeded else each.pattern
+            steps = tuple(self._inner(pattern, each.shared, demand).steps)
             use = Use.TIMES if each.counts else Use.EXISTS
             self.steps.append(Attach(use, tuple(sorted(each.shared)), steps, frozenset([each.column])))
 
@@ -214,6 +278,7 @@ class _Planner:
         inner = _Planner(
             self._context, variables, min(self._rows, self._context.estimates.everyone ** len(variables))
         )
+        inner._elements = {**self._elements, **elements_of(pattern)}
         inner.match(pattern, [demand])
         return inner
 
@@ -291,6 +356,7 @@ def blocks_in(steps: Iterable[Step]) -> list[Block]:
     blocks = []
     for step in steps:
         inner = [step.steps] if isinstance(step, Attach) else step.branches if isinstance(step, Apply) else ()
+        inner = [part.steps for part in step.parts] if isinstance(step, Partials) else inner
         blocks += (
             [step] if isinstance(step, Block) else [block for each in inner for block in blocks_in(each)]
         )

@@ -4,7 +4,8 @@ Each clause turns a table of matches into another. In that table the variable `a
 attribute is the column "a.age". A vertex is its id, an edge is its row's number, and a path is a list of ids.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -83,12 +84,12 @@ class Multiplicity(Enum):
     ANY = auto()  # That there is one.
 
 
-def needs_of(call: Aggregate | Window) -> Multiplicity:
+def needs_of(call: Aggregate | Window, summands: Mapping[str, str]) -> Multiplicity:
     if isinstance(call, Window):
         return Multiplicity.EVERY
     if call.is_distinct or (has_trait(call.name, Trait.IGNORES_REPEATS) and len(call.arguments) == 1):
         return Multiplicity.ANY
-    return Multiplicity.WEIGHTED if call.name == "count" else Multiplicity.EVERY
+    return Multiplicity.WEIGHTED if call.name == "count" or call.text in summands else Multiplicity.EVERY
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,16 @@ class Expression:
         """The variable that alone decides it, if one does."""
         is_plain = len(self.variables) == 1 and not self.subpatterns and not is_volatile(self.sql)
         return min(self.variables) if is_plain else ""
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether it can be evaluated for each batch. A subquery would run each time."""
+        return not self.sql.names() & {"select", "from"} and not is_volatile(self.sql)
+
+    def part(self, text: str) -> "Expression":
+        """Some of its text, with the columns that this names."""
+        sql = replace(self.sql, text=text)
+        return Expression(sql, frozenset(each for each in self.columns if each.lower() in sql.names()))
 
     @property
     def reads_previous(self) -> bool:
@@ -129,13 +140,10 @@ class Expression:
     @cached_property
     def sides(self) -> list[tuple["Expression", "Expression", Signs]]:
         """The comparisons that it amounts to, if one variable decides each side, as in y.time < x.time + 60."""
-
-        def side(text: str) -> Expression:
-            sql = replace(self.sql, text=text)
-            return Expression(sql, frozenset(each for each in self.columns if each.lower() in sql.names()))
-
         written = [] if self.subpatterns else shapes.comparisons(self.sql)
-        found = [(side(a), side(b), frozenset(_SIGNS.get(operator, ()))) for a, operator, b in written]
+        found = [
+            (self.part(a), self.part(b), frozenset(_SIGNS.get(operator, ()))) for a, operator, b in written
+        ]
         return found if all(a.only_variable and b.only_variable and signs for a, b, signs in found) else []
 
     @cached_property
@@ -258,6 +266,9 @@ class Pattern:
     optional: bool = False
     comparisons: tuple[Comparison, ...] = ()
     probes: tuple[Probe, ...] = ()
+    given: frozenset[str] = (
+        frozenset()
+    )  # Elements outside it whose columns the kernels may take with the seeds.
 
     @property
     def variables(self) -> set[str]:
@@ -310,6 +321,8 @@ class Projection:
     order: tuple[SortKey, ...] = ()
     skip: int = 0
     limit: int | None = None
+    # For each call of sum or avg that is known to add up numbers, the type of its sum. It can then take weights.
+    summands: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def expressions(self) -> list[Expression]:
@@ -322,7 +335,9 @@ class Projection:
     @property
     def multiplicity(self) -> Multiplicity:
         """What it needs of the matches that it is given."""
-        needs = set(map(needs_of, self.calls))
+        # Beside an aggregate, a window reads the groups.
+        calls = [call for call in self.calls if isinstance(call, Aggregate)] or self.calls
+        needs = {needs_of(call, self.summands) for call in calls}
         if Multiplicity.EVERY in needs or not (needs or self.distinct):
             return Multiplicity.EVERY
         return Multiplicity.WEIGHTED if Multiplicity.WEIGHTED in needs else Multiplicity.ANY

@@ -1,11 +1,12 @@
 """How a MATCH statement is to run: a list of steps over the table of matches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple, TypeAlias
 
 from kq.grammar.patterns.tree import Arrow, Hops
+from kq.planner.plan.patterns.formulas import Formula
 from kq.planner.plan.patterns.logical import (
     ANY_SIGN,
     Edge,
@@ -19,6 +20,12 @@ from kq.planner.plan.patterns.logical import (
     Types,
     negated,
 )
+
+# Two labels that kq supplies. A hub has so many arcs that a pattern should not step through it for every start.
+HUB: Labels = frozenset([frozenset(["\0hub"])])
+NO_HUB: Labels = frozenset([frozenset(["\0no hub"])])
+# The column of a block's `total`.
+TOTAL = "kq_total"
 
 
 class Selection(NamedTuple):
@@ -82,6 +89,16 @@ class RootedCount(NamedTuple):
     ]  # Each is a sum over arcs. None is for a self-loop.
     cores: tuple["Core", ...]
 
+    def within(self) -> "Iterator[RootedCount | Link]":
+        """It, and the counts and links inside it, but for those of factors."""
+        yield self
+        for link, child in self.branches:
+            yield link
+            yield from child.within() if child else ()
+        for level in (level for core in self.cores for level in core.levels):
+            yield from (*(link for _, link in level.links), *filter(None, [level.onward]))
+            yield from level.rooted.within()
+
 
 class Level(NamedTuple):
     """A vertex of a core. Levels are named by position, where the root is 0 and `Core.levels` start at 1."""
@@ -100,6 +117,11 @@ class Core:
     levels: tuple[Level, ...]
     cost: float = field(compare=False)
     order: tuple[str, ...] = field(compare=False)  # The names of its vertices, root first, for EXPLAIN.
+    # It may start at a hub, of this count, and have the vertex that it hangs from at the level `output`.
+    start: RootedCount | None = None
+    output: int = 0
+    # Its levels then pass no hub, and these cores have the other matches.
+    from_hubs: tuple["Core", ...] = ()
 
 
 class Term(NamedTuple):
@@ -138,6 +160,59 @@ class Move(NamedTuple):
     rows: float  # An estimate of the matches after it.
 
 
+class TopKey(NamedTuple):
+    value: Formula | None  # None for the number of matches that a row stands for.
+    descending: bool
+    nulls_first: bool
+
+
+class Top(NamedTuple):
+    """Later steps read only the first rows in an order, of each partition."""
+
+    partition: frozenset[str]  # The variables that decide it.
+    keys: tuple[TopKey, ...]
+    rows: int
+    keeps_ties: bool  # Those that tie with the last are read too, or further keys choose among them.
+    # If the rows are groups of matches, the variables that they agree in.
+    groups: frozenset[str] | None = None
+    present: tuple[Expression, ...] = ()  # It holds only if these are never NULL.
+
+
+class Total(NamedTuple):
+    """The sum of a formula over the matches."""
+
+    formula: Formula
+    present: tuple[Expression, ...]  # For each of its operands, the pattern's condition that it is not NULL.
+    type: str  # Of the sum.
+    passes: int  # About how many counts it takes.
+
+
+class Cut(NamedTuple):
+    """An edge to a leaf needs only the first arcs of each vertex, in the order of some keys."""
+
+    keys: tuple[TopKey, ...]
+    rows: int  # With one for each edge that may take a row from it.
+    unequal: int  # The vertices that the leaf must differ from.
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """What the kernels do so as to list fewer matches, or to give SQL fewer rows."""
+
+    weighs: bool = False  # Whether it matters how many matches a row stands for.
+    # If set, matches of a seed that agree in this element are one row. With "", all of them are.
+    merges: str | None = None
+    by_seed: bool = True  # Else the matches of several seeds may be merged.
+    distinct: Expression | None = None  # A seed's rows give, as weights, how many values of it they have.
+    top: Top | None = None  # Its partition is the seed, or else empty.
+    cuts: dict[str, Cut] = field(default_factory=dict)  # By edge.
+    counted: str = ""  # The last move's edge, if its arcs are counted. They may be listed after all.
+
+    @property
+    def stops_at_first(self) -> bool:
+        return self.merges == "" and not self.weighs
+
+
 class Method(StrEnum):
     COUNT = "counted by kernels"
     LIST = "listed by kernels"
@@ -165,6 +240,11 @@ class Block:
     derived: dict[str, Expression] = field(default_factory=dict)
     conditions: tuple[Expression, ...] = ()
     ranking: tuple[str, ...] = ()
+    total: Total | None = None  # A count then gives the column TOTAL too.
+    reduction: Reduction = field(default_factory=Reduction)
+    counts_paths: bool = False  # Its one repeated edge gives a weighted row for each length and end.
+    # If there are any, these are listed in its place. They differ in which of its vertices are hubs.
+    cases: tuple[tuple[Pattern, tuple[Move, ...]], ...] = ()
 
     @property
     def found(self) -> frozenset[str]:
@@ -227,7 +307,22 @@ class Apply(NamedTuple):
     branches: tuple[tuple["Step", ...], ...]
 
 
-Step: TypeAlias = Block | Filter | Attach | Project | Extend | Apply
+class Partial(NamedTuple):
+    """Steps that give enough of a pattern's matches for some aggregates."""
+
+    calls: list[str]  # Those aggregates, for EXPLAIN.
+    steps: tuple["Step", ...]
+    values: dict[str, Expression]  # Its columns, which may read WEIGHT.
+
+
+class Partials(NamedTuple):
+    """The rows of each part, with the columns `keys` and NULL for the others' values. The next step adds them up."""
+
+    keys: tuple[str, ...]
+    parts: tuple[Partial, ...]
+
+
+Step: TypeAlias = Block | Filter | Attach | Project | Extend | Apply | Partials
 
 
 def enough_rows(steps: Sequence[Step]) -> int | None:

@@ -1,9 +1,10 @@
 """What the planner knows of a graph's labels and degrees. The engine supplies it."""
 
-from collections.abc import Collection, Iterable
-from typing import NamedTuple, Protocol
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple, Protocol, TypeAlias
 
-from kq.planner.plan.patterns.logical import Edge, Labels, Vertex
+from kq.planner.plan.patterns.formulas import Formula
+from kq.planner.plan.patterns.logical import Edge, Expression, Labels, Vertex
 from kq.planner.plan.patterns.physical import Selection
 
 _LABEL_ATTRIBUTES = ("kind", "label")
@@ -39,6 +40,25 @@ class Sizes(Protocol):
 
     def degrees(self, selection: Selection) -> Degrees:
         """These may be estimates."""
+
+
+# The variables that stand for one element of the graph, and whether each is a vertex.
+Elements: TypeAlias = Mapping[str, bool]
+
+
+class Values(Protocol):
+    """What the planner may learn of expressions. All but `sum_type` evaluate them on every element."""
+
+    def sum_type(self, value: Expression, elements: Elements) -> str | None:
+        """The type of its sum, if it is a number that a count can multiply in that type."""
+
+    def passes(self, formula: Formula, elements: Elements) -> int | None:
+        """About how many weighted counts give its exact sum. None if it could fail or overflow in SQL."""
+
+    def can_order(self, formula: Formula, elements: Elements) -> bool:
+        """Whether the kernels can put its values in SQL's order."""
+
+    def is_never_null(self, value: Expression, elements: Elements) -> bool: ...
 
 
 def label_attribute(vertex_columns: Iterable[str]) -> str | None:
