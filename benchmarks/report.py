@@ -38,6 +38,7 @@ SUITES = {
     "threads": "Threads",
     "growth": "Large graphs",
     "spark": "Spark",
+    "spark_patterns": "Patterns on Spark",
     "forecasts": "Forecasts",
     "shell": "The shell",
     "nouns": "The noun tagger",

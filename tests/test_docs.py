@@ -62,7 +62,7 @@ def test_the_errors_that_pages_show(page, file, text, arguments, tmp_path):
 def test_the_refusal_that_the_page_on_spark_shows(spark):
     [message] = [block for block in blocks(ROOT / "docs/spark-sql.md", "text") if "Hint:" in block]
     with kq.connect(backend="spark", spark=spark) as session, pytest.raises(kq.Error) as caught:
-        session.query("SELECT hash(source) FROM g.edges", g=[(1, 2)]).to_arrow()
+        session.query("SELECT first(source) FROM g.edges", g=[(1, 2)]).to_arrow()
     assert f"{caught.value.message}\nHint: {caught.value.hint}\n" == message
 
 

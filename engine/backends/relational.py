@@ -30,21 +30,21 @@ class Kept:
 
 
 class Relational(ABC):
-    """A relation is a name that can follow FROM. `values` are the numbers that SQL reads with `parameter`."""
+    """A relation is a name that can follow FROM."""
 
     @abstractmethod
     def keep(self, sql: str, *, by: str = "", counting: str = "") -> Kept:
         """Compute a query now. It will be joined on the column `by`. `counting` names a boolean column."""
 
     @abstractmethod
-    def update(self, state: Kept, sql: str, *, counting: str = "", **values: float) -> None:
+    def update(self, state: Kept, sql: str, *, counting: str = "") -> None:
         """One superstep: replace the rows under a name by those of a query, which may read them."""
 
     @abstractmethod
     def release(self, *tables: Kept) -> None: ...
 
     @abstractmethod
-    def first(self, sql: str, **values: float) -> Sequence[Any]:
+    def first(self, sql: str) -> Sequence[Any]:
         """The one row of an aggregate."""
 
     @abstractmethod
@@ -83,11 +83,6 @@ class Relational(ABC):
             if not state.count:
                 return
             yield number
-
-
-def parameter(name: str) -> str:
-    """A DOUBLE that may change from round to round, while the SQL stays the same."""
-    return f"getvariable('{name}')"
 
 
 def double(value: float) -> str:

@@ -171,15 +171,14 @@ def test_rows(local, query, rows):
     assert list(local.query(f"CYPHER {query}")) == rows
 
 
-def test_subqueries_and_lambdas_run_as_joins_on_spark(spark):
-    chosen = ("UNWIND [3, 1, 2]", "endNode(r)", "CALL (a)", "SKIP 1", "UNION ALL", "(x)-[:OWES]")
+def test_subqueries_and_all_values_run_on_spark(spark):
+    chosen = ("UNWIND [3, 1, 2]", "endNode(r)", "CALL (a)", "SKIP 1", "UNION ALL", "(x)-[:OWES]", "{.age")
     with connect(backend="spark", spark=spark, strategy="messages") as session:
         for query, rows in ROWS:
             if any(part in query for part in chosen):
                 assert list(session.query(f"CYPHER {query}")) == rows, query
-        values = [each for each in VALUES if each[0].startswith(("reduce", "[range(0", "[x IN range"))]
-        [row] = session.query(f"CYPHER RETURN {', '.join(expression for expression, _ in values)}")
-        assert list(row) == [value for _, value in values]
+        [row] = session.query(f"CYPHER RETURN {', '.join(expression for expression, _ in VALUES)}")
+        assert list(row) == [value for _, value in VALUES]
 
 
 @pytest.mark.parametrize(("query", "words"), REFUSED, ids=[words for _, words in REFUSED])

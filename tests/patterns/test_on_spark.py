@@ -62,15 +62,60 @@ def test_random_patterns(remote):
         assert rows_of(remote.query(query)) == expected, query
 
 
-def test_sql_that_spark_lacks_runs_on_the_driver_under_broadcast(spark, caplog):
-    query = "MATCH (a)-->(b) RETURN list_sort(list(b))"
+def explained(session, query):
+    return {step.strip(): detail for step, detail in session.query(f"EXPLAIN {query}")}
+
+
+def test_explain_tells_where_an_expression_runs(remote, caplog):
+    remote.register("g", [(1, 3), (1, 2)], directed=True)
+    for query, rows in {
+        "MATCH (a)-->(b) WHERE sha256(b::TEXT) > '' RETURN list_sort(list(b)), lpad(min(a)::TEXT, 2, '0')": [
+            ([2, 3], "01")
+        ],
+        "CYPHER MATCH (a)-->(b) RETURN {to: size(collect(b)), half: toString(1.0 / 2)}": [
+            ({"to": 2, "half": "0.5"},)
+        ],
+    }.items():
+        assert explained(remote, query)["backend"] == "spark: set by backend"
+        with caplog.at_level(logging.INFO, "kq"):
+            assert list(remote.query(query)) == rows
+        assert "driver" not in caplog.text
+
+
+def test_sql_that_spark_lacks_runs_on_the_driver_and_explain_says_so(spark, caplog):
+    query = "MATCH (a)-->(b) WHERE b IN (FROM range(3)) RETURN b"
     with kq.connect(backend="spark", spark=spark) as remote:
         remote.register("g", [(1, 3), (1, 2)], directed=True)
+        assert explained(remote, query)["backend"].startswith("local: Spark cannot run")
         with caplog.at_level(logging.INFO, "kq"):
-            assert list(remote.query(query)) == [([2, 3],)]
+            assert list(remote.query(query)) == [(2,)]
         assert "runs on the driver" in caplog.text
-        with pytest.raises(kq.Error, match="Spark cannot run list without an ORDER BY"):
-            remote.query(f"SET strategy = 'messages'; {query}")
+        for prefix in ("", "EXPLAIN"):
+            with pytest.raises(kq.Error, match="Spark cannot run"):
+                remote.query(f"SET strategy = 'messages'; {prefix} {query}")
+
+
+def test_hubs_and_anchors(spark, session, monkeypatch):
+    """test_distributed.py tries many more patterns, on DuckDB."""
+    monkeypatch.setattr("kq.engine.algorithms.patterns.spark.MANY_WEDGES", 0)
+    chance = random.Random(2)
+    edges = [(chance.randrange(4000), chance.randrange(4000 if at % 20 else 2)) for at in range(12_000)]
+    session.register("g", edges, directed=True)
+    with kq.connect(backend="spark", spark=spark, partitions=2) as remote:
+        remote.register("g", edges, directed=True)
+        anchored = "MATCH (a {id: 7})-[e]-(b) OPTIONAL MATCH (b)-[f]->(c) RETURN e, f, c"
+        assert explained(remote, anchored)["strategy"].startswith("messages: it stays near given ids")
+        with monkeypatch.context() as patch:
+            patch.delattr("kq.engine.backends.local.backend.LocalBackend.adopt")
+            patch.delattr("kq.engine.backends.spark.graph.supersteps.Supersteps.numbered")
+            found = rows_of(remote.query(anchored))
+        assert found == rows_of(session.query(anchored)) != []
+        remote.query("SET strategy = 'messages'")
+        for query in (
+            "MATCH (a)--(b)--(c)--(a) RETURN count(*)",
+            "MATCH (a)-[e]->(b)-->(c)<--(a) RETURN a, e, c",
+        ):
+            assert rows_of(remote.query(query)) == rows_of(session.query(query)) != []
 
 
 @pytest.mark.parametrize("remote", ["messages"], indirect=True)

@@ -112,9 +112,9 @@ class _Streaming(DuckRelational):
         kept = self.keep(sql)
         return (batch.rename_columns(names) for batch in self.cursor.batches(f"FROM {kept.name}"))
 
-    def first(self, sql: str, **values: float) -> Sequence[Any]:
+    def first(self, sql: str) -> Sequence[Any]:
         try:
-            return super().first(sql, **values)
+            return super().first(sql)
         finally:
             for stream in self._unread:
                 if stream.failure:

@@ -1,17 +1,19 @@
 """Counts a pattern's matches by joins with the sums pushed through them, for a graph that no kernel can hold."""
 
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from kq.engine.algorithms.patterns.orientation import DEGREE, below_top
 from kq.engine.algorithms.patterns.relations import Relation, Subject, listed, where
 from kq.engine.algorithms.patterns.scans import HEAD, ID, TAIL, arc_scan, comparison, vertex_scan
-from kq.grammar.sql import quote_name
-from kq.planner.plan.patterns.logical import WEIGHT
+from kq.planner.plan.patterns.logical import WEIGHT, Signs
 from kq.planner.plan.patterns.physical import Block, Core, Level, Link, RootedCount, Term
 
-_ROOT = "kq_root"
 
-
-def summed(block: Block, subject: Subject) -> Relation:
+def summed(block: Block, subject: Subject, degrees: Callable[[], str] | None = None) -> Relation:
+    """`degrees` gives the table of `with_degrees`, if cycles are to be oriented by it."""
     assert block.count is not None
-    sums, by = _Sums(subject), block.count.by
+    sums, by = _Sums(subject, degrees), block.count.by
     total = f"CAST(CAST(sum({WEIGHT}) * {block.count.copies} AS BIGINT) // {block.count.divisor} AS BIGINT) AS {WEIGHT}"
     terms = [sums.term(term, by_vertex=by is not None) for term in block.count.terms]
     nothing = f"SELECT v.id AS {ID}, CAST(0 AS BIGINT) AS {WEIGHT} FROM {subject.vertices} AS v WHERE FALSE"
@@ -32,8 +34,10 @@ def _total(value: str) -> str:
 class _Sums:
     """Tallies and links are kept as tables, since terms share them. A vertex with no row has the weight 0."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Subject, degrees: Callable[[], str] | None) -> None:
         self._subject = subject
+        self._degrees = degrees
+        self._with_degrees: dict[str, str] = {}
         self._tables: dict[RootedCount | Link, str] = {}
 
     def term(self, term: Term, *, by_vertex: bool) -> str:
@@ -81,52 +85,133 @@ class _Sums:
         return f"SELECT a.{TAIL} AS {ID}, {_total(weight)} FROM {rows} GROUP BY a.{TAIL}"
 
     def _core(self, core: Core) -> str:
-        sums: dict[int, str] = {}  # Queries of the root, HEAD and WEIGHT.
-        main = _Join()
-        for number, level in enumerate(core.levels, 1):
-            join = _Join() if level.onward else main
-            self._bind(join, number, level, sums)
-            if level.onward:
-                join.add(self._arcs(level.onward), {TAIL: number, HEAD: -1})
-                sums[number] = join.grouped({_ROOT: 0, HEAD: -1})
-        return main.grouped({ID: 0})
+        """A query of ID and WEIGHT. The root is the vertex 0."""
+        factors: list[_Factor] = []
+        bounds: list[_Bound] = []
+        vertices = {0: 0}  # By level. One that is summed out may stand for several vertices.
+        size = 1
 
-    def _bind(self, join: "_Join", number: int, level: Level, sums: dict[int, str]) -> None:
-        for earlier in level.sums:
-            join.add(f"({sums[earlier]})", {_ROOT: 0, HEAD: number})
-        for earlier, link in level.links:
-            join.add(self._arcs(link), {TAIL: earlier, HEAD: number})
-        rooted = level.rooted
-        if rooted.labels or rooted.conditions or rooted.branches or rooted.cores:
-            join.add(self._rooted(rooted), {ID: number})
-        join.tests += [
-            comparison(join.vertices[earlier], join.vertices[number], signs)
-            for earlier, signs in level.bounds
+        def add(level: Level) -> int:
+            nonlocal size
+            vertex, size = size, size + 1
+            links = [(vertices[earlier], link) for earlier, link in level.links]
+            links += [(add(each), each.onward) for at in level.sums if (each := core.levels[at - 1]).onward]
+            factors.extend(_Factor(self._arcs(link), {tail: TAIL, vertex: HEAD}) for tail, link in links)
+            rooted = level.rooted
+            if rooted.labels or rooted.conditions or rooted.branches or rooted.cores:
+                factors.append(_Factor(self._rooted(rooted), {vertex: ID}))
+            bounds.extend((vertices[earlier], vertex, signs) for earlier, signs in level.bounds)
+            return vertex
+
+        for number, level in enumerate(core.levels, 1):
+            if not level.onward:
+                vertices[number] = add(level)
+        if self._degrees is None or size < 3:
+            return _eliminated(factors, bounds, 0, is_top=False)
+        factors = [
+            each._replace(table=self._ranked(each.table)) if len(each.columns) == 2 else each
+            for each in factors
         ]
+        parts = " UNION ALL ".join(_eliminated(factors, bounds, top, is_top=True) for top in range(size))
+        return f"SELECT {ID}, {_total(WEIGHT)} FROM ({parts}) AS tops GROUP BY {ID}"
+
+    def _ranked(self, arcs: str) -> str:
+        """The arcs, with the degree of each end."""
+        assert self._degrees
+        if arcs not in self._with_degrees:
+            columns = ", ".join(f"{end}.{DEGREE} AS {_degree(end)}" for end in (HEAD, TAIL))
+            joins = "".join(f" JOIN {self._degrees()} AS {end} ON {end}.id = a.{end}" for end in (HEAD, TAIL))
+            self._with_degrees[arcs] = self._subject.on.keep(
+                f"SELECT a.*, {columns} FROM {arcs} AS a{joins}"
+            ).name
+        return self._with_degrees[arcs]
+
+
+class _Factor(NamedTuple):
+    """A weighted table, and its column for each of some vertices of a core."""
+
+    table: str
+    columns: dict[int, str]
+
+
+_Bound = tuple[int, int, Signs]
+
+
+def _degree(column: str) -> str:
+    return f"{column}_degree"
+
+
+def _eliminated(factors: list[_Factor], bounds: list[_Bound], start: int, *, is_top: bool) -> str:
+    """Sums out one vertex after another, outwards from `start`. With `is_top`, only the matches that it tops."""
+    free = {vertex for each in factors for vertex in each.columns} - {start}
+
+    def neighbours(vertex: int) -> set[int]:
+        return {other for each in factors if vertex in each.columns for other in each.columns}
+
+    adjacent = neighbours(start)
+    while free:
+        choices = sorted(free & neighbours(start))
+        vertex = min(choices, key=lambda each: (len(neighbours(each) & free), each not in adjacent))
+        free.remove(vertex)
+        join, around = _Join(start if is_top else None), neighbours(vertex)
+        # The first holds the start, and those that only test come before those that find further vertices.
+        pending = [each for each in factors if each.columns.keys() <= around]
+        factors = [each for each in factors if each not in pending]
+        pending.sort(key=lambda each: not {start, vertex} <= each.columns.keys())
+        join.add(pending.pop(0))
+        while pending:
+            attached = (each for each in pending if each.columns.keys() & join.values)
+            chosen = min(
+                attached,
+                key=lambda each: (len(each.columns.keys() - join.values), vertex not in each.columns),
+            )
+            pending.remove(chosen)
+            join.add(chosen)
+        join.tests += [
+            comparison(join.values[a], join.values[b], signs) for a, b, signs in bounds if {a, b} <= around
+        ]
+        bounds = [each for each in bounds if not {*each[:2]} <= around]
+        needed = {0, start, *free}.union(*(each.columns for each in factors), *(each[:2] for each in bounds))
+        factors.append(join.grouped(around & needed))
+    last = _Join(None)
+    for each in factors:
+        last.add(each)
+    last.tests += [comparison(last.values[a], last.values[b], signs) for a, b, signs in bounds]
+    return f"SELECT v0 AS {ID}, {WEIGHT} FROM {last.grouped([0]).table} AS c"
 
 
 class _Join:
-    """A join of weighted tables on the vertices of a core's levels."""
+    """A join of factors. Given a `top`, which must be in the first, it carries their degrees and tests them."""
 
-    def __init__(self) -> None:
-        self.vertices: dict[int, str] = {}
+    def __init__(self, top: int | None) -> None:
+        self.values: dict[int, str] = {}
         self.tests: list[str] = []
+        self._top = top
         self._source = ""
         self._weights: list[str] = []
 
-    def add(self, table: str, levels: dict[str, int]) -> None:
-        alias, tests = f"t{len(self._weights)}", []
-        for column, level in levels.items():
-            value = f"{alias}.{quote_name(column)}"
-            if self.vertices.setdefault(level, value) != value:
-                tests.append(f"{self.vertices[level]} = {value}")
-        self._source += (
-            f" JOIN {table} AS {alias} ON {' AND '.join(tests)}" if self._source else f"{table} AS {alias}"
-        )
+    def add(self, factor: _Factor) -> None:
+        alias = f"t{len(self._weights)}"
+        tests = [
+            f"{self.values[v]} = {alias}.{column}" for v, column in factor.columns.items() if v in self.values
+        ]
+        found = {v: f"{alias}.{column}" for v, column in factor.columns.items() if v not in self.values}
+        self.values |= found
+        if (top := self._top) is not None:
+            self.tests += [
+                below_top(_degree(value), _degree(self.values[top]), is_earlier=vertex < top)
+                for vertex, value in found.items()
+                if vertex != top
+            ]
+        table = f"{factor.table} AS {alias}"
+        self._source += f" JOIN {table} ON {' AND '.join(tests)}" if self._source else table
         self._weights.append(f"{alias}.{WEIGHT}")
 
-    def grouped(self, levels: dict[str, int]) -> str:
-        keys = ", ".join(f"{self.vertices[level]} AS {column}" for column, level in levels.items())
-        groups = ", ".join(self.vertices[level] for level in levels.values())
-        weight = _total(" * ".join(self._weights))
-        return f"SELECT {keys}, {weight} FROM {self._source}{where(self.tests)} GROUP BY {groups}"
+    def grouped(self, vertices: Collection[int]) -> _Factor:
+        keys = {f"v{vertex}": self.values[vertex] for vertex in sorted(vertices)}
+        if self._top is not None:
+            keys |= {_degree(name): _degree(value) for name, value in keys.items()}
+        selected = ", ".join(f"{value} AS {name}" for name, value in keys.items())
+        rows = f"FROM {self._source}{where(self.tests)} GROUP BY {', '.join(keys.values())}"
+        sql = f"(SELECT {selected}, {_total(' * '.join(self._weights))} {rows})"
+        return _Factor(sql, {vertex: f"v{vertex}" for vertex in vertices})

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from kq.engine.backends.relational import ROW, Columns, Kept, Relational, double
+from kq.engine.backends.relational import ROW, Columns, Kept, Relational
 from kq.engine.store.database import Cursor, runnable
 from kq.grammar.sql import Sql
 
@@ -24,8 +24,8 @@ class DuckRelational(Relational):
         self.update(kept, sql, counting=counting)
         return kept
 
-    def update(self, state: Kept, sql: str, *, counting: str = "", **values: float) -> None:
-        [state.count] = self.first(f"CREATE OR REPLACE TEMP TABLE {state} AS {sql}", **values)
+    def update(self, state: Kept, sql: str, *, counting: str = "") -> None:
+        [state.count] = self.first(f"CREATE OR REPLACE TEMP TABLE {state} AS {sql}")
         if counting:
             [state.count] = self.first(f"SELECT count(*) FROM {state} WHERE {counting}")
 
@@ -33,9 +33,7 @@ class DuckRelational(Relational):
         for table in tables:
             self.cursor.run(f"DROP TABLE {table}")
 
-    def first(self, sql: str, **values: float) -> Sequence[Any]:
-        for name, value in values.items():
-            self.cursor.run(f"SET VARIABLE {name} = {double(value)}")
+    def first(self, sql: str) -> Sequence[Any]:
         row: Sequence[Any] = self.cursor.run(sql)[0]
         return row
 

@@ -26,7 +26,8 @@ from kq.engine.backends.spark.cluster.failures import SPARK_GONE
 from kq.engine.backends.spark.cluster.interface import Persisted
 from kq.engine.backends.spark.cluster.job_group import JobGroup
 from kq.engine.backends.spark.cluster.settings import code_generation
-from kq.engine.backends.spark.tables.column_types import ROW_BITS, columns_of, quoted
+from kq.engine.backends.spark.tables.column_types import columns_of
+from kq.engine.backends.spark.tables.numbering import with_row_numbers
 from kq.engine.backends.spark.tables.selecting import SparkSql, Translation, refusing, translated
 from kq.engine.backends.spark.tables.transfer import all_rows, upload
 from kq.grammar.source import Source, Span
@@ -121,10 +122,10 @@ class Supersteps(Relational):
         self.define(table, self._columns_of(sql))
         return table
 
-    def update(self, state: Kept, sql: str, *, counting: str = "", **values: float) -> None:
+    def update(self, state: Kept, sql: str, *, counting: str = "") -> None:
         assert isinstance(state, Table)
         columns = self.columns(state.name)
-        following = self.advance(state, self.frame(sql, **values), counting=counting)
+        following = self.advance(state, self.frame(sql), counting=counting)
         following.view.close()
         state.count, state.persisted = following.count, following.persisted
         state.steps_since_checkpoint = following.steps_since_checkpoint
@@ -134,9 +135,9 @@ class Supersteps(Relational):
         if list(columns.items()) != list(self.columns(state.name).items()):
             self._translations.clear()
 
-    def first(self, sql: str, **values: float) -> Sequence[Any]:
+    def first(self, sql: str) -> Sequence[Any]:
         self.query.check()
-        return self.frame(sql, **values).collect()[0]
+        return self.frame(sql).collect()[0]
 
     def fetch(self, sql: str) -> pa.Table:
         return all_rows(self.cluster, self.frame(sql))
@@ -150,14 +151,7 @@ class Supersteps(Relational):
         return self._relations[relation][1]
 
     def numbered(self, relation: str) -> str:
-        rows = self.sql(f"SELECT *, monotonically_increasing_id() AS {ROW} FROM {relation}")
-        parts = rows.selectExpr(f"shiftright({ROW}, {ROW_BITS}) AS part").groupBy("part").count()
-        sizes = dict(map(tuple, parts.collect()))
-        counts = (sizes.get(part, 0) for part in range(max(sizes, default=0)))
-        firsts = itertools.accumulate(counts, initial=0)
-        shifts = ", ".join(f"{first - (part << ROW_BITS)}L" for part, first in enumerate(firsts))
-        number = f"{ROW} + array({shifts})[int(shiftright({ROW}, {ROW_BITS}))] AS {ROW}"
-        table = self.materialize(rows.selectExpr(*map(quoted, rows.columns[:-1]), number))
+        table = self.materialize(with_row_numbers(self.sql(f"SELECT * FROM {relation}")))
         return self.define(table, {**self.columns(relation), ROW: "BIGINT"})
 
     def embed(self, written: Sql) -> str:
@@ -193,7 +187,7 @@ class Supersteps(Relational):
         stored = (table for table in self._live if table.name == relation)
         return next(stored, None) or self.materialize_compact(self.sql(f"SELECT * FROM {relation}"))
 
-    def translate(self, sql: str, *parameters: str) -> Translation:
+    def translate(self, sql: str) -> Translation:
         if sql not in self._translations:
             query = Sql(sql, self._span(sql))
             inputs = self._selector.inputs(query, {}, self._exit) if self._selector else {}
@@ -201,14 +195,14 @@ class Supersteps(Relational):
                 columns = self.columns(name)
                 inputs["", name] = self._relations[name][0], columns
             with refusing(query.span):
-                self._translations[sql] = translated(query, inputs, self._written, self.cluster, parameters)
+                self._translations[sql] = translated(query, inputs, self._written, self.cluster)
         return self._translations[sql]
 
-    def frame(self, sql: str, **values: float) -> DataFrame:
+    def frame(self, sql: str) -> DataFrame:
         """A lazy frame of DuckDB's SQL."""
-        text, names, _ = self.translate(sql, *values)
+        text, names, _ = self.translate(sql)
         with refusing(self._span(sql)):
-            return self.sql(text, **{name: float(value) for name, value in values.items()}).toDF(*names)
+            return self.sql(text).toDF(*names)
 
     def sql(self, text: str, /, **values: object) -> DataFrame:
         """A lazy frame. Users' ids go in `values`, and appear in the text as `:name`."""

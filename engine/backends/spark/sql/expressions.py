@@ -20,7 +20,6 @@ from kq.engine.backends.spark.sql.values import (
     generated_names,
     require_deterministic,
     require_spark_type,
-    typed,
 )
 from kq.engine.backends.spark.sql.windows import spark_interval
 from kq.engine.backends.spark.tables.carriers import carrier
@@ -196,9 +195,6 @@ class ExpressionTranslator:
             case exp.Subquery():
                 rows = self._subquery(node, self.scope)
                 return Value(f"({rows.sql})", rows.types[0])
-            case exp.Anonymous(expressions=[exp.Literal() as name]) if node.name == "getvariable":
-                # A parameter of kq's own plans. Users can set none, so theirs are NULL.
-                return typed(f":{name.name}", self.resolver.type_of(f"getvariable({literal(name.name)})"))
             case exp.Anonymous() if node.name.lower() in SCALARS:
                 return self._call(node.name.lower(), *node.expressions)
             case exp.Anonymous() | exp.Filter() | exp.Window() if is_operand(node):

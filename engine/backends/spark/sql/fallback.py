@@ -36,7 +36,6 @@ def is_operand(node: exp.Expr) -> bool:
         is_aggregate(node)
         or isinstance(node, exp.Window | exp.Subquery | exp.Exists)
         or (isinstance(tested, exp.In) and "query" in tested.args)
-        or (isinstance(node, exp.Anonymous) and node.name == "getvariable")
     )
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -126,14 +126,11 @@ def translated(
     inputs: Mapping[tuple[str, str], tuple[str, Mapping[str, str]]],
     fragments: Sequence[Sql],
     cluster: Cluster,
-    parameters: Iterable[str] = (),
 ) -> Translation:
     """`inputs` are Spark's views or subqueries, with their columns, by graph and name."""
     relations = {}
     with closing(Database(None)) as empty, empty.cursor(None, fragments) as cursor:
         cursor.use_zone(cluster.zone)
-        for parameter in parameters:
-            cursor.run(f"SET VARIABLE {parameter} = CAST(0 AS DOUBLE)")
         for (graph, name), (view, columns) in inputs.items():
             if graph:
                 cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
