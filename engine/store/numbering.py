@@ -48,6 +48,9 @@ class Numbering:
         numbers.flags.writeable = False
         return numbers
 
+    def is_everyone(self, column: Array) -> bool:
+        return column is vars(self).get("everyone")
+
     def encode(self, column: pa.ChunkedArray) -> Vertices:
         """The numbers of some ids, all of which must be known."""
         numbers = np.empty(len(column), np.int32)
@@ -112,7 +115,7 @@ class Numbering:
         return pa.RecordBatch.from_arrays([*arrays, *added.values()], names=[*holds, *added])
 
     def _ids_of(self, vertices: Array) -> pa.Array:
-        if vertices is vars(self).get("everyone"):
+        if self.is_everyone(vertices):
             return self.ids
         if self._integers is None or not len(self):
             return self.ids.take(from_numpy(vertices, np.int32))

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.prefetch import prefetch
 from kq.udfs.primitives.spans import cut_evenly
+from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints
 from kq.udfs.runtime.jit import inline, kernel, lean_kernel
 from kq.udfs.runtime.jobs import Runner
@@ -146,6 +147,7 @@ def _fill_tiles(arcs: Adjacency, tiles: Tiles, stop: Flags, spans: tuple[int, in
             start, end, slot = offsets[v], offsets[v + 1], v - first
             while True:
                 for arc in range(np.uint64(start), np.uint64(min(end, start + block))):
+                    keep_rolled()
                     tile = np.uint32(targets[arc] >> _COLUMN_BITS)
                     column, at = targets[arc] & (_COLUMNS - 1), np.uint64(cursors[tile])
                     cursors[tile] += 1

@@ -56,7 +56,7 @@ def triangles_and_clustering(graph: Graph, runner: Runner) -> tuple[Ints, Floats
         runner.map(partial(_count_by_merging, offsets, targets, triangles), spans)
     else:
         triangles = _count_upward(offsets, targets, spans, runner)
-    clustering = np.empty(n)
+    clustering = np.zeros(n)
     runner.map(partial(_clustering, triangles, offsets, clustering), spans)
     return triangles, clustering
 
@@ -203,5 +203,6 @@ def _count(
 @lean_kernel
 def _clustering(triangles: Ints, offsets: Ints, clustering: Floats, span: tuple[int, int]) -> None:
     for v in range(np.uint64(span[0]), np.uint64(span[1])):
-        degree = np.float64(offsets[v + np.uint64(1)] - offsets[v])
-        clustering[v] = 2.0 * triangles[v] / max(1.0, degree * (degree - 1)) if triangles[v] else 0.0
+        if triangles[v]:
+            degree = np.float64(offsets[v + np.uint64(1)] - offsets[v])
+            clustering[v] = 2.0 * triangles[v] / (degree * (degree - 1))

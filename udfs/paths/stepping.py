@@ -21,6 +21,7 @@ from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.heap import heap_pop, heap_push, new_heap
 from kq.udfs.primitives.prefetch import prefetch
 from kq.udfs.primitives.sorted_rows import span
+from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 from kq.udfs.runtime.threads import available_threads, in_parallel
@@ -207,6 +208,7 @@ def _prefetch_row(out: Adjacency, start: int, end: int) -> None:
     prefetch(out.targets, start)
     prefetch(out.weights, start)
     for arc in range(start + 8, min(end, start + 64), 8):
+        keep_rolled()
         prefetch(out.targets, arc)
         prefetch(out.weights, arc)
 

@@ -62,14 +62,21 @@ def ranked(rows: NumberedRows, keys: Sequence[SortKey], limit: int | None) -> Co
     if any(arrays[name].dtype.kind == "f" and np.isnan(arrays[name]).any() for name in names):
         return None
     if keys[0].descending and limit and _FEW_ROWS + 2 * limit < len(arrays[names[0]]):
-        arrays = _take(arrays, _contenders(arrays[names[0]], limit))
+        contenders = _contenders(arrays[names[0]], limit)
+        arrays = {name: gathered(each, contenders) for name, each in arrays.items()}
 
     order = _order(
         [_Key(arrays[name], key.descending, key.rounded) for key, name in zip(keys, names, strict=True)]
     )
     # Copying vectors that are in order already would take a good part of the time to compute them.
     if order is not None or (limit is not None and limit < len(arrays[names[0]])):
-        arrays = _take(arrays, np.arange(limit) if order is None else order[:limit])
+        order, is_everyone = (
+            np.arange(limit) if order is None else order[:limit],
+            rows.decode.numbering.is_everyone,
+        )
+        arrays = {
+            name: order if is_everyone(each) else gathered(each, order) for name, each in arrays.items()
+        }
     if not lists:
         return arrays
     from kq.udfs.primitives.vertex_lists import take_lists
@@ -84,10 +91,6 @@ def _contenders(scores: Array, count: int) -> Ints:
     if scores.dtype.kind == "f" and np.isfinite(least):
         least -= abs(least) * _TIE
     return np.flatnonzero(scores >= least)
-
-
-def _take(arrays: dict[str, Array], rows: Ints) -> dict[str, Array]:
-    return {name: gathered(each, rows) for name, each in arrays.items()}
 
 
 def _order(keys: list[_Key]) -> Ints | None:
