@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import kq
+from kq.engine.backends.spark.sql.evaluating import evaluate
 
 INF, NAN = math.inf, math.nan
 INTEGERS = [0, 1, -1, 2, -7, 3, 12, None, 250, -4]
@@ -268,3 +269,9 @@ def test_over_connect(connect_cluster, monkeypatch):
         check(pair, f"SELECT {EVERY_TYPE} FROM t WHERE lower(u) <> 'a' ORDER BY k")
         with pytest.raises(kq.Error, match="row 7"):
             pair[1].query(f"SELECT {FAILING[1]} FROM t")
+
+
+def test_an_executors_duckdb_opens_no_file(tmp_path):
+    (tmp_path / "secret.txt").write_text("x")
+    with pytest.raises(kq.Error, match="Cannot access"):
+        evaluate(f"SELECT content FROM read_text('{tmp_path}/secret.txt')", "UTC", [pa.array([1])])

@@ -12,7 +12,7 @@ from kq.engine.io.time_zones import in_zone
 from kq.engine.store.database import Cursor
 from kq.engine.store.failures import translate
 
-BATCH, POSITION = "kq_batch", "kq_position"
+BATCH, POSITION = "kq_batch", "kq_batch_row"
 
 
 @cache

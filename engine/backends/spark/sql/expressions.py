@@ -217,11 +217,8 @@ class ExpressionTranslator:
         values = list(map(self._native, nodes))
         match name, values:
             case "+" | "-", [Value(type="DATE" | "TIMESTAMP") as time, Value(type="INTERVAL") as length]:
-                start, step = (
-                    cast(self.resolver, time, "TIMESTAMP").sql,
-                    spark_interval(self.resolver, length),
-                )
-                return Value(f"({start} {name} {step})", "TIMESTAMP")
+                start = cast(self.resolver, time, "TIMESTAMP").sql
+                return Value(f"({start} {name} {spark_interval(self.resolver, length)})", "TIMESTAMP")
         for value in values:
             require_spark_type(value.type)
         return apply_rules(self.resolver, name, SCALARS[name], values)
@@ -232,14 +229,12 @@ class ExpressionTranslator:
 
     def _compare(self, left: Value, operator: str, right: Value) -> Value:
         # Spark sorts lists and what it holds as text in another way, but finds the same ones equal.
-        is_nested = carrier(left.type).endswith("]") or carrier(left.type).startswith(
-            ("STRUCT", "MAP", "TUPLE")
-        )
+        held = carrier(left.type)
+        is_nested = held.endswith("]") or held.startswith("STRUCT") or left.type.startswith("TUPLE")
         is_equality = "DISTINCT" in operator or (operator in ("=", "<>") and not is_nested)
         is_alike = is_equality and left.type == right.type and is_own_key(left.type)
-        return _bracketed(
-            fill(f"{{0}} {operator} {{1}}", *((left, right) if is_alike else self._comparable([left, right])))
-        )
+        operands = [left, right] if is_alike else self._comparable([left, right])
+        return _bracketed(fill(f"{{0}} {operator} {{1}}", *operands))
 
     def _is_in(self, node: exp.In, *, may_be_false_for_null: bool) -> Value:
         expect_only(node, "this", "expressions", "query", "field")

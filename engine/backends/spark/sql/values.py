@@ -153,7 +153,10 @@ class TypeResolver:
         for value, is_null in printed:
             items = value if isinstance(value, list) else [value]
             is_unreadable = item != "VARCHAR" and any(_UNREADABLE.fullmatch(each or "") for each in items)
-            if not is_null and (value is None or is_unreadable or not is_plain):
+            is_generated = len(items) > len(
+                listed
+            )  # As by range(1000000), which is best left to the executors.
+            if not is_null and (value is None or is_unreadable or is_generated or not is_plain):
                 raise UnsupportedSql(f"a constant of the type {kind}")
             sql = ", ".join("NULL" if each is None else text_literal(each) for each in items)
             sql = f"timestamp_micros(CAST({sql} AS bigint))" if held == INSTANT else sql
@@ -169,9 +172,8 @@ class TypeResolver:
             )
         except (duckdb.Error, ValueError):
             return None
-        return (
-            None if re.search(r"\b(UNION\(|VARIANT\b)", kind) else str(kind)
-        )  # Their text loses their type.
+        # The text that would carry these two loses their type.
+        return None if re.search(r"\b(UNION\(|VARIANT\b)", kind) else str(kind)
 
     def evaluated(
         self,
@@ -183,9 +185,8 @@ class TypeResolver:
         is_fixed: bool = False,
     ) -> Value:
         """A call of DuckDB on the executors. With `is_fixed`, Spark neither moves the call nor repeats it."""
-        passed = {value.sql: value.type for value in inputs.values() if value.type != NULL} or {
-            "true": "BOOLEAN"
-        }
+        passed = {value.sql: value.type for value in inputs.values() if value.type != NULL}
+        passed = passed or {"true": "BOOLEAN"}  # A UDF learns the number of rows from its arguments.
         places = {sql: f"c{at}" for at, sql in enumerate(passed)}
         columns = {
             name: "NULL" if value.type == NULL else restored(places[value.sql], value.type)
