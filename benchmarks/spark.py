@@ -1,9 +1,9 @@
 """Spark's two strategies, beside an older release, the local back end and GraphFrames.
 
 No time includes Spark's start-up, and short queries run first, so that Java has compiled its code. A query's time
-leaves out loading unless the row says otherwise, but under `messages` it includes partitioning the graph. Executors
-are real processes on the one machine, so no figure includes a network. The older release is the source tree that
-`KQ_BASELINE` names. Each release runs in a process of its own, and every answer is compared.
+leaves out loading unless the row says otherwise. On Slashdot it includes partitioning the graph, which is new each
+time. Executors are real processes on the one machine, so no figure includes a network. The older release is the
+source tree that `KQ_BASELINE` names. Each release runs in a process of its own, and every answer is compared.
 """
 
 import os
@@ -37,7 +37,7 @@ ON_SLASHDOT = {
     "components": "COMPONENTS",
     "bfs": "BFS FROM 0",
 }
-WARM_UP = "PAGERANK ITERATIONS 3 TOP 1; BFS FROM 0 DEPTH 2 TOP 1"
+WARM_UP = "PAGERANK ITERATIONS 3 TOP 1; COMPONENTS TOP 1; BETWEENNESS SAMPLE 1 TOP 1"
 SMALL_HEAP_MB = 512
 SMALL_HEAP_EDGES = 20 << 20
 BROADCAST_SECONDS = 15
@@ -110,21 +110,23 @@ def side_by_side(
 @cache
 def slashdot_runs() -> dict[str, Measured]:
     """One Spark for all the rows that were asked for."""
-    asked = [query for name, query in ON_SLASHDOT.items() if name in sys.argv and "mean" not in sys.argv]
-    queries = asked or list(ON_SLASHDOT.values())
-    load = f"LOAD GRAPH g FROM '{DATA / 'graphs' / SLASHDOT}' DIRECTED"
-    in_one_task = [f"SET strategy = auto; {WARM_UP}", *(f"{query} OF g" for query in queries)]
-    return side_by_side("local[2]", "", [load, WARM_UP, *queries], in_one_task)
+    names = [name for name in ON_SLASHDOT if name in sys.argv and "mean" not in sys.argv] or list(ON_SLASHDOT)
+    # A graph keeps the blocks that a query has cut from it, so each query gets a graph of its own.
+    loads = [f"LOAD GRAPH {name} FROM '{DATA / 'graphs' / SLASHDOT}' DIRECTED" for name in names]
+    first = [
+        statement for name, load in zip(names, loads, strict=True) for statement in (load, ON_SLASHDOT[name])
+    ]
+    again = [f"{ON_SLASHDOT[name]} OF {name}" for name in names]
+    in_one_task = [f"SET strategy = auto; {WARM_UP}", *(f"{each} WHERE true" for each in again)]
+    warm = f"LOAD GRAPH other FROM '{DATA / 'graphs' / ENRON}' DIRECTED; {WARM_UP}"
+    return side_by_side("local[2]", "", [warm, *first], again + in_one_task)
 
 
-def slashdot(query: str) -> Row:
-    runs = slashdot_runs()
-    seconds = {name: run[query][0] for name, run in runs.items()}
-    return Row(
-        f"messages {query} on Slashdot",
-        seconds,
-        {"under auto": format_seconds(runs["kq"][f"{query} OF g"][0])},
-    )
+def slashdot(name: str) -> Row:
+    runs, query = slashdot_runs(), ON_SLASHDOT[name]
+    later = {"repeated": f"{query} OF {name}", "under auto": f"{query} OF {name} WHERE true"}
+    figures = {label: format_seconds(runs["kq"][statement][0]) for label, statement in later.items()}
+    return Row(f"messages {query} on Slashdot", {peer: run[query][0] for peer, run in runs.items()}, figures)
 
 
 def slashdot_mean() -> Row:
@@ -152,7 +154,7 @@ def small_heaps() -> Row:
 
 
 def rounds() -> Row:
-    """The difference between a longer and a shorter run leaves out partitioning the graph."""
+    """The difference between a longer and a shorter run, both on blocks that an earlier one has cut."""
     figures, answers = {}, []
     with (
         spark_on() as spark,
@@ -160,7 +162,7 @@ def rounds() -> Row:
     ):
         time_query(session, f"PAGERANK ITERATIONS {MORE_ROUNDS}")
         for partitions in (2, 4, 8, 16, 32, 64):
-            session.query(f"SET partitions = {partitions}")
+            session.query(f"SET partitions = {partitions}; PAGERANK ITERATIONS 1 INTO answer")
             few, more = (
                 time_query(session, f"PAGERANK ITERATIONS {count}") for count in (FEW_ROUNDS, MORE_ROUNDS)
             )
@@ -231,7 +233,7 @@ def graphframes_route(query: str) -> Row:
 
 
 ROWS: dict[str, Callable[[], Row]] = {
-    **{name: partial(slashdot, query) for name, query in ON_SLASHDOT.items()},
+    **{name: partial(slashdot, name) for name in ON_SLASHDOT},
     "mean": slashdot_mean,
     "small-heaps": small_heaps,
     "broadcast": broadcast,

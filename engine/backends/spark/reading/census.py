@@ -20,12 +20,14 @@ from kq.engine.backends.spark.tables.packing import FEW_ROWS_TO_A_BATCH, Packed
 from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.engine.store.database import Cursor, Database
 from kq.engine.store.numbering import Numbering
-from kq.udfs.runtime.arrays import Ints
+from kq.udfs.runtime.arrays import Array, Ints
 from kq.udfs.runtime.threads import using_threads
 
 _ROWS_PER_BUCKET = 500_000
 _BYTES_PER_DEAL = 16 << 20
-_PAIRS, _IDS, _SUMS = range(3)
+_KEYS, _PAIRS, _IDS, _SUMS = range(4)
+# It is odd, so multiplying by it mixes a key's bits and keeps different keys different.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _CELLS = pa.schema({"bucket": pa.int64(), "kind": pa.int32(), "cell": pa.binary()})
 _FIGURES = ("simple", "loops", "forward", "balance")
 
@@ -53,23 +55,44 @@ def take_census(steps: Supersteps, edges: Packed, directed: bool) -> Census:
 
 
 def _deal(buckets: int, directed: bool, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    pair = "source, target" if directed else "least(source, target), greatest(source, target)"
     with _one_thread() as cursor:
-        for number, edges in enumerate(_unpacked(batches)):
-            cursor.register("edges", edges)
+        for edges in _unpacked(batches):
+            cursor.register("ids", ids := pa.table({"id": Numbering.of(edges.columns).ids}))
+            yield _cells(_IDS, ids, to_numpy(cursor.table("SELECT hash(id) FROM ids")[0]), buckets)
+            keys, key_signs, others = _as_keys(edges, directed)
+            yield _cells(_KEYS, pa.table({"key": from_numpy(keys)}), keys, buckets)
+            pair = "source, target" if directed else "least(source, target), greatest(source, target)"
+            cursor.register("edges", others)
             arcs = cursor.table(f"""
                 SELECT a, b, hash(a, b) AS hash, CAST(IF(source < target, 1, -1) AS TINYINT) AS sign
                 FROM (SELECT {pair}, source, target FROM edges WHERE source <> target) AS pairs(a, b)""")
-            hashes, signs = to_numpy(arcs["hash"]), to_numpy(arcs["sign"])
-            yield _cells(_PAIRS, arcs.select(["a", "b"]), hashes, buckets)
-            cursor.register("ids", ids := pa.table({"id": Numbering.of(edges.columns).ids}))
-            yield _cells(_IDS, ids, to_numpy(cursor.table("SELECT hash(id) FROM ids")[0]), buckets)
+            yield _cells(_PAIRS, arcs.select(["a", "b"]), hashes := to_numpy(arcs["hash"]), buckets)
+            hashes, signs = np.append(keys, hashes), np.append(key_signs, to_numpy(arcs["sign"]))
             sums = {
-                "loops": len(edges) - len(arcs),
+                "loops": len(edges) - len(signs),
                 "forward": np.count_nonzero(signs > 0),
                 "balance": ((hashes >> 40) * signs).sum(),
             }
-            yield _cells(_SUMS, pa.Table.from_pylist([sums]), np.array([number], np.int64), buckets)
+            yield _cells(_SUMS, pa.Table.from_pylist([sums]), np.zeros(1, np.int64), buckets)
+
+
+def _as_keys(edges: pa.Table, directed: bool) -> tuple[Ints, Array, pa.Table]:
+    """One integer for each pair of 32-bit ids, which is its own hash, with its sign. Then the other rows.
+
+    Sorting such keys is several times faster than DuckDB's hashing of pairs.
+    """
+    if edges.schema.types[0] != pa.int64():
+        return np.empty(0, np.int64), np.empty(0, np.int8), edges
+    sources, targets = (to_numpy(each).view(np.uint64) for each in edges.columns)
+    is_narrow = ((sources | targets) >> np.uint64(32) == 0) & (sources != targets)
+    sources, targets = sources[is_narrow], targets[is_narrow]
+    a, b = (sources, targets) if directed else (np.minimum(sources, targets), np.maximum(sources, targets))
+    keys = a << np.uint64(32) | b
+    keys *= _MIXER
+    keys ^= keys >> np.uint64(32)
+    keys *= _MIXER
+    signs = (sources < targets).view(np.int8) * np.int8(2) - np.int8(1)
+    return keys.view(np.int64), signs, edges.filter(from_numpy(~is_narrow))
 
 
 def _unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -85,7 +108,7 @@ def _unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
 
 def _cells(kind: int, rows: pa.Table, hashes: Ints, buckets: int) -> pa.RecordBatch:
     # NumPy sorts narrow integers by radix.
-    bucket = (hashes.view(np.uint64) % np.uint64(buckets)).astype(np.min_scalar_type(buckets))
+    bucket = ((hashes >> 32 & 0xFFFFFFFF) * buckets >> 32).astype(np.min_scalar_type(buckets))
     rows, sizes = rows.take(from_numpy(np.argsort(bucket, kind="stable"))), np.bincount(bucket)
     cells = []
     for number, end in zip(np.flatnonzero(sizes), np.cumsum(sizes[sizes > 0]), strict=True):
@@ -102,7 +125,9 @@ def _count(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.
     with _one_thread() as cursor:
         for (_, kind), group in groupby(cells, itemgetter(0, 1)):
             rows = pa.concat_tables(pa.ipc.open_stream(cell).read_all() for _, _, cell in group)
-            if kind == _PAIRS:
+            if kind == _KEYS:
+                rows = pa.table({"simple": [1 + np.count_nonzero(np.diff(np.sort(to_numpy(rows["key"]))))]})
+            elif kind == _PAIRS:
                 cursor.register("pairs", rows)
                 rows = cursor.table("SELECT count(*) AS simple FROM (SELECT DISTINCT a, b FROM pairs)")
             elif kind == _IDS:
