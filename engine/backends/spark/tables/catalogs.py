@@ -212,7 +212,7 @@ def _drop_other_partitions(spark: SparkSession, rows: DataFrame, target: _Target
     """Remove those that the rows lack. Each is emptied first, as dropping it leaves an external table's files."""
     spelt = (f"coalesce(nullif(string({quoted(name)}), ''), '{NULL_NAME}')" for name in target.partitions)
     kept = set(map(tuple, rows.selectExpr(*spelt).distinct().collect()))
-    others = ", ".join(quoted(name) for name in target.schema.names if name not in target.partitions)
+    nulls = ", ".join(["NULL"] * (len(target.schema) - len(target.partitions)))
     for (path,) in spark.sql(f"SHOW PARTITIONS {target.name}").collect():
         values = tuple(unquote(folder.partition("=")[2]) for folder in path.split("/"))
         if values not in kept:
@@ -220,8 +220,7 @@ def _drop_other_partitions(spark: SparkSession, rows: DataFrame, target: _Target
                 f"{quoted(name)} = {'NULL' if value == NULL_NAME else text_literal(value)}"
                 for name, value in zip(target.partitions, values, strict=True)
             )
-            nothing = f"SELECT {others} FROM {target.name} WHERE false"
-            spark.sql(f"INSERT OVERWRITE {target.name} PARTITION ({partition}) {nothing}")
+            spark.sql(f"INSERT OVERWRITE {target.name} PARTITION ({partition}) SELECT {nulls} WHERE false")
             spark.sql(f"ALTER TABLE {target.name} DROP IF EXISTS PARTITION ({partition})")
 
 
