@@ -104,6 +104,9 @@ def _joins(block: Block) -> Iterator[str]:
             yield from (f"{_rooted(part)}{by}" for part in term.parts)
         yield f"listing would give {_about(block.moves[-1].rows if block.moves else block.rows)}"
         return
+    if block.cases:
+        yield f"an order for each of {len(block.cases)} choices of which vertices are hubs: {_about(block.rows)}"
+        return
     if block.seeds:
         yield f"start from each distinct {', '.join(block.seeds)}"
     for move in block.moves:

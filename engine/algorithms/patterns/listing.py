@@ -14,7 +14,7 @@ from kq.engine.algorithms.patterns.reducing import arc_counter, cut_arcs, reduct
 from kq.engine.algorithms.patterns.selecting import Decoder, ElementFinder
 from kq.grammar.patterns.tree import Arrow, PathMode
 from kq.planner.optimizer.patterns.estimates import row_link
-from kq.planner.optimizer.patterns.ordering import link_of
+from kq.planner.optimizer.patterns.ordering import link_of, listing_cost
 from kq.planner.plan.patterns.logical import (
     COST,
     LENGTH,
@@ -176,7 +176,7 @@ class _Chain:
         decoder = Decoder.of(
             block.found, self._pattern, self._index, weights, is_counted=is_counted, given=self._given
         )
-        cost = 0 if block.counts_paths else block.cost / max(1, len(block.cases))
+        cost = 0 if block.counts_paths else listing_cost(block.moves) if block.cases else block.cost
         slices = min(MOST_SLICES, math.ceil(cost / (2 * COST_PER_SLICE)) or 1)
         starts = Batch(size, {**seeds, SEED: np.arange(size, dtype=np.int32)})
         reductions = reductions_of(block, starts, self._done, self._finder)

@@ -32,8 +32,17 @@ def with_cases(block: Block, order_of: Callable[[Pattern], Order | None], estima
         if order is None or (not cases and order.cost > SHARE_WITHOUT_HUBS * block.cost):
             return block
         cases.append((case, order))
-    cost = min(block.cost, sum(order.cost for _, order in cases))
-    return replace(block, cases=tuple((case, order.moves) for case, order in cases), cost=cost)
+    # A match seldom has one hub twice, since it would take more rows between that and a neighbour.
+    hubs = estimates.sizes.vertices(HUB)
+    likely = [
+        order for case, order in cases if sum(each.labels >= HUB for each in case.vertices.values()) <= hubs
+    ]
+    return replace(
+        block,
+        cases=tuple((case, order.moves) for case, order in cases),
+        cost=min(block.cost, sum(order.cost for order in likely)),
+        rows=min(block.rows, sum(order.moves[-1].rows for order in likely)),
+    )
 
 
 def _labelled(part: Pattern, labels: dict[str, Labels]) -> Pattern:

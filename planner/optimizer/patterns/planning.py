@@ -266,10 +266,7 @@ class _Planner:
     def _attach_subpatterns(self, expressions: Iterable[Expression]) -> None:
         for each in (subpattern for expression in expressions for subpattern in expression.subpatterns):
             demand = Demand(frozenset(), Multiplicity.WEIGHTED if each.counts else Multiplicity.ANY)
-            given = set(map(variable_of, each.shared)) & self._elements.keys() - each.pattern.variables
-            is_seeded = self._context.values and not each.shared.isdisjoint(each.pattern.vertices)
-            pattern = replace(each.pattern, given=frozenset(given)) if is_seeded else each.pattern
-            steps = tuple(self._inner(pattern, each.shared, demand).steps)
+            steps = tuple(self._inner(each.pattern, each.shared, demand).steps)
             use = Use.TIMES if each.counts else Use.EXISTS
             self.steps.append(Attach(use, tuple(sorted(each.shared)), steps, frozenset([each.column])))
 
@@ -279,6 +276,8 @@ class _Planner:
             self._context, variables, min(self._rows, self._context.estimates.everyone ** len(variables))
         )
         inner._elements = {**self._elements, **elements_of(pattern)}
+        if self._context.values and not (demand.columns or keys.isdisjoint(pattern.vertices)):
+            pattern = replace(pattern, given=frozenset(variables & self._elements.keys() - pattern.variables))
         inner.match(pattern, [demand])
         return inner
 
