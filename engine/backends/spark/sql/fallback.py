@@ -122,7 +122,8 @@ class Fallback(NamedTuple):
                     doubtful[fold_case(node.name)] = column
             else:
                 pending += node.iter_expressions()
-        (done, end), source, pieces = extent(root), root.root().meta["text"], []
+        (done, end), source = extent(root), root.root().meta["text"]
+        pieces: list[str] = []
         for start, stop, replacement in sorted(patches):
             pieces += source[done:start], f" {replacement} "
             done = stop

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
 import pyarrow as pa
-from pyspark.sql import SparkSession, functions
+from pyspark.sql import SparkSession
+from pyspark.sql.pandas import functions
 
 from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.tables.carriers import carrier, spark_carrier, spark_texts
