@@ -169,7 +169,7 @@ def _scaled(value: float, power: int) -> float:
 @inline
 def _paths_through(rank: np.uint32, multiplicity: Floats, scratch: SingleScratch) -> float:
     """Paths pass through any twin of a vertex, but start at just one."""
-    if rank == 0 or len(multiplicity) == 0:
+    if rank == 0:
         return scratch.paths[rank]
     return scratch.paths[rank] * multiplicity[scratch.order[rank]]
 
@@ -181,6 +181,7 @@ def _count_paths(multiplicity: Floats, reached: int, steps: int, scratch: Single
     paths[0], exponent[0] = 1.0, 0
     for step in range(np.uint64(steps)):
         near, far = scratch.near[step], scratch.far[step]
+        prefetch(multiplicity, scratch.order[near + _FAR_AHEAD])
         count, power = _paths_through(near, multiplicity, scratch), np.int64(exponent[near])
         if count > _SCALE:
             count, power = count / _SCALE, power + _SCALE_BITS
@@ -207,6 +208,8 @@ def _accumulate(
     for back in range(steps):
         step = np.uint64(steps - 1 - back)
         near, far = scratch.near[step], scratch.far[step]
+        prefetch(multiplicity, order[max(near, _FAR_AHEAD) - _FAR_AHEAD])
+        prefetch(target_weight, order[max(far, _FAR_AHEAD) - _FAR_AHEAD])
         share = _scaled(
             _paths_through(near, multiplicity, scratch) / paths[far], exponent[near] - exponent[far]
         )
