@@ -11,8 +11,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import kq
+from kq.udfs.community import leiden
 from kq.udfs.community.leiden import find_communities
+from kq.udfs.community.leiden_phases import connected_parts
 from kq.udfs.community.modularity import modularity, network_of
+from kq.udfs.primitives.graph import build_graph
+from kq.udfs.runtime.threads import ThreadRunner
 from tests.oracles.networks import network
 from tests.random_graphs import RUNNER, as_igraph, assert_kernel_contract, build, graphs, seeded, skewed
 
@@ -60,7 +64,7 @@ def test_communities_are_as_good_as_networkx_finds(case, weighted, resolution, r
     assert claimed == pytest.approx(nx.community.modularity(peer, parts(labels), resolution=resolution))
     theirs = nx.community.louvain_communities(peer, resolution=resolution, seed=1)
     assert claimed > nx.community.modularity(peer, theirs, resolution=resolution) - 0.03
-    assert not refine or all(nx.is_connected(peer.subgraph(part)) for part in parts(labels))
+    assert all(nx.is_connected(peer.subgraph(part)) for part in parts(labels))
 
 
 @pytest.mark.parametrize("analysis", ["LEIDEN", "LOUVAIN"])
@@ -69,7 +73,7 @@ def test_the_planted_groups_of_an_lfr_graph_are_recovered(session, analysis):
     session.register("g", list(peer.edges))
     labels = [community for _, community in session.query(analysis)]
     assert igraph.compare_communities(labels, planted, method="nmi") > 0.95
-    assert analysis == "LOUVAIN" or all(nx.is_connected(peer.subgraph(part)) for part in parts(labels))
+    assert all(nx.is_connected(peer.subgraph(part)) for part in parts(labels))
 
 
 def test_a_graph_of_many_spans_is_as_good_as_igraph_finds():
@@ -82,6 +86,29 @@ def test_a_graph_of_many_spans_is_as_good_as_igraph_finds():
         [edge for edge, (u, v) in enumerate(peer.get_edgelist()) if labels[u] == labels[v]], False
     )
     assert len(inner.connected_components()) == len(set(labels))
+
+
+@seeded
+@given(graphs(), st.integers(1, 3))
+def test_connected_parts_match_networkx(case, groups):
+    graph, peer = both(case, weighted=False)
+    labels = np.random.default_rng(groups).integers(groups, size=graph.n, dtype=np.int32)
+    inner = nx.restricted_view(peer, [], [(u, v) for u, v in peer.edges if labels[u] != labels[v]])
+    expected = [min(nx.node_connected_component(inner, v)) if v in peer else v for v in range(graph.n)]
+    assert connected_parts(network_of(graph), labels).tolist() == expected
+
+
+def test_a_large_sparse_graph_is_as_good_as_igraph_finds_on_any_threads(monkeypatch):
+    """Its first levels are merged whole, and their visits are limited."""
+    monkeypatch.setattr(leiden, "_SMALL_ARCS", 0)
+    monkeypatch.setattr(leiden, "_ARCS_A_SPAN", 1000)
+    peer = nx.powerlaw_cluster_graph(5000, 2, 0.8, seed=1)
+    graph = build_graph(len(peer), *np.array(peer.edges).T, directed=False)
+    labels, claimed = find_communities(graph, ThreadRunner(1))
+    random.seed(1)
+    assert claimed > as_igraph(graph).community_leiden("modularity").modularity - 0.003
+    assert all(nx.is_connected(peer.subgraph(part)) for part in parts(labels))
+    np.testing.assert_array_equal(find_communities(graph, ThreadRunner(3)).labels, labels)
 
 
 @pytest.mark.parametrize("refine", [True, False])
@@ -109,10 +136,10 @@ def test_notices(either, caplog):
     ("analysis", "most_arcs", "iterations"), [("LEIDEN", 14_000, 1), ("LOUVAIN WEIGHTED BY 1e300", 10**6, 2)]
 )
 def test_supersteps_come_close_to_the_kernel(spark, session, monkeypatch, analysis, most_arcs, iterations):
-    from kq.engine.algorithms.community.plans import leiden
+    from kq.engine.algorithms.community.plans import leiden as plan
 
-    monkeypatch.setattr(leiden, "fits_one_task", lambda steps, vertices, arcs: arcs <= most_arcs)
-    monkeypatch.setattr(leiden, "_MOST_ITERATIONS", iterations)
+    monkeypatch.setattr(plan, "fits_one_task", lambda steps, vertices, arcs: arcs <= most_arcs)
+    monkeypatch.setattr(plan, "_MOST_ITERATIONS", iterations)
     peer = nx.relabel_nodes(lfr()[0], "v{}".format)
     peer.add_edges_from([("x", "y"), ("z", "z")])
     with kq.connect(backend="spark", spark=spark, strategy="messages", partitions=2) as distributed:

@@ -1,12 +1,15 @@
 """Communities of high modularity, by Leiden (Traag, Waltman and van Eck, 2019) or Louvain (Blondel et al., 2008).
 
 Returns each vertex's community, labelled by its least vertex. Requires an undirected graph whose weights are not
-negative. Leiden's communities are connected.
+negative. The communities are connected.
 
 A level moves single vertices between communities, and then merges clusters of them into the vertices of the
 next level. Louvain's clusters are the communities. Leiden's are connected parts of them, which can later move
-as a whole. Threads find the vertices that would move, refine and aggregate. The moves themselves are made in one
-seeded order, so the answer is the same on any number of threads.
+as a whole. An iteration goes up through the levels, and moves vertices again on its way back down (Rotta and
+Noack, 2011), which is cheap and gains about as much as another way up.
+
+Threads find the vertices that would move, refine and aggregate. The moves themselves are made in one seeded
+order, so the answer is the same on any number of threads.
 """
 
 from collections.abc import Callable
@@ -18,10 +21,9 @@ import numpy as np
 from kq.udfs.community import leiden_phases as phases
 from kq.udfs.community.leiden_phases import CommunityWeights, Groups, Partition
 from kq.udfs.community.modularity import Network, modularity, network_of
-from kq.udfs.connectivity.components import label_by_least
 from kq.udfs.primitives.graph import Graph
 from kq.udfs.primitives.spans import split_by_work
-from kq.udfs.runtime.arrays import Ints, Vertices
+from kq.udfs.runtime.arrays import Floats, Ints, Vertices
 from kq.udfs.runtime.jobs import Runner
 from kq.udfs.runtime.threads import per_thread
 
@@ -29,7 +31,7 @@ _ARCS_A_SPAN = 1 << 16
 _MOST_SPANS_A_THREAD = 4
 # An iteration runs all the levels. Another follows while the last raised the modularity by this much.
 # Each gains about a quarter as much as the one before.
-_LEAST_GAIN = 6e-3
+_LEAST_GAIN = 1e-2
 # Iterations are cheap on a small graph, which gets them until they gain almost nothing.
 _SMALL_ARCS = 1 << 19
 _LEAST_GAIN_WHEN_SMALL = 1e-5
@@ -42,6 +44,8 @@ _TINY_ARCS = 1 << 13
 _STARTS_WHEN_TINY = 4
 # Vertices are visited in shuffled runs, each of which is consecutive in memory.
 _LEAST_RUNS = 1 << 10
+# On a large level, communities with fewer members than this on average are merged whole, as in Louvain.
+_LEAST_MEMBERS_TO_REFINE = 8
 
 
 class Communities(NamedTuple):
@@ -68,13 +72,14 @@ def optimize(
     least_gain = _LEAST_GAIN if arcs > _SMALL_ARCS else _LEAST_GAIN_WHEN_SMALL
     outcomes = []
     for attempt in range(_STARTS_WHEN_TINY if arcs <= _TINY_ARCS else 1):
-        labels = None if attempt else start
-        for _ in range(_MOST_ITERATIONS):
-            labels, gain = optimizer.iterate(labels)
+        labels = None if attempt or start is None else start.copy()
+        for iteration in range(_MOST_ITERATIONS):
+            labels, gain = optimizer.iterate(labels, is_first=iteration == 0)
             if gain < least_gain:
                 break
         assert labels is not None
-        outcomes.append(Communities(label_by_least(labels), modularity(network, labels, resolution, runner)))
+        labels = phases.connected_parts(network, labels)
+        outcomes.append(Communities(labels, modularity(network, labels, resolution, runner)))
     return max(outcomes, key=lambda outcome: outcome.modularity or 0)
 
 
@@ -87,33 +92,39 @@ class _Optimizer:
         self._penalty = resolution / self._total
         self._random = np.random.default_rng(seed % 2**64)
         n = len(network.strengths)
-        self._tally = per_thread(lambda: CommunityWeights(np.zeros(n), np.empty(n + 1, np.int32)))
+        self._tally = per_thread(lambda: CommunityWeights(np.zeros(n), np.empty(n, np.int32), np.empty(n)))
         self._levels = 0
 
-    def iterate(self, start: Vertices | None) -> tuple[Vertices, float]:
-        """Run the levels from some communities or from singletons. Returns new ones, and the modularity gained."""
-        network, communities = self._network, None if start is None else start.copy()
-        merges: list[Vertices] = []
-        gained = 0.0
+    def iterate(self, communities: Vertices | None, is_first: bool) -> tuple[Vertices, float]:
+        """Improve some communities, or singletons. Returns the new ones, and the modularity gained."""
+        network, gained = self._network, 0.0
+        below: list[tuple[Network, Vertices, Vertices]] = []
         while True:
             self._levels += 1
             self._runner.advance("Finding communities", self._levels, None)
             order = self._shuffled(len(network.strengths))
-            communities, gain = self._move(network, communities, order)
-            gained += gain
-            clusters, groups = communities, phases.group_by_label(network, communities, order)
-            if self._refines:
-                clusters = self._refine(network, communities, groups)
-                groups = phases.group_by_label(network, clusters, groups.members)
+            # The iteration before ended with these very moves.
+            if communities is None or is_first or below:
+                communities, gain = self._move(network, communities, order)
+                gained += gain
+            degrees = network.ends - network.starts
+            clusters, groups = communities, phases.group_by_label(degrees, communities, order)
+            are_small = _LEAST_MEMBERS_TO_REFINE * len(groups.offsets) > len(order)
+            refines = self._refines and not (are_small and groups.arcs[-1] > _SMALL_ARCS)
+            if refines:
+                clusters, groups = self._refine(network, degrees, groups)
             if len(groups.offsets) > len(order):
                 break
-            merges.append(clusters)
+            below.append((network, clusters, order))
             network = self._aggregate(network, clusters, groups)
-            communities = communities[groups.members[groups.offsets[:-1]]] if self._refines else None
+            communities = communities[groups.members[groups.offsets[:-1]]] if refines else None
         # No two vertices of a community gain by merging, so each does at least as well alone.
-        for merge in reversed(merges):
-            clusters = clusters[merge]
-        return clusters, 2 * gained / self._total
+        communities = clusters
+        while below:
+            network, clusters, order = below.pop()
+            communities, gain = self._move(network, communities.take(clusters), order)
+            gained += gain
+        return communities, 2 * gained / self._total
 
     def _shuffled(self, n: int) -> Vertices:
         length = n // _LEAST_RUNS
@@ -129,7 +140,7 @@ class _Optimizer:
         n = len(order)
         movable = np.ones(n, np.bool_)
         if communities is None:
-            partition = _singletons(network)
+            partition = _singletons(network.strengths.copy())
         else:
             totals, sizes = np.bincount(communities, network.strengths, n), np.bincount(communities, None, n)
             partition = Partition(communities, totals.astype(np.float64, copy=False), sizes)
@@ -152,12 +163,20 @@ class _Optimizer:
         )
         return partition.communities, gain
 
-    def _refine(self, network: Network, communities: Vertices, groups: Groups) -> Vertices:
-        refined = _singletons(network)
-        self._in_spans(
-            partial(phases.refine, network, communities, groups, self._penalty, refined), groups.arcs
+    def _refine(self, network: Network, degrees: Ints, groups: Groups) -> tuple[Vertices, Groups]:
+        """Each vertex's cluster, and their members. The clusters of a community get consecutive numbers."""
+        members = groups.members.astype(np.intp)
+        in_order, refined = (
+            np.arange(len(members), dtype=np.int32),
+            _singletons(network.strengths.take(members)),
         )
-        return refined.communities
+        places = np.empty_like(in_order)
+        places[members] = in_order
+        self._in_spans(partial(phases.refine, network, groups, places, self._penalty, refined), groups.arcs)
+        by_place = phases.group_by_label(degrees.take(members), refined.communities, in_order)
+        return refined.communities.take(places), by_place._replace(
+            members=groups.members.take(by_place.members)
+        )
 
     def _aggregate(self, network: Network, clusters: Vertices, groups: Groups) -> Network:
         n, arcs = len(groups.offsets) - 1, groups.arcs[-1]
@@ -180,6 +199,6 @@ class _Optimizer:
         self._runner.map(lambda span: None if self._runner.stop[0] else phase(span, self._tally()), spans)
 
 
-def _singletons(network: Network) -> Partition:
-    n = len(network.strengths)
-    return Partition(np.arange(n, dtype=np.int32), network.strengths.copy(), np.ones(n, np.int64))
+def _singletons(strengths: Floats) -> Partition:
+    n = len(strengths)
+    return Partition(np.arange(n, dtype=np.int32), strengths, np.ones(n, np.int64))

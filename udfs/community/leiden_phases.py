@@ -2,7 +2,9 @@
 
 A vertex of strength k gains (its weight to a community) - penalty * k * (that community's strength) by joining
 it, where penalty is resolution / 2m. Weights are summed by community in a flat table for each thread (Sahu,
-"GVE-Leiden", 2023), which every kernel requires all zero, and leaves so.
+"GVE-Leiden", 2023), which every kernel requires all zero, and leaves so. Most arcs of a row stay in one
+community, and sums into one entry would wait for each other, so a first pass lists only the others. That list
+keeps its repeats: a loop that dropped them while it summed would wait for each entry before reading the next.
 """
 
 from typing import NamedTuple
@@ -11,18 +13,25 @@ import numpy as np
 
 from kq.udfs.community.modularity import Network
 from kq.udfs.primitives.prefetch import prefetch
+from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, kernel, lean_kernel
 
 # A move must gain this share of the vertex's strength, so that rounding cannot move a vertex back and forth.
 _LEAST_GAIN = 1e-10
+# Beyond this many vertices, a move asks for the communities that the next one will read.
+_CACHED_VERTICES = np.uint64(1 << 17)
+_ONE = np.uint64(1)
+# How many turns ahead a vertex's row is asked for, and before that its place.
+_SOON, _LATER = np.uint64(6), np.uint64(12)
 
 
 class CommunityWeights(NamedTuple):
-    """weights[c] is the weight to community c, and `touched` lists where that is not 0."""
+    """weights[c] is the weight to community c. The other two list some arcs of a row: their labels and weights."""
 
     weights: Floats
-    touched: Vertices
+    labels: Vertices
+    amounts: Floats
 
 
 class Partition(NamedTuple):
@@ -42,35 +51,78 @@ class Groups(NamedTuple):
 
 
 @inline
-def _tally_row(network: Network, v: int, labels: Vertices, outward: CommunityWeights, count: int) -> int:
-    """Add v's arcs to `outward` by their target's label, and return the new number of touched labels."""
-    for arc in range(np.uint64(network.starts[v]), np.uint64(network.ends[v])):
-        label = np.uint32(labels[np.uint32(network.targets[arc])])
-        so_far = outward.weights[label]
-        outward.touched[np.uint64(count)] = label
-        count += so_far == 0
-        outward.weights[label] = so_far + (network.weights[arc] if len(network.weights) else 1.0)
-    return count
+def _row(network: Network, v: np.uint32) -> range:
+    return range(np.uint64(network.starts[v]), np.uint64(network.ends[v]))
 
 
-@lean_kernel
+@inline
+def _list_leaving(
+    network: Network, v: np.uint32, labels: Vertices, listed: Vertices, amounts: Floats, first: np.uint64
+) -> tuple[np.uint64, float, float]:
+    """List v's arcs to other labels than its own. Returns the list's end, and the weights inside and outside."""
+    own, end = labels[v], first
+    if len(network.weights) == 0:
+        for arc in _row(network, v):
+            keep_rolled()
+            label = listed[end] = labels[np.uint32(network.targets[arc])]
+            end += np.uint64(label != own)
+        leaving = np.int64(end - first)
+        return end, float(network.ends[v] - network.starts[v] - leaving), float(leaving)
+    total = outside = 0.0
+    for arc in _row(network, v):
+        keep_rolled()
+        label = listed[end] = labels[np.uint32(network.targets[arc])]
+        amount = amounts[end] = network.weights[arc]
+        end += np.uint64(label != own)
+        total, outside = total + amount, outside + amount * np.float64(np.int32(label != own))
+    return end, total - outside, outside
+
+
+@inline
+def _best_label(
+    network: Network,
+    outward: CommunityWeights,
+    count: np.uint64,
+    totals: Floats,
+    price: float,
+    choice: int,
+    best: float,
+) -> tuple[int, float]:
+    """The listed label that is worth most, if that is more than the choice so far."""
+    for index in range(count):
+        keep_rolled()
+        label = np.uint32(outward.labels[index])
+        prefetch(totals, label)
+        outward.weights[label] += outward.amounts[index] if len(network.weights) else 1.0
+    for index in range(count):
+        keep_rolled()
+        label = np.uint32(outward.labels[index])
+        # A repeat finds the weight cleared, and so is worth less.
+        value = outward.weights[label] - price * totals[label]
+        outward.weights[label] = 0
+        if value > best:
+            choice, best = np.int64(label), value
+    return choice, best
+
+
+@inline
 def _best_move(
-    network: Network, partition: Partition, penalty: float, v: int, outward: CommunityWeights
+    network: Network, partition: Partition, penalty: float, v: np.uint32, outward: CommunityWeights
 ) -> tuple[int, float]:
     """The community in which v does best, or -1 for a new one, and what it gains by moving there."""
-    count = _tally_row(network, v, partition.communities, outward, 0)
-    own, strength = np.uint32(partition.communities[v]), network.strengths[v]
+    communities, totals, sizes = partition
+    leaving, inside, outside = _list_leaving(
+        network, v, communities, outward.labels, outward.amounts, np.uint64(0)
+    )
+    own, strength = np.uint32(communities[v]), network.strengths[v]
     price = penalty * strength
-    staying = outward.weights[own] - price * (partition.totals[own] - strength)
-    choice, best = int(partition.communities[v]), staying + _LEAST_GAIN * strength
-    if best < 0 and partition.sizes[own] > 1:
-        choice, best = -1, 0.0
-    for index in range(count):
-        community = np.uint32(outward.touched[index])
-        value = outward.weights[community] - price * partition.totals[community]
-        outward.weights[community] = 0
-        if value > best:
-            choice, best = int(outward.touched[index]), value
+    staying = inside - price * (totals[own] - strength)
+    choice, best = np.int64(own), staying + _LEAST_GAIN * strength
+    # Most vertices would lose even if all their other arcs led to one community.
+    if best < outside:
+        if best < 0 and sizes[own] > 1:
+            choice, best = -1, 0.0
+        choice, best = _best_label(network, outward, leaving, totals, price, choice, best)
     return choice, best - staying
 
 
@@ -84,18 +136,9 @@ def mark_movable(
     outward: CommunityWeights,
 ) -> None:
     """Mark the vertices of a span that would gain by moving. It moves none, so spans can run at once."""
-    communities = partition.communities
-    for v in range(span[0], span[1]):
-        own, strength = communities[v], network.strengths[v]
-        inside = outside = 0.0
-        for arc in range(np.uint64(network.starts[v]), np.uint64(network.ends[v])):
-            weight = network.weights[arc] if len(network.weights) else 1.0
-            is_inside = communities[np.uint32(network.targets[arc])] == own
-            inside += weight * is_inside
-            outside += weight * (not is_inside)
-        # Most vertices would lose even if all their other arcs led to one community.
-        is_settled = inside - penalty * strength * (partition.totals[own] - strength) >= outside
-        movable[v] = not is_settled and _best_move(network, partition, penalty, v, outward)[0] != own
+    for vertex in range(span[0], span[1]):
+        v = np.uint32(vertex)
+        movable[v] = _best_move(network, partition, penalty, v, outward)[0] != partition.communities[v]
 
 
 @lean_kernel
@@ -117,55 +160,83 @@ def move_vertices(
     `queue` has a slot more than there are vertices, and `unused` is scratch for the empty communities.
     """
     communities, totals, sizes = partition
-    n = len(order)
-    head = tail = spare = 0
+    n = np.uint64(len(order))
+    head = tail = spare = np.uint64(0)
     for index in range(n):
-        queue[tail] = order[index]
-        tail += queued[order[index]]
-        unused[spare] = index
-        spare += sizes[index] == 0
+        queue[tail], unused[spare] = order[index], index
+        tail += np.uint64(queued[np.uint32(order[index])])
+        spare += np.uint64(sizes[index] == 0)
     gained = 0.0
     while head != tail and most_visits > 0 and not stop[0]:
-        v = queue[head]
+        v = np.uint32(queue[head])
         most_visits -= 1
-        head = head + 1 if head < n else 0
-        if head + 8 < tail:
-            prefetch(network.starts, queue[head + 8])
-            prefetch(network.targets, network.starts[queue[head + 4]])
+        head = head + _ONE if head < n else np.uint64(0)
+        if head + _LATER < tail:
+            prefetch(network.starts, queue[head + _LATER])
+            _ask_for_row(network, np.uint32(queue[head + _SOON]))
+            if n > _CACHED_VERTICES:
+                for arc in _row(network, np.uint32(queue[head + _ONE])):
+                    keep_rolled()
+                    community = communities[np.uint32(network.targets[arc])]
+                    prefetch(totals, community)
+                    prefetch(outward.weights, community)
         queued[v] = False
-        own = communities[v]
-        choice, gain = _best_move(network, partition, penalty, v, outward)
-        if choice == own:
+        own = np.uint32(communities[v])
+        best, gain = _best_move(network, partition, penalty, v, outward)
+        if best == own:
             continue
-        if choice < 0:
-            spare -= 1
-            choice = unused[spare]
+        if best < 0:
+            spare -= _ONE
+            best = unused[spare]
         gained += gain
-        communities[v] = choice
+        choice = communities[v] = np.uint32(best)
         totals[choice] += network.strengths[v]
         totals[own] -= network.strengths[v]
         sizes[choice] += 1
         sizes[own] -= 1
-        if sizes[own] == 0:
-            totals[own], unused[spare] = 0.0, own
-            spare += 1
-        if tail - head >= most_visits:
+        is_empty = sizes[own] == 0
+        totals[own], unused[spare] = totals[own] * (not is_empty), own
+        spare += np.uint64(is_empty)
+        if np.int64(tail) - np.int64(head) >= most_visits:
             continue
-        for arc in range(np.uint64(network.starts[v]), np.uint64(network.ends[v])):
+        for arc in _row(network, v):
+            keep_rolled()
             w = np.uint32(network.targets[arc])
-            is_due = (communities[w] != choice) & (not queued[w])
+            is_due = (communities[w] != best) & (not queued[w])
             queued[w] |= is_due
             queue[tail] = w
-            tail += is_due
-            tail = tail if tail <= n else 0
+            tail += np.uint64(is_due)
+            tail = tail if tail <= n else np.uint64(0)
     return gained
+
+
+@inline
+def _ask_for_row(network: Network, v: np.uint32) -> None:
+    """Its first three cache lines. The processor's own prefetching takes over on a longer row."""
+    start, last = network.starts[v], network.ends[v] - 1
+    for line in range(3):
+        prefetch(network.targets, min(start + 16 * line, last))
+        if len(network.weights):
+            prefetch(network.weights, min(start + 8 * line, last))
+
+
+@inline
+def _member(network: Network, members: Vertices, place: np.uint64) -> np.uint32:
+    """A group's members are scattered, so this also asks for the rows of the next ones."""
+    last = np.uint64(len(members) - 1)
+    later = members[min(place + _LATER, last)]
+    prefetch(network.starts, later)
+    prefetch(network.ends, later)
+    prefetch(network.strengths, later)
+    _ask_for_row(network, np.uint32(members[min(place + _SOON, last)]))
+    return np.uint32(members[place])
 
 
 @lean_kernel
 def refine(
     network: Network,
-    communities: Vertices,
     groups: Groups,
+    places: Vertices,
     penalty: float,
     refined: Partition,
     span: tuple[int, int],
@@ -173,44 +244,32 @@ def refine(
 ) -> None:
     """Within each community of a span, let every vertex that is still alone join the best cluster.
 
-    `refined` starts as singletons. A vertex only joins a neighbour and never leaves, so clusters are connected.
-    Only the span's own part of `refined` is read, so spans can run at once.
+    A vertex only joins a neighbour and never leaves, so clusters are connected. `refined` starts as singletons,
+    and knows a vertex by its place among the groups' members. So a community's part of it stays in the cache,
+    and spans can run at once.
     """
     clusters, totals, sizes = refined
-    last = groups.offsets[span[1]] - 1
-    for place in range(groups.offsets[span[0]], last + 1):
-        # A community's members are scattered, so each array that is indexed by vertex would miss the cache.
-        ahead = groups.members[min(place + 8, last)]
-        prefetch(network.starts, ahead)
-        prefetch(network.strengths, ahead)
-        prefetch(communities, ahead)
-        prefetch(sizes, ahead)
-        prefetch(outward.weights, ahead)
-        prefetch(network.targets, network.starts[groups.members[min(place + 4, last)]])
-        v = groups.members[place]
-        if sizes[v] > 1:
-            continue
-        own, count = communities[v], 0
-        for arc in range(np.uint64(network.starts[v]), np.uint64(network.ends[v])):
-            w = np.uint32(network.targets[arc])
-            # An arc that leaves the community counts for v itself, which is no candidate.
-            cluster = np.uint32(clusters[w if communities[w] == own else np.uint32(v)])
-            so_far = outward.weights[cluster]
-            outward.touched[np.uint64(count)] = cluster
-            count += so_far == 0
-            outward.weights[cluster] = so_far + (network.weights[arc] if len(network.weights) else 1.0)
-        outward.weights[v] = 0
-        choice, best, price = v, 0.0, penalty * network.strengths[v]
-        for index in range(count):
-            candidate = outward.touched[index]
-            value = outward.weights[np.uint32(candidate)] - price * totals[np.uint32(candidate)]
-            outward.weights[np.uint32(candidate)] = 0
-            if value > best:
-                choice, best = candidate, value
-        if choice != v:
-            clusters[v] = choice
-            totals[choice] += network.strengths[v]
-            sizes[choice] += 1
+    for community in range(span[0], span[1]):
+        first, last = np.uint64(groups.offsets[community]), np.uint64(groups.offsets[community + 1])
+        for place in range(first, last):
+            v = _member(network, groups.members, place)
+            if sizes[place] > 1:
+                continue
+            count = np.uint64(0)
+            for arc in _row(network, v):
+                keep_rolled()
+                other = np.uint64(places[np.uint32(network.targets[arc])])
+                stays = other - first < last - first
+                outward.labels[count] = clusters[other if stays else place]
+                if len(network.weights):
+                    outward.amounts[count] = network.weights[arc]
+                count += np.uint64(stays)
+            strength = totals[place]
+            choice, _ = _best_label(network, outward, count, totals, penalty * strength, -1, 0.0)
+            if choice >= 0:
+                clusters[place] = choice
+                totals[np.uint32(choice)] += strength
+                sizes[np.uint32(choice)] += 1
 
 
 @lean_kernel
@@ -223,49 +282,75 @@ def aggregate(
     outward: CommunityWeights,
 ) -> None:
     """Write the rows of a span of clusters, from where the span's arcs would begin if none had merged."""
-    end = groups.arcs[span[0]]
-    last = groups.offsets[span[1]] - 1
-    for cluster in range(span[0], span[1]):
-        count, strength = 0, 0.0
-        for place in range(groups.offsets[cluster], groups.offsets[cluster + 1]):
-            prefetch(network.starts, groups.members[min(place + 8, last)])
-            prefetch(network.strengths, groups.members[min(place + 8, last)])
-            prefetch(network.targets, network.starts[groups.members[min(place + 4, last)]])
-            v = groups.members[place]
-            count = _tally_row(network, v, clusters, outward, count)
+    listed, amounts, weights = coarse.targets, coarse.weights, outward.weights
+    end = np.uint64(groups.arcs[span[0]])
+    for cluster in range(np.uint64(span[0]), np.uint64(span[1])):
+        first, strength = end, 0.0
+        for place in range(np.uint64(groups.offsets[cluster]), np.uint64(groups.offsets[cluster + _ONE])):
+            v = _member(network, groups.members, place)
             strength += network.strengths[v]
-        coarse.starts[cluster], coarse.strengths[cluster] = end, strength
-        for index in range(count):
-            other = np.uint32(outward.touched[index])
-            if other != cluster:
-                coarse.targets[end], coarse.weights[end] = other, outward.weights[other]
-                end += 1
-            outward.weights[other] = 0
-        coarse.ends[cluster] = end
+            end = _list_leaving(network, v, clusters, listed, amounts, end)[0]
+        for index in range(first, end):
+            keep_rolled()
+            weights[np.uint32(listed[index])] += amounts[index] if len(network.weights) else 1.0
+        for index in range(first, end):
+            keep_rolled()
+            amounts[index] = weights[np.uint32(listed[index])]
+            weights[np.uint32(listed[index])] = 0
+        listed_end, end = end, first
+        for index in range(first, listed_end):
+            keep_rolled()
+            amount = amounts[index]
+            listed[end], amounts[end] = listed[index], amount
+            end += np.uint64(amount > 0)
+        coarse.starts[cluster], coarse.ends[cluster], coarse.strengths[cluster] = first, end, strength
 
 
 @kernel
-def group_by_label(network: Network, labels: Vertices, order: Vertices) -> Groups:
+def group_by_label(degrees: Ints, labels: Vertices, order: Vertices) -> Groups:
     """Renumber the labels from 0 as they first occur in `order`, in place, and list each one's vertices."""
     n = len(order)
     numbers = np.zeros(n, np.int32)
     # Counts sit two places up, so that filling the groups leaves the offsets behind.
     offsets, arcs = np.zeros(n + 2, np.int64), np.zeros(n + 1, np.int64)
     count = 0
-    for v in order:
-        if numbers[labels[v]] == 0:
-            count += 1
-            numbers[labels[v]] = count
-    for v in range(n):
-        number = numbers[labels[v]]
+    for index in range(n):
+        v = np.uint32(order[index])
+        label = np.uint32(labels[v])
+        is_new = numbers[label] == 0
+        count += is_new
+        number = numbers[label] = np.uint32(max(numbers[label], count * is_new))
         labels[v] = number - 1
-        offsets[number + 1] += 1
-        arcs[number] += network.ends[v] - network.starts[v]
+        offsets[number + _ONE] += 1
+        arcs[number] += degrees[v]
     for label in range(count):
         offsets[label + 2] += offsets[label + 1]
         arcs[label + 1] += arcs[label]
     members = numbers
-    for v in order:
-        members[offsets[labels[v] + 1]] = v
-        offsets[labels[v] + 1] += 1
+    for index in range(n):
+        slot = np.uint32(labels[np.uint32(order[index])] + 1)
+        members[np.uint64(offsets[slot])] = order[index]
+        offsets[slot] += 1
     return Groups(offsets[: count + 1], members, arcs[: count + 1])
+
+
+@kernel
+def connected_parts(network: Network, communities: Vertices) -> Vertices:
+    """For each vertex, the least one that it reaches within its community. A split never lowers modularity."""
+    parent = np.arange(len(communities), dtype=np.int32)
+    for vertex in range(len(parent)):
+        v = root = np.uint32(vertex)
+        for arc in _row(network, v):
+            keep_rolled()
+            w = np.uint32(network.targets[arc])
+            # An arc that leaves the community, or leads to a later vertex, counts as one to the root.
+            other = np.uint32(parent[w if (w < v) & (communities[w] == communities[v]) else root])
+            if other != root:
+                while parent[other] != other:
+                    parent[other] = parent[np.uint32(parent[other])]
+                    other = np.uint32(parent[other])
+                parent[max(root, other)] = parent[v] = min(root, other)
+                root = min(root, other)
+    for vertex in range(len(parent)):
+        parent[vertex] = parent[np.uint32(parent[vertex])]
+    return parent
