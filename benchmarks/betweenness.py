@@ -1,20 +1,29 @@
-"""Exact betweenness beside igraph, NetworKit and rustworkx, whose scores must agree with kq's.
+"""Exact betweenness beside igraph, NetworKit, rustworkx and graph-tool, whose scores must agree with kq's.
+graph-tool runs in a process of its own, if `KQ_GRAPH_TOOL` names a Python that has it. Its one call scores both
+vertices and edges.
 
 Every tool gets a loaded graph and all the cores that it can use (igraph uses one). kq's time is that of the
-whole query, reductions included. The com-dblp rows are whole processes, with the kernels already compiled.
+whole query, reductions included. The rows of com-dblp's whole process have the kernels already compiled.
+
+With `KQ_BASELINE`, the source tree of an older release takes turns with this one, each in a process of its own, and
+their scores are compared. `--slow` selects the rows that take many minutes: the peers on Enron, the mean that
+includes them, and all of com-dblp. `--quick` selects the rest.
 """
 
 import argparse
+import math
 import statistics
 import sys
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 import kq
-from benchmarks.betweenness_peers import Edges, peers_for
+from benchmarks.baseline import apart, on_baseline
+from benchmarks.betweenness_peers import Edges, time_edges, time_vertices
 from benchmarks.harness import (
     DATA,
     Row,
@@ -39,6 +48,14 @@ GRAPHS = {
     "rome99": ("rome99.gr", True, True, 2),
 }
 HEADLINE = list(GRAPHS)[:4]
+# The file, how it is loaded, and the query, for the rows beside an older release.
+_SINCE = {
+    "facebook": (GRAPHS["facebook"][0], "UNDIRECTED", "BETWEENNESS"),
+    "Enron": (GRAPHS["Enron"][0], "UNDIRECTED", "BETWEENNESS"),
+    "rome99": (GRAPHS["rome99"][0], "DIRECTED", "BETWEENNESS WEIGHTED"),
+    "com-dblp": ("com-dblp.tsv.gz", "UNDIRECTED", "BETWEENNESS SAMPLE 1000"),
+}
+_SLOW = ("Enron", "mean", "dblp-exact")
 # cuGraph may add in single precision.
 _TOLERANCES = {"cuGraph": 1e-3}
 
@@ -52,8 +69,8 @@ def beside_peers(name: str, device: str) -> Row:
         ours, table = timed(lambda: session.query(query).to_arrow(), budget=3)
         edges = Edges(*simple_edges(session, directed, weighted), directed)
     seconds, scores = {"kq": ours}, table.sort_by("id")["betweenness"].to_numpy()
-    for peer, prepare in peers_for(edges, device == "gpu").items():
-        seconds[peer], theirs = timed(prepare(edges), budget=2)
+    for peer, elapsed, theirs in time_vertices(edges, device == "gpu"):
+        seconds[peer] = elapsed
         check_agreement(peer, scores, theirs, _TOLERANCES.get(peer, 1e-9))
     return versus(f"{query} of {name}{', directed' * directed}", seconds, target)
 
@@ -62,6 +79,73 @@ def headline(device: str) -> Row:
     mean = statistics.geometric_mean(beside_peers(name, device).ratio or 0 for name in HEADLINE)
     work = f"Geometric mean over {', '.join(HEADLINE)}"
     return Row(work, figures={"ratio": f"{mean:.1f}×"}, target="35×", met=mean >= 35)
+
+
+def of_edges(name: str, with_peers: bool) -> Row:
+    file, directed, weighted, _ = GRAPHS[name]
+    query = "BETWEENNESS WEIGHTED" if weighted else "BETWEENNESS"
+    with loaded(file, "DIRECTED" if directed else "UNDIRECTED", device="cpu") as session:
+        session.query(f"{query}; EDGE {query}")
+        of_vertices, _ = timed(lambda: session.query(query).to_arrow(), budget=3)
+        ours, table = timed(lambda: session.query(f"EDGE {query}").to_arrow(), budget=3)
+        edges = Edges(*simple_edges(session, directed, weighted), directed)
+    scores = table.sort_by([("source", "ascending"), ("target", "ascending")])["betweenness"].to_numpy()
+    seconds = {"kq": ours}
+    for peer, elapsed, theirs in time_edges(edges) if with_peers else ():
+        seconds[peer] = elapsed
+        check_agreement(peer, scores, theirs)
+    figures = {"time against BETWEENNESS": f"{ours / of_vertices:.2f}×"}
+    return Row(
+        f"EDGE {query} of {name}{', directed' * directed}",
+        seconds,
+        figures,
+        "1.5×",
+        ours <= 1.5 * of_vertices,
+    )
+
+
+def _time_release(path: str, options: str, query: str) -> tuple[float, Any]:
+    import time
+
+    with kq.connect(backend="local", device="cpu") as session:
+        session.query(f"LOAD GRAPH g FROM $path {options}", path=path)
+        times: list[float] = []
+        # The first run loads the kernels.
+        while len(times) < 2 or sum(times[1:]) < 1:
+            start = time.perf_counter()
+            table = session.query(query).to_arrow()
+            times.append(time.perf_counter() - start)
+    return min(times), table.sort_by("id")["betweenness"].to_numpy()
+
+
+@cache
+def _gain(name: str) -> tuple[float, dict[str, float]]:
+    """kq's seconds, and how many times as long an older release takes."""
+    file, options, query = _SINCE[name]
+    work = _time_release, str(DATA / "graphs" / file), options, query
+    ours, older = math.inf, dict[str, float]()
+    for _ in range(2):
+        seconds, scores = apart(*work)
+        ours = min(ours, seconds)
+        for release, (seconds, theirs) in on_baseline(*work).items():
+            check_agreement(release, scores, theirs)
+            older[release] = min(seconds, older.get(release, math.inf))
+    return ours, {release: seconds / ours for release, seconds in older.items()}
+
+
+def beside_release(name: str) -> Row:
+    seconds, gains = _gain(name)
+    figures = {f"speed against {release}": f"{gain:.2f}×" for release, gain in gains.items()}
+    return Row(f"{_SINCE[name][2]} of {name}, in a process of its own", {"kq": seconds}, figures)
+
+
+def mean_beside_release() -> Row:
+    row = Row(f"Geometric mean over {', '.join(_SINCE)}")
+    for release in _gain("facebook")[1]:
+        mean = statistics.geometric_mean(_gain(name)[1][release] for name in _SINCE)
+        row.figures[f"speed against {release}"] = f"{mean:.2f}×"
+        row.target, row.met = "1.5×", mean >= 1.5
+    return row
 
 
 def long_path() -> Row:
@@ -100,6 +184,12 @@ def rows_on(device: str) -> dict[str, Callable[[], Row]]:
     if device == "gpu":
         return {name: row for name, row in rows.items() if name != "rome99"}
     return rows | {
+        **{
+            f"edges-{name}": partial(of_edges, name, name != "Enron")
+            for name in ("facebook", "Enron", "rome99")
+        },
+        **{f"since-{name}": partial(beside_release, name) for name in _SINCE},
+        "since-mean": mean_beside_release,
         "path": long_path,
         "dblp-sample": partial(dblp, "SAMPLE 1000", 1e9),
         "dblp-exact": partial(dblp, "", None),
@@ -109,11 +199,15 @@ def rows_on(device: str) -> dict[str, Callable[[], Row]]:
 def main() -> None:
     parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--slow", action="store_true")
     options, arguments = parser.parse_known_args()
+    rows = rows_on(options.device)
+    arguments = [name for name in rows if (options.slow if name in _SLOW else options.quick)] + arguments
     # The recorded figures are the CPU's.
     unrecorded = ["--no-record"] if options.device == "gpu" else []
     try:
-        run_suite("betweenness", rows_on(options.device), arguments + unrecorded)
+        run_suite("betweenness", rows, arguments + unrecorded)
     except kq.Error as error:
         sys.exit(str(error))
 
