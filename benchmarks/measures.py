@@ -37,7 +37,7 @@ def leiden(file: str, title: str) -> Row:
     labels["NetworKit"] = np.unique(found.getPartition().getVector(), return_inverse=True)[1].tolist()
     quality = {tool: graphs.igraph.modularity(each) for tool, each in labels.items()}
     figures = ", ".join(f"{tool} {value:.4f}" for tool, value in quality.items())
-    row = versus(f"LEIDEN: {title}", seconds, 3, modularity=figures)
+    row = versus(f"LEIDEN: {title}", seconds, 4, modularity=figures)
     row.met = row.met and quality["kq"] >= max(quality.values()) - 0.003
     return row
 

@@ -7,7 +7,7 @@ import igraph
 import numpy as np
 import pytest
 
-from kq.udfs.centrality.betweenness import dag_search, job, layout, reach_counts
+from kq.udfs.centrality.betweenness import dag_search, job, layout, reach_counts, weighted_lanes
 from kq.udfs.centrality.betweenness.scores import PLAIN, TUNED, betweenness, edge_betweenness
 from kq.udfs.primitives.graph import build_graph
 from kq.udfs.runtime.threads import ThreadRunner
@@ -220,3 +220,37 @@ def test_weighted_lanes_agree_with_single_searches_on_a_lattice(directed, weight
     scores = betweenness(graph, runner)
     assert runner.jobs[0].in_lanes
     np.testing.assert_allclose(scores, betweenness(graph, runner, method=PLAIN), 1e-11)
+
+
+@pytest.mark.parametrize("room", [6, 2], ids=["recorded arcs", "lists that fill"])
+def test_each_pair_counts_once_across_many_slices(monkeypatch, room):
+    """Earlier slices are no targets, and their side vertices are left out."""
+    monkeypatch.setattr(job, "_LEAST_SLICE_WORK", (1, 1))
+    monkeypatch.setattr(job, "_LEAST_BATCHES_BY_ARC", 1)
+    monkeypatch.setattr(dag_search, "_SMALL_LIST", 0)
+    monkeypatch.setattr(dag_search, "_VISITS_PER_VERTEX", room)
+    (n, edges), (more, others) = scale_free(400), scale_free(150, seed=2)
+    graph, runner = build_graph(n + more, *np.vstack([edges, others + n]).T, directed=False), Recorder(2)
+    theirs, some = peer(graph)[0], np.arange(0, graph.n, 2, dtype=np.int32)
+    np.testing.assert_allclose(betweenness(graph, runner), theirs.betweenness(), 1e-11)
+    np.testing.assert_allclose(edge_betweenness(graph, runner)[2], theirs.edge_betweenness(), 1e-11)
+    np.testing.assert_allclose(
+        betweenness(graph, runner, sources=some, targets=some),
+        theirs.betweenness(sources=some.tolist(), targets=some.tolist()),
+        1e-11,
+    )
+    assert all(each.slices > 10 and each.turns.any() and each.sides.any() for each in runner.jobs)
+
+
+@both_directions
+def test_weighted_batches_whose_steps_do_not_fit_are_searched_singly(monkeypatch, directed):
+    monkeypatch.setattr(weighted_lanes, "_capacity", lambda arcs: 2 * arcs // 3)
+    singly, search = [], job.search_singly
+    monkeypatch.setattr(job, "search_singly", lambda *given: singly.append(search(*given)))
+    n, edges = scale_free(300)
+    graph = build_graph(n, *edges.T, np.random.default_rng(2).integers(1, 4, len(edges)), directed=directed)
+    theirs, weights = peer(graph)
+    scores, edge_scores = betweenness(graph, ThreadRunner(1)), edge_betweenness(graph, ThreadRunner(1))[2]
+    assert singly
+    np.testing.assert_allclose(scores, theirs.betweenness(weights=weights), 1e-11)
+    np.testing.assert_allclose(edge_scores, theirs.edge_betweenness(weights=weights), 1e-11)

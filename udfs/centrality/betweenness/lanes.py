@@ -1,7 +1,7 @@
 """Brandes' algorithm from LANES sources at once, on a graph without weights.
 
 Result: adds to `dependencies`, which then holds NaN if a path count overflowed. dag.py is faster where it
-applies. This kernel also scores arcs, counts paths in doubles, and needs no memory that grows with the arcs.
+applies. This kernel counts paths in doubles, suits dense graphs, and needs no memory that grows with the arcs.
 
 The trick: each vertex has a row with a lane for each source, and a level lists vertices with the lanes that
 reach them at that distance. For a lane that has not reached w, the plain sum of its neighbours' rows is its
