@@ -37,10 +37,10 @@ def _sum_branches(
     """`below` starts as each vertex's two weights, which may be one array, and ends as those of its subtree."""
     sources, targets = below
     for at in range(len(root_of) - 1, -1, -1):
-        v = np.uint32(labels.queue[at])
-        if v != root_of[v]:
-            parent = np.uint32(labels.words[v])
-            sources[parent], targets[parent] = sources[parent] + sources[v], targets[parent] + targets[v]
+        w = np.uint32(labels.queue[at])
+        if w != root_of[w]:
+            parent = np.uint32(labels.words[w])
+            sources[parent], targets[parent] = sources[parent] + sources[w], targets[parent] + targets[w]
     for v in range(len(root_of)):
         root, parent = np.uint32(root_of[v]), np.uint32(labels.words[v])
         if v != root:

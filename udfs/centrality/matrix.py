@@ -140,8 +140,8 @@ def _fill_tiles(arcs: Adjacency, tiles: Tiles, stop: Flags, spans: tuple[int, in
         for arc in range(np.uint64(offsets[first]), np.uint64(offsets[last])):
             cursors[np.uint32(targets[arc] >> _COLUMN_BITS)] += 1
         start = tiles.bounds[span, 0] = offsets[first]
-        for tile in range(len(cursors)):
-            start, cursors[tile] = start + cursors[tile], start
+        for each in range(len(cursors)):
+            start, cursors[each] = start + cursors[each], start
         slots, block = last - first, _block_length(tiles, span)
         for v in range(first, last):
             start, end, slot = offsets[v], offsets[v + 1], v - first

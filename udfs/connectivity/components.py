@@ -68,8 +68,8 @@ def _hook_to_least(
         prefetch(targets, offsets[np.uint64(min(v + _AHEAD, span[1]))])
         start, end, least, other = offsets[np.uint64(v)], offsets[np.uint64(v + 1)], v, v
         if start < end:
-            least = min(v, np.int64(target_of(targets, start)))
-            other = np.int64(target_of(targets, min(start + 1, end - 1)))
+            least = min(v, int(target_of(targets, start)))
+            other = int(target_of(targets, min(start + 1, end - 1)))
         parents[np.uint64(v)], others[np.uint64(v)] = v, other
         parents[np.uint64(v)] = parents[np.uint64(least)] if least >= span[0] else least
 
@@ -82,7 +82,7 @@ def _link_others(parents: Vertices, others: Vertices, span: tuple[int, int]) -> 
         high, low = np.uint32(v), np.uint32(others[np.uint64(v)])
         for _ in range(3):
             high, low = np.uint32(parents[high]), np.uint32(parents[low])
-        _unite(parents, np.int64(high), np.int64(low))
+        _unite(parents, int(high), int(low))
 
 
 @lean_kernel
@@ -92,9 +92,9 @@ def _link_rows(
     """Join each vertex of a span to its row, unless its parent is `skipped`."""
     for v in range(np.uint64(span[0]), np.uint64(span[1])):
         if parents[v] != skipped:
-            high = np.int64(parents[v])
+            high = int(parents[v])
             for arc in range(offsets[v], offsets[v + np.uint64(1)]):
-                high = _unite(parents, high, np.int64(parents[target_of(targets, arc)]))
+                high = _unite(parents, high, int(parents[target_of(targets, arc)]))
 
 
 @inline

@@ -174,9 +174,9 @@ def _bottom_up_level(
     """Those of a span of vertices that have a parent in the frontier. Rows are sorted, so the first is the least."""
     offsets, sources, _ = into
     listed, unreached, count = np.empty(vertices[1] - vertices[0], np.int32), 0, 0
-    for w in range(np.uint64(vertices[0]), np.uint64(vertices[1])):
-        listed[np.uint64(unreached)] = w
-        unreached += words[w] == UNREACHED
+    for each in range(np.uint64(vertices[0]), np.uint64(vertices[1])):
+        listed[np.uint64(unreached)] = each
+        unreached += words[each] == UNREACHED
     for at in range(unreached):
         prefetch(sources, offsets[np.uint32(listed[np.uint64(min(at + _AHEAD, unreached - 1))])])
         w = np.uint32(listed[at])
@@ -205,8 +205,8 @@ def _place(
     reached, distances, parents = rows
     for level in range(len(sizes)):
         cursors[level] -= sizes[level]
-        for row in range(np.uint64(cursors[level]), np.uint64(cursors[level] + sizes[level])):
-            distances[row] = level
+        for place in range(np.uint64(cursors[level]), np.uint64(cursors[level] + sizes[level])):
+            distances[place] = level
     for v in range(np.uint64(vertices[0]), np.uint64(vertices[1])):
         word = words[v]
         if word != UNREACHED:

@@ -35,8 +35,8 @@ _SAMPLES = 32
 # A pile of more than this share of the vertices is sorted, once in this many steps.
 _SWEEP_SHARE, _SWEEP_EVERY = 8, 8
 _BATCH, _UNROLLED = 1024, 4
-_AHEAD = 48
-_NEAR, _FAR = 6, 16
+# Prefetch distances: for a word, for a row, and for a row's place.
+_AHEAD, _NEAR, _FAR = 48, 6, 16
 # A step has a thread for each this much work, in arcs.
 _WORK_A_THREAD = 1 << 16
 # Dijkstra's search takes over after this many times its own count of arcs and vertices.
@@ -70,10 +70,9 @@ def weighted_distances(out: Adjacency, sources: Vertices, stop: Flags) -> Floats
     distance[sources] = -0.0
     degree = len(out.targets) / max(n, 1)
     ceilings = np.full(n if degree > 2 * _UNROLLED else 0, 2**16 - 1, np.uint16)
-    search = _Search(
-        distance.view(np.int64), ceilings, *np.empty((2, n + 1), np.int32), np.zeros(16, np.int64)
-    )
-    search.pile[:size] = sources
+    pile, next_pile = np.empty((2, n + 1), np.int32)
+    pile[:size] = sources
+    search = _Search(distance.view(np.int64), ceilings, pile, next_pile, np.zeros(2 * _WORK, np.int64))
     # Where rows are long, a look at the pile costs little beside a vertex that is relaxed too soon.
     rank = int(np.clip(2 * _SAMPLES / (degree + 1), 1, _SAMPLES // 2))
     size_a_thread = max(1, int(_WORK_A_THREAD / (1 + degree * rank / _SAMPLES)))
@@ -106,7 +105,8 @@ def weighted_distances(out: Adjacency, sources: Vertices, stop: Flags) -> Floats
 
 
 def _new_scratch() -> _Scratch:
-    return _Scratch(*np.empty((3, 3 * _BATCH), np.int32), np.empty(3 * _BATCH, np.int64))
+    near, piled, heads = np.empty((3, 3 * _BATCH), np.int32)
+    return _Scratch(near, piled, heads, np.empty(3 * _BATCH, np.int64))
 
 
 @lean_kernel
@@ -190,11 +190,9 @@ def _step(
                 else:
                     # A fixed count, so that short rows of any length take the same branches.
                     for lane in range(_UNROLLED):
-                        arc, slot = np.uint64(min(start + lane, end - 1)), np.uint64(offered + lane)
-                        heads[slot], offers[slot] = (
-                            targets[arc],
-                            np.float64(here + weights[arc]).view(np.int64),
-                        )
+                        listed, slot = np.uint64(min(start + lane, end - 1)), np.uint64(offered + lane)
+                        heads[slot] = targets[listed]
+                        offers[slot] = np.float64(here + weights[listed]).view(np.int64)
                     offered, start = offered + min(_UNROLLED, end - start), start + _UNROLLED
                 if offered >= _BATCH:
                     _accept(search, scratch, offered, shared)

@@ -69,11 +69,10 @@ def ranked(rows: NumberedRows, keys: Sequence[SortKey], limit: int | None) -> Co
         [_Key(arrays[name], key.descending, key.rounded) for key, name in zip(keys, names, strict=True)]
     )
     # Copying vectors that are in order already would take a good part of the time to compute them.
-    if order is not None or (limit is not None and limit < len(arrays[names[0]])):
-        order, is_everyone = (
-            np.arange(limit) if order is None else order[:limit],
-            rows.decode.numbering.is_everyone,
-        )
+    if limit is not None and limit < len(arrays[names[0]]):
+        order = np.arange(limit) if order is None else order[:limit]
+    if order is not None:
+        is_everyone = rows.decode.numbering.is_everyone
         arrays = {
             name: order if is_everyone(each) else gathered(each, order) for name, each in arrays.items()
         }
