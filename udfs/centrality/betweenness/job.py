@@ -31,8 +31,6 @@ _MOST_SLICE_WORK = 50_000_000
 _LEAST_BATCHES_BY_ARC = 16
 # The faster kernels take more scratch, and run if this many copies fit. The true number must not change a sum.
 _ASSUMED_WORKERS = 16
-# At this mean degree most arcs lie on a shortest path from some lane, and listing them only adds work.
-_DENSE = 128
 _NO_VERTICES = np.empty(0, np.int32)
 
 
@@ -61,7 +59,7 @@ class BrandesJob(SearchJob, SumJob):
         scratch = WeightedScratch.bytes_for(n, arcs) if weighted else DagScratch.bytes_for(n, arcs, by_arc)
         fits = _ASSUMED_WORKERS * scratch <= memory_limit and arcs < 2**32
         in_lanes = layout.in_lanes and (fits or not weighted)
-        records_arcs = in_lanes and fits and not weighted and arcs < _DENSE * n
+        records_arcs = in_lanes and fits and not weighted
         width = LANES if in_lanes else 1
         batch_work = piece_work(layout.pieces)[np.searchsorted(starts, sources[::width], "right") - 1]
         least = int(np.clip(batch_work.sum() // _SLICES_OF_A_SHORT_JOB, *_LEAST_SLICE_WORK))

@@ -1,7 +1,7 @@
 """Brandes' algorithm from LANES sources at once, on a graph without weights.
 
 Result: adds to `dependencies`, which then holds NaN if a path count overflowed. dag.py is faster where it
-applies. This kernel counts paths in doubles, suits dense graphs, and needs no memory that grows with the arcs.
+applies. This kernel counts paths in doubles, and needs no memory that grows with the arcs.
 
 The trick: each vertex has a row with a lane for each source, and a level lists vertices with the lanes that
 reach them at that distance. For a lane that has not reached w, the plain sum of its neighbours' rows is its
@@ -236,9 +236,8 @@ def _accumulate(
     for level in range(levels - 1, -1 if by_arc else 0, -1):
         if stop[0]:
             return
-        push = (
-            may_push and not by_arc and _PUSH_BACK_COST * scratch.arcs_in[level + 1] < scratch.arcs_out[level]
-        )
+        arcs_in = scratch.arcs_in[level + 1]
+        push = may_push and (arcs_in == 0 if by_arc else _PUSH_BACK_COST * arcs_in < scratch.arcs_out[level])
         _publish_coefficients(into, level + 1, push, scratch)
         for visit in span(scratch.level_starts, level):
             v, lanes = scratch.visits[visit], scratch.visit_lanes[visit]
