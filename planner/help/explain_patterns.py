@@ -140,9 +140,10 @@ def _reductions(block: Block) -> Iterator[str]:
         rows = f"{'the first' if cut.keys else 'any'} {counted(cut.rows, 'row')}"
         yield f"cut a leaf: {_name(name)} needs {rows} of each vertex"
     if plan.counted:
-        yield f"count a leaf: the rows of {_name(plan.counted)} that pass are a range"
-    if plan.stops_at_first:
-        yield f"stop at the first match of each {start}"
+        yield f"count a leaf: the rows of {_name(plan.counted)} that pass are a range, if they are many"
+    if plan.enough:
+        first = f"{plan.enough} values of {_name(plan.merges)} for" if plan.merges else "match of"
+        yield f"stop at the first {first} each {start}"
     elif plan.distinct:
         yield f"count distinct while listing: {_texts([plan.distinct])} for each {start}"
     elif plan.merges is not None:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 
 import kq
-from kq.engine.algorithms.patterns import totals
+from kq.engine.algorithms.patterns import reducing, totals
 from kq.engine.session.operators import patterns as matching
 from kq.planner.help.explain_patterns import explain_steps
 from kq.planner.optimizer.patterns import blocks, ordering, partials, planning
@@ -239,14 +239,15 @@ def subpatterns(world):
     for _ in range(3):
         length, start = chance.choice([1, 1, 2]), world.vertex().text
         vertices = [Vertex(start), *(Vertex(f"v9{at}") for at in range(length))]
-        inner = Clause(
-            [Path("p9", vertices, [Edge(f"e9{at}", chance.choice("<>-")) for at in range(length)])]
-        )
+        inner = Clause([Path("q", vertices, [Edge(f"e9{at}", chance.choice("<>-")) for at in range(length)])])
         leaf, name = f"{chance.choice('ve')}9{length - 1}", chance.choice("nsdt")
         is_id = leaf.startswith("v") and chance.random() < 0.5
         own = Value(leaf, operator.itemgetter(leaf)) if is_id else world.attribute(leaf, name)
         tests = [
-            (chance.choice(["<>", "<>", *COMPARISONS]), world.vertex() if is_id else world.operand(name))
+            (
+                chance.choice(["<>"] * 5 * is_id + ["<>", *COMPARISONS]),
+                world.vertex() if is_id else world.operand(name),
+            )
             for _ in range(chance.choice([1, 1, 2]))
         ]
 
@@ -300,6 +301,7 @@ def routes(monkeypatch):
     monkeypatch.setattr(blocks, "_CHEAP_LISTING", 0)
     monkeypatch.setattr(matching, "_WORTH_CHECKING", math.inf)
     monkeypatch.setattr(matching, "LONG_JOB_SECONDS", math.inf)
+    monkeypatch.setattr(reducing, "COST_OF_SORTING", 0.5)
     monkeypatch.setattr(totals, "COUNT_BITS", 24)
     chance, seen, plan = random.Random(2), Counter(), matching.plan_steps
 

@@ -83,7 +83,7 @@ def sorted_within(arcs: Arcs, keys: Sequence[Ints]) -> Arcs:
     """The arcs of each vertex in the order of some keys, which are by arc."""
     if all(ascend_alike(arcs.offsets, each, each) for each in keys):
         return arcs
-    order = np.lexsort([*reversed(keys), tails_of(arcs)])
+    order = np.lexsort([*reversed(keys), tails_of(arcs).astype(np.int64)])
     return Arcs(arcs.offsets, arcs.heads.take(order), arcs.rows.take(order))
 
 

@@ -117,7 +117,9 @@ class _Stage(NamedTuple):
                 yield batch
                 continue
             lists = [each for each in batch.columns.values() if isinstance(each, VertexLists)]
-            members = sum(np.diff(each.offsets) for each in lists)
+            members = sum(
+                (np.diff(each.offsets) for each in lists), np.zeros(batch.size * bool(lists), np.int64)
+            )
             for extension in self.extend(batch):
                 for parents, columns in _cut(extension, members) if lists else [extension]:
                     if stop[0]:

@@ -51,7 +51,9 @@ class PathCounts(Walk):
                 yield rows(0, starts, counts)
             for length in range(1, self.rules.most + 1):
                 if length > 1:
-                    low, high = (taken(each, last) for each in self.successors)
+                    low, high = np.empty((2, len(last)), np.int64)
+                    going_on = _drop_dead_ends(*self.successors, last, counts, low, high)
+                    last, counts, low, high = (each[:going_on] for each in (last, counts, low, high))
                 room = min(size, int(high.sum() - low.sum())) + 1
                 out = np.empty(room, np.int64), np.empty(room, np.int64)
                 found = _one_arc_longer(self.consecutive, last, counts, low, high, sums, stop, *out)
@@ -62,6 +64,17 @@ class PathCounts(Walk):
                 yield rows(length, taken(self.arcs.heads, last[:wanted]), counts[:wanted])
 
         return extend
+
+
+@lean_kernel
+def _drop_dead_ends(lows: Ints, highs: Ints, last: Ints, counts: Ints, low: Ints, high: Ints) -> int:
+    """Move to the front the arcs that may have successors, with their counts and ranges. Returns their number."""
+    kept = np.uint64(0)
+    for i in range(len(last)):
+        arc = np.uint64(last[i])
+        last[kept], counts[kept], low[kept], high[kept] = arc, counts[i], lows[arc], highs[arc]
+        kept += np.uint64(lows[arc] < highs[arc])
+    return int(kept)
 
 
 @lean_kernel
@@ -84,9 +97,8 @@ def _one_arc_longer(
     # A count that has stopped at the largest number could not be taken away again.
     if not is_tested and 4 * work > len(sums) and paths < SATURATED:
         for i in range(len(low)):
-            count = counts[i] * (low[i] < high[i])
-            sums[np.uint64(low[i])] += count
-            sums[np.uint64(high[i])] -= count
+            sums[np.uint64(low[i])] += counts[i]
+            sums[np.uint64(high[i])] -= counts[i]
         running = 0
         for arc in range(len(sums)):
             running += sums[arc]

@@ -84,19 +84,22 @@ class DistinctCount(Unrepeated):
 
 
 @dataclass(frozen=True)
-class FirstMatch(Reduction):
-    """One match of each seed. The operators read `done`, and list no more of it."""
+class FirstFew(Reduction):
+    """The first matches of each seed that differ in a column. The operators read `done`, and list no more of it."""
 
+    column: str  # With none, a seed's matches all agree.
+    found: Annotated[Vertices, 2]  # By seed, the values so far, and then -1.
     done: Flags
 
     def needs(self, wanted: Collection[str]) -> Collection[str]:
-        return [SEED]
+        return [*filter(None, [self.column]), SEED]
 
     def reducer(self) -> Reducer:
         def reduce(batch: Batch) -> Batch:
-            seeds = np.empty(batch.size, np.int32)
-            size = _mark_done(batch.columns[SEED], self.done, seeds)
-            return Batch(size, {SEED: seeds[:size]})
+            values = batch.columns[self.column] if self.column else np.zeros(batch.size, np.int32)
+            kept = np.empty(batch.size, np.int64)
+            size = _first_few(batch.columns[SEED], values, self.found, self.done, kept)
+            return batch.take(kept[:size], self.needs(()))
 
         return lambda batches: (reduce(batch) if batch.size else batch for batch in batches)
 
@@ -210,7 +213,7 @@ def _columns_of(value: Operand | Arithmetic) -> list[str]:
 
 def _evaluated(value: Operand | Arithmetic, batch: Batch) -> Floats:
     if isinstance(value, Operand):
-        return taken(value.values, batch.columns[value.column]) if value.column else value.values  # type: ignore[no-any-return]
+        return taken(value.values, batch.columns[value.column]) if value.column else value.values
     return value.function(_evaluated(value.left, batch), _evaluated(value.right, batch))  # type: ignore[no-any-return]
 
 
@@ -271,12 +274,18 @@ def _count_first_seen(
 
 
 @lean_kernel
-def _mark_done(seeds: Vertices, done: Flags, newly: Vertices) -> int:
+def _first_few(
+    seeds: Vertices, values: Vertices, found: Annotated[Vertices, 2], done: Flags, kept: Ints
+) -> int:
     count = 0
-    for seed in seeds:
-        newly[count] = seed
-        count += not done[seed]
-        done[seed] = True
+    for i in range(len(seeds)):
+        seed, at = seeds[i], 0
+        while not done[seed] and found[seed, at] != values[i]:
+            if found[seed, at] < 0:
+                found[seed, at], done[seed], kept[count] = values[i], at + 1 == found.shape[1], i
+                count += 1
+            else:
+                at += 1
     return count
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from kq.engine.algorithms.patterns.consecutive import consecutive_arcs, successors_of
 from kq.engine.algorithms.patterns.counting import COST_PER_SLICE, MOST_SLICES, Counter
-from kq.engine.algorithms.patterns.reducing import arc_counter, cut_arcs, reductions_of
+from kq.engine.algorithms.patterns.reducing import arc_counter, counting_if_many, cut_arcs, reductions_of
 from kq.engine.algorithms.patterns.selecting import Decoder, ElementFinder
 from kq.grammar.patterns.tree import Arrow, PathMode
 from kq.planner.optimizer.patterns.estimates import row_link
@@ -92,6 +92,7 @@ def listing(
         else:
             numbers[variable_of(name)] = np.arange(len(seeds), dtype=np.int32)
             given[name] = pa.concat_arrays([pa.nulls(0, seeds[name].type), *seeds[name].chunks])
+    block = counting_if_many(block, numbers, finder)
     cases = [replace(block, pattern=pattern, moves=moves) for pattern, moves in block.cases] or [block]
     first, *others = (_Chain(case, given, finder, counter, is_local).build(numbers) for case in cases)
     chains = tuple(chain for each in (first, *others) for chain in each.job.chains)
@@ -120,7 +121,9 @@ class _Chain:
             if finder.has_measured(vertex)
             for each in vertex.conditions
         }
-        self._deferred = {each for each in block.deferred - measured if is_local and each.is_cheap}
+        # A leaf's arcs must have passed their own tests before they are cut or counted.
+        may_defer = is_local and not (block.reduction.cuts or block.reduction.counted)
+        self._deferred = {each for each in block.deferred - measured if may_defer and each.is_cheap}
         self._arc_counter: CountArcs | None = None
         if block.reduction.counted:
             [edge] = block.moves[-1].edges
@@ -160,7 +163,7 @@ class _Chain:
             assert first is not None
             seeds = {first: self._candidates(first)}
         size, reduction = len(next(iter(seeds.values()))), block.reduction
-        self._done = np.zeros(size, np.bool_) if reduction.stops_at_first else None
+        self._done = np.zeros(size, np.bool_) if reduction.enough else None
         self._bind(list(seeds))
         for move in moves:
             self._move(move)

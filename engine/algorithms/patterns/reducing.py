@@ -1,6 +1,7 @@
 """Makes the parts of a listing that its plan's `Reduction` asks for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,8 @@ from kq.engine.algorithms.patterns.keys import comparable_keys
 from kq.engine.algorithms.patterns.selecting import ElementFinder
 from kq.engine.algorithms.patterns.values import Evaluator
 from kq.grammar.patterns.tree import Arrow
-from kq.planner.optimizer.patterns.leaves import compared_with
+from kq.planner.optimizer.patterns.leaves import COST_OF_SORTING, compared_with
+from kq.planner.optimizer.patterns.ordering import link_of
 from kq.planner.optimizer.patterns.projections import elements_of
 from kq.planner.plan.patterns.logical import Edge
 from kq.planner.plan.patterns.physical import Block, Cut, TopKey
@@ -18,7 +20,7 @@ from kq.udfs.patterns.arcs import Arcs, merged, tails_of
 from kq.udfs.patterns.columns import NULL_KEY
 from kq.udfs.patterns.leaves import Bound, CountArcs, among, places_of, sorted_within
 from kq.udfs.patterns.operators import Batch
-from kq.udfs.runtime.arrays import Flags
+from kq.udfs.runtime.arrays import Flags, Vertices
 
 
 def reductions_of(
@@ -31,7 +33,9 @@ def reductions_of(
             1 if not plan.merges else finder.index.n if elements[plan.merges] else finder.index.graph.rows
         )
         if done is not None:
-            found.append(reductions.FirstMatch(done))
+            found.append(
+                reductions.FirstFew(plan.merges, np.full((seeds.size, plan.enough), -1, np.int32), done)
+            )
         elif plan.distinct:
             found.append(_distinct_count(block, values, finder))
         else:
@@ -76,6 +80,20 @@ def cut_arcs(edge: Edge, arcs: Arcs, cut: Cut, block: Block, finder: ElementFind
         reductions.first_rows(tails_of(arcs), keys, cut.rows + cut.unequal * parallel, keeps_ties=False)
     ] = True
     return among(arcs, passes)
+
+
+def counting_if_many(block: Block, seeds: Mapping[str, Vertices], finder: ElementFinder) -> Block:
+    """The block, but listing its counted leaf if that hangs from seeds which turn out to have few arcs."""
+    edge = block.moves[-1].edges[0] if block.reduction.counted else None
+    if edge is None or edge.left not in seeds:
+        return block
+    offsets, tails = finder.index.arcs(link_of(edge, block.pattern).selection).offsets, seeds[edge.left]
+    is_few = (offsets.take(tails + 1) - offsets.take(tails)).sum() < COST_OF_SORTING * offsets[-1]
+    return (
+        replace(block, reduction=replace(block.reduction, counted=""))
+        if is_few and not block.moves[1:]
+        else block
+    )
 
 
 def arc_counter(

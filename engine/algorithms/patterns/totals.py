@@ -5,10 +5,9 @@ is exact, and a sum of doubles is rounded once, at the end.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
-from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -34,17 +33,21 @@ COUNT_BITS, _ARC_BITS = 62, 31
 def totals(block: Block, kept: Ints, counter: Counter, finder: ElementFinder) -> pa.Array:
     """The block's total for the vertices `kept`. Where it counts by no vertex, there is one total, at 0."""
     assert block.total is not None
-    terms = [(unit, counts.take(kept)) for unit, counts in _terms(block, counter, finder)]
     places = int(block.total.type.rstrip(")").partition(",")[2] or 0)
-    divisor = math.lcm(10**places, *(unit.denominator for unit, _ in terms))
-    scaled = [(int(unit * divisor), counts) for unit, counts in terms]
-    is_small = divisor + sum(abs(unit) * (1 + int(counts.max(initial=0))) for unit, counts in scaled) < 2**53
-    kind = np.int64 if is_small else object
-    sums: Array = sum((counts.astype(kind) * unit for unit, counts in scaled), np.zeros(len(kept), kind))
+    # The totals are these sums over the divisor. They are Python's integers once they may outgrow a double's.
+    sums: Array = np.zeros(len(kept), np.int64)
+    divisor, most = 10**places, 0
+    for unit, counts in _terms(block, counter, finder):
+        growth = math.lcm(divisor, unit.denominator) // divisor
+        divisor *= growth
+        times = int(unit * divisor)
+        most = most * growth + abs(times) * (1 + int(counts.max(initial=0)))
+        sums = sums.astype(object) if most + divisor >= 2**53 else sums
+        sums = sums * growth + counts.take(kept).astype(sums.dtype) * times
     if block.total.type == "DOUBLE":
         return from_numpy((sums / divisor).astype(np.float64))
     sums = sums // (divisor // 10**places)
-    low = sums.view(np.uint64) if is_small else (sums % 2**64).astype(np.uint64)
+    low = sums.view(np.uint64) if sums.dtype == np.int64 else (sums % 2**64).astype(np.uint64)
     halves = np.stack([low, (sums >> 63 >> 1).astype(np.int64).view(np.uint64)], 1)
     return pa.Array.from_buffers(pa.decimal128(38, places), len(kept), [None, pa.py_buffer(halves)])
 
@@ -68,11 +71,20 @@ def _terms(block: Block, counter: Counter, finder: ElementFinder) -> Iterator[tu
             raise overflow()
         numbers = [evaluator.numbers(each, elements) for each in factors]
         unit = coefficient * math.prod(each.unit for each in numbers)
-        for digits in product(*(Digits(each.values).each(bits // len(factors)) for each in numbers)):
+        for digits in _choices([Digits(each.values) for each in numbers], bits // max(1, len(factors))):
             weights = {
                 conditions[operand]: values for operand, (_, values) in zip(factors, digits, strict=True)
             }
             yield unit * math.prod(place for place, _ in digits), _Weighted(counter, weights).counts(count)
+
+
+def _choices(factors: Sequence[Digits], bits: int) -> Iterator[list[tuple[Fraction, Ints]]]:
+    """Each way to take one digit of every factor. Unlike itertools.product, it holds only those."""
+    if not factors:
+        yield []
+        return
+    for digit in factors[0].each(bits):
+        yield from ([digit, *others] for others in _choices(factors[1:], bits))
 
 
 class _Weighted(Counter):

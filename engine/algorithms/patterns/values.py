@@ -23,9 +23,9 @@ from kq.udfs.patterns.reductions import Arithmetic, Operand
 from kq.udfs.runtime.arrays import Array, Floats
 
 _SUM_TYPES = {
-    r"U?(TINYINT|SMALLINT|INTEGER|BIGINT)": "HUGEINT",
+    r"U?(TINYINT|SMALLINT|INTEGER|BIGINT)|HUGEINT": "HUGEINT",
     r"FLOAT|DOUBLE": "DOUBLE",
-    r"DECIMAL\((?:\d|1\d),(\d+)\)": r"DECIMAL(38,\1)",
+    r"DECIMAL\(\d+,(\d+)\)": r"DECIMAL(38,\1)",
 }
 _FUNCTIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 # A weighted count has room for about this many bits of weights.

@@ -92,8 +92,7 @@ def plan_block(
     if split.cases:
         return split
     reduced = with_reduction(block, demand, orderer, rows, context)
-    is_whole = not (reduced.reduction.cuts or reduced.reduction.counted)
-    return replace(reduced, deferred=_deferred(reduced, context)) if is_whole else reduced
+    return replace(reduced, deferred=_deferred(reduced, context))
 
 
 def plan_factor(part: Pattern, vertex: str, multiplicity: Multiplicity, context: Context) -> Count | None:

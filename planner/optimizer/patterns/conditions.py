@@ -52,6 +52,26 @@ def split(pattern: Pattern) -> tuple[list[Pattern], list[Expression]]:
     return parts, remaining
 
 
+def only_rule_out(part: Pattern, tests: Sequence[Expression], given: frozenset[str]) -> bool:
+    """Whether each test says that the same element differs from one around it, as `c <> a` does."""
+    pairs = [
+        {first.column, second.column}
+        for each in tests
+        for first, second, signs in each.sides
+        if signs == UNEQUAL
+    ]
+    own = {name for pair in pairs for name in pair - given}
+    is_one = len(own) == 1 and own <= {
+        *part.vertices,
+        *(name for name, e in part.edges.items() if not e.hops),
+    }
+    return (
+        is_one
+        and len(pairs) == len(tests)
+        and all(len(pair & given) == len(pair - given) == 1 for pair in pairs)
+    )
+
+
 def with_given(
     part: Pattern, remaining: Sequence[Expression], given: frozenset[str]
 ) -> tuple[Pattern, list[Expression]]:

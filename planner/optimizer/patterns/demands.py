@@ -12,10 +12,11 @@ from kq.planner.plan.patterns.sizes import Values
 class Demand(NamedTuple):
     columns: frozenset[str]
     multiplicity: Multiplicity
-    # A block may meet these in less work. The last two change its columns, so whoever asks must look.
+    # A block may meet these in less work. `distinct` and `total` change its columns, so whoever asks must look.
     top: Top | None = None
     distinct: Expression | None = None  # Only the number of its values for each vertex that is read.
     total: Total | None = None
+    enough: int = 0  # If set, any so many values of the one element that is read do, for each seed.
 
 
 @dataclass(frozen=True)

@@ -66,16 +66,16 @@ class Estimates:
         return not edge.outer_columns and (not edge.consecutive or self.sizes.can_compare(edge))
 
     @cached_property
-    def _elements(self) -> float:
+    def elements(self) -> float:
         return self.everyone + self.sizes.degrees(Selection(None, Arrow.RIGHT)).arcs
 
     def repays_a_scan(self, rows: float) -> bool:
         """Whether it is worth reading the whole graph so as not to list some rows."""
-        return rows > max(_FEW_ROWS, self.everyone / 2) and rows > self._elements / 2
+        return rows > max(_FEW_ROWS, self.everyone / 2) and rows > self.elements / 2
 
     def repays_splitting(self, cost: float, planning: float) -> bool:
         """Whether some work is worth planning again for the matches that have a hub and those that have none."""
-        return cost > planning and cost > _COST_OF_SPLITTING * self._elements and self.sizes.vertices(HUB) > 0
+        return cost > planning and cost > _COST_OF_SPLITTING * self.elements and self.sizes.vertices(HUB) > 0
 
     def arcs(self, link: Link) -> float:
         return self.sizes.degrees(link.selection).arcs

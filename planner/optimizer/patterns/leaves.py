@@ -20,7 +20,7 @@ from kq.planner.plan.patterns.logical import (
 from kq.planner.plan.patterns.physical import Block, Cut, Move, TopKey
 
 # Sorting an arc takes about as long as listing this many.
-_COST_OF_SORTING = 8
+COST_OF_SORTING = 8
 
 
 def with_leaves(
@@ -34,19 +34,24 @@ def with_leaves(
         [edge], at = move.edges, next(at for at, each in enumerate(moves) if each.edges == move.edges)
         link, before = link_of(edge, part), max(1, moves[at - 1].rows if at else seeds)
         spread = moves[at].rows / before
-        # The seeds that a table gives are often hubs, which their estimate does not know.
-        if not estimates.repays_a_scan(
-            before * max(spread, estimates.spread(link).biased) / _COST_OF_SORTING
-        ):
+        # The tails are often hubs, which their estimate may not know. If they are seeds, the run will tell.
+        is_large = estimates.repays_a_scan(
+            before * max(spread, estimates.spread(link).biased) / COST_OF_SORTING
+        )
+        if not (is_large or (part.given and edge.left in block.seeds and not block.moves[1:])):
             continue
         is_unread = multiplicity is not Multiplicity.EVERY and not {edge.name, edge.right} & set(read)
-        cut = None if reduction.stops_at_first else _cut(edge, block, is_unread and not reduction.weighs)
+        cut = (
+            None
+            if reduction.enough or not is_large
+            else _cut(edge, block, is_unread and not reduction.weighs)
+        )
         if cut and spread > cut.rows * (cut.unequal + 1):
             reduction = replace(reduction, cuts=reduction.cuts | {edge.name: cut})
             moves[at:] = _scaled(moves[at:], cut.rows * (cut.unequal + 1) / spread)
         elif is_unread and not reduction.counted and (spread >= 1 or not moves[at + 1 :]):
             tests = compared_with(edge, block)
-            if tests is not None and (tests or reduction.weighs):
+            if tests is not None and (tests or (reduction.weighs and is_large)):
                 reduction = replace(reduction, counted=edge.name)
                 later = _scaled(moves[at + 1 :], 1 / max(1, spread))
                 moves[at:] = [*later, move._replace(rows=later[-1].rows if later else before)]

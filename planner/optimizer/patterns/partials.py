@@ -163,7 +163,8 @@ class _Planner:
             return None
         read = operands(formula)
         if call.name == "count":
-            passes = 0 if formula is argument and read and self._values.can_order(formula, elements) else None
+            is_known = formula is argument and bool(read) and self._values.can_order(formula, elements)
+            passes = 0 if is_known or argument.sql.text == "*" else None
         else:
             passes = self._values.passes(formula, elements)
         if passes is None:

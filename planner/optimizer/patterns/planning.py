@@ -204,8 +204,14 @@ class _Planner:
     def match(self, pattern: Pattern, demands: Sequence[Demand], following: Sequence[Clause] = ()) -> int:
         """Returns how many of the following clauses it took in. `demands` are on it, and then on those."""
         parts, remaining = conditions.split(pattern)
+        enough = 0
         if pattern.given and not parts[1:]:
-            parts[0], remaining = conditions.with_given(parts[0], remaining, pattern.given)
+            if demands[0].multiplicity is Multiplicity.ANY and conditions.only_rule_out(
+                parts[0], remaining, pattern.given
+            ):
+                enough = 1 + len(remaining)
+            else:
+                parts[0], remaining = conditions.with_given(parts[0], remaining, pattern.given)
         factors: dict[str, tuple[Factor, ...]] = {}
         taken = 0
         if takes_factors := self._takes_factors(parts):
@@ -214,7 +220,7 @@ class _Planner:
                 following[taken : taken + 1], demands[taken + 1 : taken + 2], parts[0], factors
             ):
                 taken += 1
-        demand = _reading(demands[taken], remaining)
+        demand = _reading(demands[taken], remaining)._replace(enough=enough)
         if not (remaining or parts[1:] or taken):
             demand = demands[0]
         if takes_factors and demand.multiplicity is not Multiplicity.EVERY:

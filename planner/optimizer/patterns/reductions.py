@@ -6,7 +6,7 @@ from dataclasses import replace
 from kq.planner.optimizer.patterns.demands import Context, Demand
 from kq.planner.optimizer.patterns.estimates import Estimates, row_link
 from kq.planner.optimizer.patterns.leaves import with_leaves
-from kq.planner.optimizer.patterns.ordering import Orderer
+from kq.planner.optimizer.patterns.ordering import Orderer, listing_cost
 from kq.planner.optimizer.patterns.projections import elements_of
 from kq.planner.plan.patterns.formulas import variables_of
 from kq.planner.plan.patterns.logical import LENGTH, Multiplicity, variable_of
@@ -15,6 +15,7 @@ from kq.planner.plan.patterns.sizes import Values
 
 # A start that lets the kernels reduce the rows is worth an order that costs this many times the best.
 _DEARER = 3
+_TRIED = 16
 _COST_PER_COUNTED_ARC = 10
 _LONGEST_ESTIMATED = 20
 
@@ -64,27 +65,20 @@ def with_reduction(block: Block, demand: Demand, orderer: Orderer, seeds: float,
     read = set(map(variable_of, replace(block, conditions=()).found)) | weighted
     is_large = estimates.repays_a_scan(block.rows)
     top = _usable(demand.top, block, values) if demand.top and is_large else None
-    may_merge = demand.multiplicity is not Multiplicity.EVERY
     if is_large and not block.seeds:
         block = _starting_at(block, _best_starts(block, demand, top, read), orderer)
     given = set(map(variable_of, block.seeds)) or {block.moves[0].vertex or ""}
     others = read - given
     top = top if top and (top.partition & block.pattern.variables) <= given else None
-    is_ranked = top is not None and top.groups is None and not top.keeps_ties
     reduction = Reduction(
         demand.multiplicity is Multiplicity.WEIGHTED, by_seed=bool(read & given) or not others
     )
-    if may_merge and not others and (is_large or block.seeds):
-        reduction = replace(reduction, merges="")
-    elif (
-        may_merge
-        and is_large
-        and not is_ranked
-        and len(others) == 1
-        and others <= elements_of(block.pattern).keys()
-    ):
-        has_repeats = len(block.pattern.edges) > 1 or any(each.hops for each in block.pattern.edges.values())
-        reduction = replace(reduction, merges=min(others) if has_repeats else None)
+    if demand.multiplicity is not Multiplicity.EVERY and (is_large or block.seeds):
+        # A top without ties drops the repeats too.
+        is_ranked = top is not None and top.groups is None and not top.keeps_ties
+        reduction = _merging(
+            reduction, block, others, demand.enough, is_worthwhile=is_large and not is_ranked
+        )
     is_exact = (
         reduction.merges is not None and reduction.by_seed and _keeps_seeds_together(block) and not weighted
     )
@@ -97,7 +91,28 @@ def with_reduction(block: Block, demand: Demand, orderer: Orderer, seeds: float,
         reduction = replace(reduction, distinct=distinct)
         block = replace(block, columns=block.columns - distinct.columns)
     block = with_leaves(replace(block, reduction=reduction), demand.multiplicity, read, seeds, estimates)
-    return replace(block, rows=_rows_after(block, seeds if block.seeds else block.moves[0].rows, estimates))
+    seeds = seeds if block.seeds else block.moves[0].rows
+    if reduction.enough and is_large:
+        # Most seeds soon have enough, and the others may read the whole graph between them.
+        tried = [
+            move._replace(rows=min(move.rows, seeds * _TRIED + estimates.elements)) for move in block.moves
+        ]
+        block = replace(block, cost=min(block.cost, listing_cost(tried)))
+    return replace(block, rows=_rows_after(block, seeds, estimates))
+
+
+def _merging(
+    plan: Reduction, block: Block, others: set[str], enough: int, *, is_worthwhile: bool
+) -> Reduction:
+    """`others` are the variables that are read, beside those of the seed."""
+    edges = block.pattern.edges.values()
+    if not others:
+        return replace(plan, merges="", enough=0 if plan.weighs else 1)
+    has_repeats = len(edges) > 1 or any(each.hops for each in edges)
+    is_one_element = len(others) == 1 and others <= elements_of(block.pattern).keys()
+    if is_one_element and (enough or (is_worthwhile and has_repeats)):
+        return replace(plan, merges=min(others), enough=enough)
+    return plan
 
 
 def _usable(top: Top, block: Block, values: Values) -> Top | None:
@@ -145,8 +160,8 @@ def _keeps_seeds_together(block: Block) -> bool:
 
 def _rows_after(block: Block, seeds: float, estimates: Estimates) -> float:
     reduction, rows = block.reduction, block.rows
-    if reduction.merges == "" or reduction.distinct:
-        rows = min(rows, seeds)
+    if reduction.merges == "" or reduction.distinct or reduction.enough:
+        rows = min(rows, seeds * max(1, reduction.enough))
     elif reduction.merges in block.pattern.vertices:
         rows = min(rows, estimates.everyone * (seeds if reduction.by_seed else 1))
     return min(rows, seeds * reduction.top.rows) if reduction.top else rows

@@ -50,7 +50,8 @@ def variables_of(formula: Formula) -> frozenset[str]:
 
 def _operators(found: Sequence[Token]) -> list[Token]:
     """Those of arithmetic, if between them are only names, numbers, calls and brackets, perhaps signed or cast."""
-    words, operators, at = [*(token.text for token in found), "", "", ""], [], 0
+    words, at = [*(token.text for token in found), "", "", ""], 0
+    operators: list[Token] = []
     while True:
         at += words[at] == "-"
         if at >= len(found) or words[at].lower() in ("not", "interval"):

@@ -203,14 +203,11 @@ class Reduction:
     # If set, matches of a seed that agree in this element are one row. With "", all of them are.
     merges: str | None = None
     by_seed: bool = True  # Else the matches of several seeds may be merged.
+    enough: int = 0  # If set, a seed needs no more merged rows than this.
     distinct: Expression | None = None  # A seed's rows give, as weights, how many values of it they have.
     top: Top | None = None  # Its partition is the seed, or else empty.
     cuts: dict[str, Cut] = field(default_factory=dict)  # By edge.
     counted: str = ""  # The last move's edge, if its arcs are counted. They may be listed after all.
-
-    @property
-    def stops_at_first(self) -> bool:
-        return self.merges == "" and not self.weighs
 
 
 class Method(StrEnum):
