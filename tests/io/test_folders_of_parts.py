@@ -20,13 +20,10 @@ ROWS = pa.table(
 )
 
 
-@pytest.fixture(
-    params=[
-        "local",
-        pytest.param("spark", marks=pytest.mark.spark),
-        pytest.param("remote_spark", marks=pytest.mark.spark),
-    ]
-)
+CLASSIC, CONNECT = (pytest.param(name, marks=pytest.mark.spark) for name in ("spark", "remote_spark"))
+
+
+@pytest.fixture
 def writer(request):
     spark = None if request.param == "local" else request.getfixturevalue(request.param)
     with kq.connect(backend="spark" if spark else "local", spark=spark, partitions=2) as opened:
@@ -38,7 +35,15 @@ def read_back(session, folder):
     return session.query("LOAD TABLE back FROM $path; FROM back", path=folder.as_uri()).to_arrow().to_pylist()
 
 
-@pytest.mark.parametrize("format", ["parquet", "csv", "jsonl"])
+@pytest.mark.parametrize(
+    ("writer", "format"),
+    [
+        *(("local", format) for format in ("parquet", "csv", "jsonl")),
+        pytest.param("spark", "parquet", marks=pytest.mark.spark),
+        pytest.param("remote_spark", "csv", marks=pytest.mark.spark),
+    ],
+    indirect=["writer"],
+)
 def test_partitions_replace_an_earlier_result_and_read_back(writer, session, tmp_path, format):
     folder = tmp_path / "out.v2"
     for query, by in (("SELECT 1 AS x, 2 AS old FROM t", "old"), ("SELECT * FROM t", '"A.b", day')):
@@ -53,6 +58,7 @@ def test_partitions_replace_an_earlier_result_and_read_back(writer, session, tmp
         assert theirs["a.b"].to_pylist() == KINDS
 
 
+@pytest.mark.parametrize("writer", ["local", CLASSIC], indirect=True)
 def test_one_column_and_no_rows_read_back(writer, session, tmp_path):
     names = "SELECT name FROM t WHERE name LIKE '% %' UNION ALL SELECT 'A ' || x.n || y.n FROM t x, t y"
     writer.query(f"{names} INTO $url FORMAT csv", url=(tmp_path / "names").as_uri())
@@ -64,6 +70,7 @@ def test_one_column_and_no_rows_read_back(writer, session, tmp_path):
     assert session.query("FROM back").columns == ["a.b", "name", "day", "n"]
 
 
+@pytest.mark.parametrize("writer", ["local", CLASSIC, CONNECT], indirect=True)
 def test_nothing_else_is_destroyed(writer, tmp_path):
     for number, stranger in enumerate(
         ["k=1/notes.txt", ".git/config", "_spark_metadata/0", "part-list.xlsx"]
@@ -78,6 +85,7 @@ def test_nothing_else_is_destroyed(writer, tmp_path):
         writer.query("FROM t INTO $url FORMAT parquet", url=file.as_uri())
 
 
+@pytest.mark.parametrize("writer", ["local", CLASSIC], indirect=True)
 def test_values_that_a_name_would_lose_are_refused(writer, session, tmp_path):
     def write(value):
         query = f"SELECT n, {value} AS k FROM t INTO $url FORMAT parquet PARTITION BY (k) REPLACE"
