@@ -19,7 +19,7 @@ class Cluster:
         rows = pa.concat_tables([arcs, pa.table({"source": ids})], promote_options="default")
         self.id_type = rows.schema.field(0).type
         mail = self._sorted(rows, layout.both_ways)
-        for stage in tasks.building(self._parts, self._splitters, layout, rows.schema)[1:]:
+        for stage in tasks.building(self._parts, self._parts, self._splitters, layout, rows.schema)[1:]:
             mail = self._exchanged(stage, mail)
         self._stored = mail.rename_columns(["part", "place", "stored"])
 

@@ -61,6 +61,7 @@ def test_for_each_is_a_run_on_each_group(session, name):
     ("seed", "graphframes", "names"),
     [
         (0, False, ["pagerank", "distances", "integer sums", "a total of what arrived"]),
+        (2, False, ["first to arrive"]),
         (1, False, ["the receiver", "labels", "text beside a product", "weighted shares"]),
         (4, True, ["distances", "the receiver", "a total in a message", "labels"]),
     ],

@@ -68,6 +68,21 @@ def test_the_blocks_are_dealt_evenly_among_as_many_tasks_as_there_are_cores(spar
     assert [dict(rows)[part] for part in stored.parts] == [0, 1] * 3
 
 
+@pytest.mark.parametrize("prefix", ["", "v"], ids=["integers", "text"])
+def test_blocks_are_cut_from_packed_edges(spark, session, monkeypatch, prefix):
+    monkeypatch.setattr("kq.engine.backends.spark.tables.packing.LEAST_PACKED_ROWS", 1)
+    ends = [f"concat('{prefix}', id * {step} % 9)" if prefix else f"id * {step} % 9" for step in (2, 5)]
+    rows = spark.range(14).selectExpr(f"{ends[0]} AS source", f"{ends[1]} AS target", "id % 4 AS weight")
+    rows = rows.union(rows.selectExpr("source", "'v1'" if prefix else "1", "weight + 3"))
+    session.register("g", rows.toArrow(), directed=True)
+    with kq.connect(spark=spark, backend="spark", strategy="messages", partitions=3) as distributed:
+        distributed.register("g", rows, directed=True)
+        for query in (f"SHORTEST PATHS FROM '{prefix}1' DIRECTION IN WEIGHTED", "KCORE"):
+            assert list(distributed.query(query)) == list(session.query(query))
+        [parts] = distributed._driver.workspace.spark.selector.parts.values()
+        assert parts["edges"].packed
+
+
 def test_blocks_serve_later_statements_and_go_with_their_graph(spark, cluster):
     with kq.connect(spark=spark, backend="spark", strategy="messages") as session:
         session.register("g", [(1, 2), (2, 3)])

@@ -9,6 +9,7 @@ A stage gives letters: pairs of a block's number and anything that can be pickle
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -57,12 +58,24 @@ def sort_rows(
     splitters: Sequence[Any], both_ways: bool, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[Letter]:
     """Send rows to the owners of their first column. Block b begins at the id splitters[b - 1]."""
-    for rows in _chunks(batches):
+    for rows in _chunks(unpacked for batch in batches for unpacked in _unpacked(batch)):
         yield from _by_owner(splitters, rows)
         if both_ways:
             source, target, *others = rows.column_names
             turned = rows.select([target, source, *others]).rename_columns(rows.column_names)
             yield from _by_owner(splitters, turned.filter(pc.not_equal(rows[source], rows[target])))
+
+
+def _unpacked(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+    """A row may hold an array for each column. Where a later one is NULL, all its items are."""
+    if not pa.types.is_list(batch.schema.types[0]):
+        yield batch
+        return
+    is_whole = batch.column(1).is_valid()
+    yield pa.record_batch([column.flatten() for column in batch.filter(is_whole).columns], batch.schema.names)
+    ids = batch.column(0).filter(pc.invert(is_whole)).flatten()
+    blanks = (pa.nulls(len(ids), kind.value_type) for kind in batch.schema.types[1:])
+    yield pa.record_batch([ids, *blanks], batch.schema.names)
 
 
 def _chunks(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -88,6 +101,10 @@ def _by_owner(splitters: Sequence[Any], rows: pa.Table) -> Iterator[Letter]:
         numbering = Numbering.of([ids])
         owners = _cuts(numbering.ids, splitters)[1:-1].searchsorted(numbering.encode(ids), "right")
     owners = owners.astype(np.min_scalar_type(len(splitters)))
+    if rows.column_names[:2] == ["source", "target"] and ids.type == pa.int64():
+        with suppress(pa.ArrowInvalid):  # Ids that fit 32 bits halve what is shuffled.
+            rows = rows.set_column(0, "source", ids.cast(pa.int32()))
+            rows = rows.set_column(1, "target", rows["target"].cast(pa.int32()))
     order = owners.argsort(kind="stable")
     for owner, (low, high) in enumerate(pairwise([0, *np.bincount(owners).cumsum()])):
         if low < high:

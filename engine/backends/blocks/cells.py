@@ -9,6 +9,7 @@ import pickle
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,11 +93,14 @@ def packed(parts: Sequence[int], sender: int, letters: Iterable[Letter]) -> Iter
         yield batch()
 
 
-def delivered(parts: Sequence[int], batches: Iterable[pa.RecordBatch]) -> Iterator[Delivery]:
-    """The letters for each block. Its rows must come together, in any order."""
+def delivered(
+    parts: Sequence[int], batches: Iterable[pa.RecordBatch], *, is_grouped: bool = True
+) -> Iterator[Delivery]:
+    """The letters for each block. Unless each one's rows come together, all are read first."""
     numbers = {part: number for number, part in enumerate(parts)}
-    for part, runs in groupby((run for run in _runs(batches) if run[0] != DRIVER), key=lambda run: run[0]):
-        yield _opened(numbers.pop(part), pa.Table.from_batches(rows for _, rows in runs))
+    runs = (run for run in _runs(batches) if run[0] != DRIVER)
+    for part, own in groupby(runs if is_grouped else sorted(runs, key=itemgetter(0)), key=itemgetter(0)):
+        yield _opened(numbers.pop(part), pa.Table.from_batches(rows for _, rows in own))
 
 
 def _opened(number: int, rows: pa.Table) -> Delivery:

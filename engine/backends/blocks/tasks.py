@@ -22,12 +22,17 @@ Work: TypeAlias = Callable[[Batches], Batches]
 
 
 def building(
-    parts: Sequence[int], splitters: Sequence[Any], layout: stages.Layout, schema: pa.Schema
+    apart: Sequence[int],
+    parts: Sequence[int],
+    splitters: Sequence[Any],
+    layout: stages.Layout,
+    schema: pa.Schema,
 ) -> list[Work]:
+    """The first exchange goes by the parts `apart`, and may bring a task its rows in any order."""
     return [
-        partial(sort_rows, parts, splitters, layout.both_ways),
-        partial(_each_block, parts, partial(stages.lay_out, splitters, layout, schema)),
-        partial(_each_block, parts, stages.connect),
+        partial(sort_rows, apart, splitters, layout.both_ways),
+        partial(_lay_out, apart, parts, partial(stages.lay_out, splitters, layout, schema)),
+        partial(_connect, parts),
     ]
 
 
@@ -77,11 +82,19 @@ def ranks(parts: Sequence[int], batches: Batches) -> Batches:
         yield pa.record_batch({"id": block.ids, "rank": from_numpy(block.first + np.arange(len(block.ids)))})
 
 
-def _each_block(
-    parts: Sequence[int], stage: Callable[[int, list[Any]], Iterable[stages.Letter]], batches: Batches
+def _lay_out(
+    apart: Sequence[int],
+    parts: Sequence[int],
+    stage: Callable[[int, list[Any]], Iterable[stages.Letter]],
+    batches: Batches,
 ) -> Batches:
-    for number, _, letters in delivered(parts, batches):
+    for number, _, letters in delivered(apart, batches, is_grouped=False):
         yield from packed(parts, number, stage(number, letters))
+
+
+def _connect(parts: Sequence[int], batches: Batches) -> Batches:
+    for number, _, letters in delivered(parts, batches):
+        yield from packed(parts, number, stages.connect(number, letters))
 
 
 @cache

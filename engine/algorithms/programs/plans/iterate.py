@@ -81,8 +81,13 @@ class _OnBlocks:
         program, steps, name = program_of(run.options), run.steps, quote_name(run.subject.key)
         # A block holds the arcs that lead to its vertices.
         turned = Direction.IN if self._direction is Direction.OUT else Direction.OUT
-        arcs = steps.frame(arcs_query(program, f"{name}.edges", turned))
-        blocks = run.graph.cut(arcs, Layout(both_ways, is_multigraph=True), (turned, *program.edges.items()))
+        if program.edges:
+            arcs = steps.frame(arcs_query(program, f"{name}.edges", turned))
+            blocks = run.graph.cut(
+                arcs, Layout(both_ways, is_multigraph=True), (turned, *program.edges.items())
+            )
+        else:
+            blocks = run.graph.blocks(Direction.BOTH if both_ways else turned, multigraph=True)
         read = "".join(f", {quote_name(each)} AS c{at}" for at, each in enumerate(program.attributes))
         given = steps.frame(f"SELECT id{read} FROM {name}.vertices") if read else None
         limit = run.options.rounds

@@ -14,8 +14,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyspark
 from pyspark.sql import DataFrame, Row
 from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.types import ArrayType
 
 from kq.engine.backends.blocks import cells, tasks
 from kq.engine.backends.blocks.building import DRIVER, Layout, Summary
@@ -41,6 +43,8 @@ _SETTINGS = {
     "spark.sql.shuffle.orderIndependentChecksum.enabled": False,
     "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": False,
 }
+# Before Spark 4, a batch is bounded only by its rows.
+_FEW_ARRAYS = {"spark.sql.execution.arrow.maxRecordsPerBatch": 256} if pyspark.__version__ < "4" else {}
 # `Supersteps` turns these off, which a host may refuse.
 _MOVING = ("spark.sql.adaptive.enabled", "spark.sql.requireAllClusterKeysForCoPartition")
 _KEYS = ["part", "place"]
@@ -68,21 +72,32 @@ class StoredBlocks:
 def cut_into_blocks(
     steps: Supersteps, vertices: DataFrame, edges: DataFrame, layout: Layout
 ) -> tuple[Table, StoredBlocks]:
-    """`vertices` has a distinct `id`. `edges` has `source`, `target` and whatever the layout allows."""
-    rows = edges.unionByName(vertices.selectExpr("id AS source"), allowMissingColumns=True)
-    splitters, schema = _splitters(steps, rows, layout), arrow_schema(rows)
+    """`vertices` has a distinct `id`. `edges` has `source`, `target` and what the layout allows, or arrays of them."""
+    is_packed = isinstance(edges.schema["source"].dataType, ArrayType)
+    splitters = _splitters(steps, vertices, edges, layout.both_ways, is_packed)
+    ids = vertices.selectExpr("array(id) AS source" if is_packed else "id AS source")
+    rows = edges.unionByName(ids, allowMissingColumns=True)
+    schema = pa.schema(
+        (each.name, each.type.value_type if is_packed else each.type) for each in arrow_schema(rows)
+    )
     blocks, cluster, cores = len(splitters) + 1, steps.cluster, steps.cluster.cores
     # Only tasks that wait make such a cluster grow.
     may_grow = setting(steps.spark, "spark.dynamicAllocation.enabled") == "true"
     width = blocks if may_grow else min(blocks, max(cores, -(-blocks // _MOST_BLOCKS_A_TASK)))
-    parts = _parts(blocks, width)
-    stages = tasks.building(parts, splitters, layout, schema)
+    apart, parts = _parts(blocks, blocks), _parts(blocks, width)
+    sort_rows, lay_out, connect = stages = tasks.building(apart, parts, splitters, layout, schema)
     if blocks == 1:
-        rows, stages = rows.coalesce(1), [partial(tasks.in_turn, stages)]
-    for stage in stages:
-        rows = cluster.map_in_arrow(rows, stage, _CELLS)
-        rows = rows if blocks == 1 else rows.repartition(width, "part").sortWithinPartitions(*_KEYS)
-    with steps.query.settings(_SETTINGS):
+        rows = cluster.map_in_arrow(rows.coalesce(1), partial(tasks.in_turn, stages), _CELLS)
+    else:
+        # With a task for each block, Spark need not sort these, which are the most bytes.
+        rows = cluster.map_in_arrow(rows, sort_rows, _CELLS).repartition(blocks, "part")
+        for stage in (lay_out, connect):
+            rows = (
+                cluster.map_in_arrow(rows, stage, _CELLS)
+                .repartition(width, "part")
+                .sortWithinPartitions(*_KEYS)
+            )
+    with steps.query.settings(_SETTINGS | (_FEW_ARRAYS if is_packed else {})):
         table, found = steps.keep_and_collect(rows.toDF(*_KEYS, "stored"), f"part = {DRIVER}")
     table.lasting = True
     summaries, id_type = _letters(found), schema.field(0).type
@@ -214,14 +229,20 @@ def _letters(rows: Sequence[Row]) -> list[Any]:
     return cells.unpickled(b"".join(row[2] for row in sorted(rows, key=lambda row: row[1])))
 
 
-def _splitters(steps: Supersteps, rows: DataFrame, layout: Layout) -> list[Any]:
+def _splitters(
+    steps: Supersteps, vertices: DataFrame, edges: DataFrame, both_ways: bool, is_packed: bool
+) -> list[Any]:
     """The first id of each block but the first, from a sample, so that blocks hold about as many arcs."""
     if steps.partitions == 1:
         return []
-    end = "IF(rand(1) < 0.5, source, coalesce(target, source))" if layout.both_ways else "source"
-    drawn = rows.selectExpr(f"{end} AS id", "rand(2) AS draw").orderBy("draw")
+    size = min(_SAMPLES_A_BLOCK * steps.partitions, _MOST_SAMPLES)
+    stride = max(1, steps.rows // (4 * size))
+    drawn = vertices.sample(1 / stride, 1)
+    for end in ("source", "target")[: 1 + both_ways]:
+        every = f"explode(transform(sequence(0, size({end}) - 1, {stride}), place -> {end}[place]))"
+        drawn = drawn.union(edges.selectExpr(every) if is_packed else edges.select(end).sample(1 / stride, 2))
     sample = sorted(
-        row.id for row in drawn.limit(min(_SAMPLES_A_BLOCK * steps.partitions, _MOST_SAMPLES)).collect()
+        row.id for row in drawn.selectExpr("id", "rand(3) AS draw").orderBy("draw").limit(size).collect()
     )
     firsts = (
         {sample[len(sample) * at // steps.partitions] for at in range(steps.partitions)} if sample else ()

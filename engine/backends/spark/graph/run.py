@@ -33,6 +33,8 @@ from kq.planner.specs.operands import VertexSet
 from kq.planner.specs.options import Option
 from kq.planner.specs.settings import Strategy
 
+_PLAIN_WEIGHTS = [("weight", kind) for kind in ("double", "bigint", "int")]
+
 
 class SparkRun(Run[Declared]):
     """Its function returns a frame with the spec's columns."""
@@ -55,25 +57,29 @@ class SparkRun(Run[Declared]):
     def graph(self) -> SparkGraph:
         """The simple graph, with the weights, the direction and the self-loops that the query asks for."""
         assert isinstance(self.subject.statistics, GraphStatistics)
-        frames = self._data.frames(self.subject)
-        edges = frames["edges"]
+        stored, directed = self._data.parts[self.subject], self.subject.statistics.directed
+        edges, packed = stored["edges"].frame, stored["edges"].packed
+        is_computed = self.analysis.weighted and bool(self.options[WEIGHTED_BY])
+        ends = ["target", "source"] if self.direction is Direction.IN else ["source", "target"]
+        arrays = [f"c{at} AS {end}" for at, end in enumerate(ends)]
         if self.analysis.weighted:
+            plain = [at for at, column in enumerate(edges.dtypes) if column in _PLAIN_WEIGHTS]
+            packed = packed if plain and not is_computed else None
+            arrays += [f"CAST(c{at} AS ARRAY<DOUBLE>) AS weight" for at in plain]
             edges = self._checked_weights(edges if self.has_loops else edges.where("source <> target"))
         else:
             edges = edges.select("source", "target")
-        if self.direction is Direction.IN:
-            edges = edges.toDF("target", "source", *edges.columns[2:])
-        stored, directed = self._data.parts[self.subject], self.subject.statistics.directed
         kept = stored["edges"].blocks.setdefault(directed and self.direction is Direction.IN, {})
         return SparkGraph(
             self.steps,
-            frames["vertices"],
-            edges,
+            stored["vertices"].frame,
+            edges.toDF(*ends, *edges.columns[2:]),
             directed=directed and self.direction is not Direction.BOTH,
             add_parallel=self.analysis.spec.weights.add_up,
             loops=self.has_loops,
             n=stored["vertices"].count,
-            kept=None if self.analysis.weighted and self.options[WEIGHTED_BY] else kept,
+            packed=packed and packed.selectExpr(*arrays),
+            kept=None if is_computed else kept,
         )
 
     def use_catalog(self, written: Sequence[Sql]) -> None:

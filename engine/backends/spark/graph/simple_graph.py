@@ -120,7 +120,7 @@ class SparkGraph(SimpleGraph):
     their sum. An undirected edge is an arc each way. Self-loops are left out, or with `loops` are one arc.
 
     The arcs come in two forms: as blocks for the compiled kernels, and as lists for plans in SQL. Blocks that are
-    put in `kept` outlive the statement.
+    put in `kept` outlive the statement. They are cut sooner from `packed`, which has the edges as arrays.
     """
 
     steps: Supersteps
@@ -135,6 +135,7 @@ class SparkGraph(SimpleGraph):
         add_parallel: bool = False,
         loops: bool = False,
         n: int | None = None,
+        packed: DataFrame | None = None,
         kept: MutableMapping[Hashable, StoredBlocks] | None = None,
     ) -> None:
         self.steps = steps
@@ -146,7 +147,7 @@ class SparkGraph(SimpleGraph):
         self.ids = vertices.select("id")
         self._edges = edges
         self._add_parallel = add_parallel
-        self._n = n
+        self._n, self._packed = n, packed
         self._kept, self._blocks = kept, {} if kept is None else kept
         for key, stored in list(self._blocks.items()):
             if stored.cut_for != (steps.partitions, steps.cluster.cores):
@@ -156,13 +157,15 @@ class SparkGraph(SimpleGraph):
     def n(self) -> int:
         return self.vertices.count if self._n is None else self._n
 
-    def blocks(self, direction: Direction = Direction.OUT) -> Blocks:
-        """Each vertex with the arcs that leave it, enter it, or both."""
+    def blocks(self, direction: Direction = Direction.OUT, *, multigraph: bool = False) -> Blocks:
+        """Each vertex with the arcs that leave it, enter it, or both. A multigraph has an arc for every row."""
         direction = direction if self.directed else Direction.BOTH
-        layout = Layout(direction is Direction.BOTH, add_parallel=self._add_parallel, loops=self.loops)
+        layout = Layout(direction is Direction.BOTH, multigraph, self._add_parallel, self.loops)
         ends = ["target AS source", "source AS target"] if direction is Direction.IN else ["source", "target"]
-        weight = ["CAST(weight AS DOUBLE) AS weight"] if self.weighted else []
-        return self.cut(self._edges.selectExpr(*ends, *weight), layout, (direction, self.weighted))
+        weight = ["weight" if self._packed else "CAST(weight AS DOUBLE) AS weight"] if self.weighted else []
+        return self.cut(
+            (self._packed or self._edges).selectExpr(*ends, *weight), layout, (direction, self.weighted)
+        )
 
     def mutual_blocks(self) -> Blocks:
         """Both ways along each arc of a directed graph, so that a mutual neighbour counts twice."""

@@ -66,6 +66,7 @@ class Table(Kept):
     view: ExitStack  # Closing it drops the view.
     steps_since_checkpoint: int
     lasting: bool = False  # It outlives the batch that made it.
+    packed: DataFrame | None = None  # If the rows are stored as arrays: those, as c0, c1 and so on.
 
     @property
     def frame(self) -> DataFrame:

@@ -21,6 +21,7 @@ class StoredRows:
     count: int
     persisted: Persisted | None = None
     copy: pa.Table | None = None
+    packed: DataFrame | None = None  # As in `Table`.
     # The blocks that have been cut from a graph's edges, by whether they were turned round and then by kind.
     blocks: dict[bool, dict[Hashable, Any]] = field(default_factory=dict, compare=False)
 

@@ -29,7 +29,7 @@ def materialize_packed(steps: Supersteps, frame: DataFrame) -> Packed:
     plain = by_position(frame)
     schema = types.StructType([types.StructField(f.name, types.ArrayType(f.dataType)) for f in plain.schema])
     table = steps.materialize(steps.cluster.map_in_arrow(plain, _pack, schema))
-    blocks = table.frame
+    blocks = table.packed = table.frame
     [table.count] = steps.row(f"SELECT coalesce(sum(size(c0)), 0) FROM {table}")
     table.persisted.frame = blocks.selectExpr(f"inline(arrays_zip({', '.join(plain.columns)}))").toDF(
         *frame.columns

@@ -21,7 +21,7 @@ _BYTES_PER_UPLOAD = 64 << 20
 
 def detach(steps: Supersteps, table: Table) -> StoredRows:
     """Let rows outlive the statement. Do this last, so that a failure leaves nothing behind."""
-    return StoredRows(steps.lazy_result(table.frame), table.count, table.persisted)
+    return StoredRows(steps.lazy_result(table.frame), table.count, table.persisted, packed=table.packed)
 
 
 def persist_arrow(steps: Supersteps, batches: Iterable[pa.RecordBatch]) -> StoredRows:
