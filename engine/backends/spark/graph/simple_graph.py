@@ -9,7 +9,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql.functions import expr
 
 from kq.engine.backends.blocks.building import Layout
-from kq.engine.backends.spark.graph.blocks import Blocks, StoredBlocks, cut_into_blocks
+from kq.engine.backends.spark.graph.blocks import Blocks
+from kq.engine.backends.spark.graph.cutting import StoredBlocks, cut_into_blocks
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.tables.column_types import ROW_BITS, columns_of, quoted
 from kq.engine.backends.vertex_programs import Route, SimpleGraph
