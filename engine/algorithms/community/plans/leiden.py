@@ -64,7 +64,7 @@ def find_communities(
     graph: SparkGraph, *, refine: bool, resolution: float, seed: int
 ) -> tuple[Table, Quality]:
     """Every vertex's `id` and `community`, which is the least id in it."""
-    steps, weight = graph.steps, scaled_weight(graph).sql
+    steps, weight = graph.steps, scaled_weight(graph)
     vertices = steps.materialize(f"""
         SELECT id, coalesce(strength, 0) AS strength, id AS community FROM {graph.vertices}
         LEFT JOIN (

@@ -26,7 +26,7 @@ def modularity(run: SparkRun[specs.ModularityOptions]) -> DataFrame:
     if missing:
         raise ungrouped(run, first, missing)
     communities = f"(SELECT id, value AS community FROM {groups})"
-    value, count = measure_modularity(graph, scaled_weight(graph).sql, communities, run.options.resolution)
+    value, count = measure_modularity(graph, scaled_weight(graph), communities, run.options.resolution)
     return steps.sql(f"SELECT CAST(:value AS DOUBLE) AS modularity, {count}L AS communities", value=value)
 
 

@@ -20,7 +20,7 @@ def fastrp(run: SparkRun[specs.FastRPOptions]) -> DataFrame:
     signs = f"transform(sequence(0, {dim - 1}), i -> float((shiftright({bits}, i % 64) & 1) * 2 - 1))"
     start = steps.sql(f"SELECT id, {signs} AS vector FROM {graph.ranks}", seed=run.options.seed)
     state = steps.materialize(start, by="id")
-    weight = scaled_weight(graph).sql
+    weight = scaled_weight(graph)
     sums = ", ".join(f"sum(vector[{i}] * {weight})" for i in range(dim))
     for done in range(_SUMS):
         steps.report("Projecting", done, _SUMS)

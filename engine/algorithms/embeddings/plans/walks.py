@@ -51,7 +51,7 @@ def _neighbours(graph: SparkGraph) -> Table:
     """Each vertex's `arcs` of positive weight in the order of their targets, with the `running` sum of weights."""
     fields, rows = "target", graph.out.rows
     if graph.weighted:
-        weight, fields = scaled_weight(graph).sql, "target, strength, running"
+        weight, fields = scaled_weight(graph), "target, strength, running"
         rows = f"""(
             SELECT source, target, {weight} AS strength,
                 sum({weight}) OVER (PARTITION BY source ORDER BY target ROWS UNBOUNDED PRECEDING) AS running
