@@ -55,7 +55,8 @@ class DagScratch(NamedTuple):
     seen: LaneSets  # The lanes that have reached each vertex,
     frontier: LaneSets  # and during a pull, those that did so in the last level.
     latest: Unsigned  # Each vertex's latest visit.
-    unfinished: Unsigned  # The vertices that some lane has yet to reach.
+    unfinished: Unsigned  # Two lists of the vertices that some lane has yet to reach,
+    unfinished_counts: Ints  # and their lengths, which are negative until a batch first pulls.
     visits: Unsigned  # The vertex of each visit, level after level,
     visit_lanes: LaneSets  # its lanes,
     paths: NDArray[np.float32]  # and its row of path counts, σ, which is zero in other lanes.
@@ -78,7 +79,8 @@ class DagScratch(NamedTuple):
             np.zeros(n, np.uint16),
             np.zeros(n, np.uint16),
             np.zeros(n, np.uint32),
-            np.empty(n, np.uint32),
+            np.empty(2 * n, np.uint32),
+            np.empty(2, np.int64),
             np.empty(visits, np.uint32),
             np.empty(visits, np.uint16),
             empty_rows(visits, np.float32),
@@ -98,7 +100,7 @@ class DagScratch(NamedTuple):
     @staticmethod
     def bytes_for(n: int, arcs: int, by_arc: bool) -> int:
         visits, partners = _capacity(n, arcs)
-        return n * (16 * LANES + 29) + visits * (4 * LANES + 15) + 4 * (1 + by_arc) * partners
+        return n * (16 * LANES + 33) + visits * (4 * LANES + 15) + 4 * (1 + by_arc) * partners
 
 
 def _capacity(n: int, arcs: int) -> tuple[int, int]:
@@ -125,7 +127,7 @@ def search_dag(
 
     `out_arcs` gives each arc of `into` its place in `out`, or is empty if the two need not be told apart.
     """
-    seen, starts = scratch.seen, scratch.level_starts
+    seen, starts, multiplicity = scratch.seen, scratch.level_starts, vertex_weights.multiplicity
     store(scratch.source_weight, 0, splat(0.0))
     arcs_out = 0
     for lane in range(len(sources)):
@@ -135,7 +137,8 @@ def search_dag(
         store(scratch.paths, lane, select(1 << lane, splat(np.float32(1)), splat(np.float32(0))))
         scratch.source_weight[lane] = vertex_weights.source[source]
         arcs_out += out.offsets[source + 1] - out.offsets[source]
-    all_lanes, unfinished, awaited = (1 << len(sources)) - 1, -1, np.uint64(low)
+    all_lanes, awaited, target = (1 << len(sources)) - 1, np.uint64(low), vertex_weights.target
+    scratch.unfinished_counts[:] = -1
     pull_cost = into.offsets[high] - into.offsets[low] + _PULL_VERTEX_COST * (high - low)
     for place in range(len(skipped)):
         v = np.uint64(skipped[place])
@@ -144,39 +147,32 @@ def search_dag(
     level, start, end, runs = 0, 0, len(sources), 0
     starts[0], starts[1] = start, end
     while start < end:
-        while awaited < high and (seen[awaited] == all_lanes) | (vertex_weights.target[awaited] == 0):
-            awaited += _ONE
-        if awaited == high:
-            return level + 1, end
-        bounds = scratch.run_starts[runs:]
-        has_room = bounds[0] + arcs_out + _signed(AHEAD) < len(scratch.partners)
+        has_room = scratch.run_starts[runs] + arcs_out + _signed(AHEAD) < len(scratch.partners)
         if stop[0] or end + high - low >= len(scratch.visits) or not has_room:
             return GIVEN_UP, end
         pulled = _PUSH_ARC_COST * arcs_out + _PUSH_VERTEX_COST * (end - start) >= pull_cost
         scratch.first_runs[level], scratch.pulled[level] = runs, pulled
-        if pulled:
-            unfinished = _list_unfinished(low, high, unfinished, all_lanes, seen, scratch.unfinished)
-            new_end = _pull(into, out_arcs, start, end, unfinished, bounds, scratch)
-        else:
-            new_end = _push(out, start, end, bounds, scratch)
-        runs += new_end - end if pulled else end - start
-        start, end = end, new_end
-        is_exact, arcs_out, saved = _count_paths(
-            out.offsets,
-            into.offsets,
-            vertex_weights.multiplicity,
-            start,
-            end,
-            pulled,
-            bounds,
-            all_lanes,
-            scratch,
-        )
-        if not is_exact:
-            return GIVEN_UP, end
-        pull_cost -= saved
-        level += 1
-        starts[level + 1] = end
+        new_end, arcs_out = end, 0
+        # A pull takes the targets first, since the other vertices do not matter if it finishes those.
+        for part in range(1 + pulled):
+            first, bounds = new_end, scratch.run_starts[runs:]
+            if pulled:
+                unfinished = _list_unfinished(low, high, part, all_lanes, target, scratch)
+                new_end = _pull(into, out_arcs, start, end, first, unfinished, bounds, scratch)
+            else:
+                new_end = _push(out, start, end, bounds, scratch)
+            runs += new_end - first if pulled else end - start
+            is_exact, leaving, saved = _count_paths(
+                out.offsets, into.offsets, multiplicity, first, new_end, pulled, bounds, all_lanes, scratch
+            )
+            if not is_exact:
+                return GIVEN_UP, new_end
+            arcs_out, pull_cost, starts[level + 2] = arcs_out + leaving, pull_cost - saved, new_end
+            while awaited < high and (seen[awaited] == all_lanes) | (target[awaited] == 0):
+                awaited += _ONE
+            if awaited == high:
+                return level + 2, new_end
+        level, start, end = level + 1, end, new_end
     return level, end
 
 
@@ -222,20 +218,21 @@ def _move_arcs(ends: Vertices, listed: Unsigned, arcs: Unsigned) -> None:
         arcs[place], listed[place] = listed[place], ends[listed[place]]
 
 
-@lean_kernel
+@inline
 def _list_unfinished(
-    low: int, high: int, count: int, all_lanes: int, seen: LaneSets, listed: Unsigned
-) -> int:
-    """Drop from the list the vertices that every lane has reached. A negative count starts it anew."""
-    if count < 0:
-        count = high - low
-        for place in range(np.uint64(count)):
-            listed[place] = low + np.int64(place)
-    kept = np.uint64(0)
-    for w in listed[:count]:
-        listed[kept] = w
-        kept += np.uint64(seen[w] != all_lanes)
-    return _signed(kept)
+    low: int, high: int, part: int, all_lanes: int, target: Floats, scratch: DagScratch
+) -> Unsigned:
+    """The targets, in part 0, or the other vertices, that some lane has yet to reach."""
+    seen, listed, kept = scratch.seen, scratch.unfinished[part * len(scratch.seen) :], np.uint64(0)
+    if scratch.unfinished_counts[part] < 0:
+        for w in range(np.uint64(low), np.uint64(high)):
+            listed[kept] = w
+            kept += np.uint64((seen[w] != all_lanes) & ((target[w] == 0) == (part == 1)))
+    for place in range(scratch.unfinished_counts[part]):
+        v = listed[kept] = listed[place]
+        kept += np.uint64(seen[v] != all_lanes)
+    scratch.unfinished_counts[part] = kept
+    return listed[:kept]
 
 
 @lean_kernel
@@ -244,18 +241,21 @@ def _pull(
     out_arcs: Ints,
     start: int,
     end: int,
-    unfinished: int,
+    first: int,
+    unfinished: Unsigned,
     bounds: Unsigned,
     scratch: DagScratch,
 ) -> int:
-    """Find the next level from the arcs that enter unfinished vertices. Returns where it ends."""
+    """Add to the next level, from `first` on, by the arcs that enter some vertices. Returns where it ends."""
+    if len(unfinished) == 0:
+        return first
     offsets, sources, _ = into
     frontier, latest, visits = scratch.frontier, scratch.latest, scratch.visits
     partners, by_arc = scratch.partners, len(scratch.arcs) > 0
-    count, found, new_visits = np.uint64(bounds[0]), np.uint64(0), visits[end:]
+    count, found, new_visits = np.uint64(bounds[0]), np.uint64(0), visits[first:]
     for visit in range(np.uint64(start), np.uint64(end)):
         frontier[visits[visit]], latest[visits[visit]] = scratch.visit_lanes[visit], visit
-    for w in scratch.unfinished[:unfinished]:
+    for w in unfinished:
         wanted, before = ~scratch.seen[w], count
         for arc in span(offsets, w):
             v = np.uint32(sources[arc])
@@ -273,7 +273,7 @@ def _pull(
         listed[place] = latest[listed[place]]
     for visit in range(np.uint64(start), np.uint64(end)):
         frontier[visits[visit]] = 0
-    return end + _signed(found)
+    return first + _signed(found)
 
 
 @lean_kernel
