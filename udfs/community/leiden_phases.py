@@ -13,7 +13,6 @@ import numpy as np
 
 from kq.udfs.community.modularity import Network
 from kq.udfs.primitives.prefetch import prefetch
-from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, kernel, lean_kernel
 
@@ -63,14 +62,12 @@ def _list_leaving(
     own, end = labels[v], first
     if len(network.weights) == 0:
         for arc in _row(network, v):
-            keep_rolled()
             label = listed[end] = labels[np.uint32(network.targets[arc])]
             end += np.uint64(label != own)
         leaving = np.int64(end - first)
         return end, float(network.ends[v] - network.starts[v] - leaving), float(leaving)
     total = outside = 0.0
     for arc in _row(network, v):
-        keep_rolled()
         label = listed[end] = labels[np.uint32(network.targets[arc])]
         amount = amounts[end] = network.weights[arc]
         end += np.uint64(label != own)
@@ -90,12 +87,10 @@ def _best_label(
 ) -> tuple[int, float]:
     """The listed label that is worth most, if that is more than the choice so far."""
     for index in range(count):
-        keep_rolled()
         label = np.uint32(outward.labels[index])
         prefetch(totals, label)
         outward.weights[label] += outward.amounts[index] if len(network.weights) else 1.0
     for index in range(count):
-        keep_rolled()
         label = np.uint32(outward.labels[index])
         # A repeat finds the weight cleared, and so is worth less.
         value = outward.weights[label] - price * totals[label]
@@ -176,7 +171,6 @@ def move_vertices(
             _ask_for_row(network, np.uint32(queue[head + _SOON]))
             if n > _CACHED_VERTICES:
                 for arc in _row(network, np.uint32(queue[head + _ONE])):
-                    keep_rolled()
                     community = communities[np.uint32(network.targets[arc])]
                     prefetch(totals, community)
                     prefetch(outward.weights, community)
@@ -200,7 +194,6 @@ def move_vertices(
         if np.int64(tail) - np.int64(head) >= most_visits:
             continue
         for arc in _row(network, v):
-            keep_rolled()
             w = np.uint32(network.targets[arc])
             is_due = (communities[w] != best) & (not queued[w])
             queued[w] |= is_due
@@ -257,7 +250,6 @@ def refine(
                 continue
             count = np.uint64(0)
             for arc in _row(network, v):
-                keep_rolled()
                 other = np.uint64(places[np.uint32(network.targets[arc])])
                 stays = other - first < last - first
                 outward.labels[count] = clusters[other if stays else place]
@@ -291,15 +283,12 @@ def aggregate(
             strength += network.strengths[v]
             end = _list_leaving(network, v, clusters, listed, amounts, end)[0]
         for index in range(first, end):
-            keep_rolled()
             weights[np.uint32(listed[index])] += amounts[index] if len(network.weights) else 1.0
         for index in range(first, end):
-            keep_rolled()
             amounts[index] = weights[np.uint32(listed[index])]
             weights[np.uint32(listed[index])] = 0
         listed_end, end = end, first
         for index in range(first, listed_end):
-            keep_rolled()
             amount = amounts[index]
             listed[end], amounts[end] = listed[index], amount
             end += np.uint64(amount > 0)
@@ -341,7 +330,6 @@ def connected_parts(network: Network, communities: Vertices) -> Vertices:
     for vertex in range(len(parent)):
         v = root = np.uint32(vertex)
         for arc in _row(network, v):
-            keep_rolled()
             w = np.uint32(network.targets[arc])
             # An arc that leaves the community, or leads to a later vertex, counts as one to the root.
             other = np.uint32(parent[w if (w < v) & (communities[w] == communities[v]) else root])

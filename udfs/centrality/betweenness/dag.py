@@ -27,7 +27,6 @@ from kq.udfs.primitives.simd_rows import (
     widen,
 )
 from kq.udfs.primitives.sorted_rows import span
-from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
@@ -124,7 +123,6 @@ def _settle(
     inner, leaves = scratch.chunk[CHUNK:], scratch.chunk[2 * CHUNK :]
     count = inner_count = leaf_count = np.uint64(0)
     for place in range(len(visits)):
-        keep_rolled()
         prefetch_row(paths, place)
         is_inner, is_target = leads_on[place], target_weight[visits[place]] > 0
         scratch.chunk[count] = inner[inner_count] = leaves[leaf_count] = place
@@ -133,7 +131,6 @@ def _settle(
         leaf_count += np.uint64(is_target & (not is_inner))
     source_weight, zero = load(scratch.source_weight, 0), splat(0.0)
     for leaf in range(leaf_count):
-        keep_rolled()
         place = leaves[leaf]
         v, counts = visits[place], widen(load(paths, place))
         coefficient = source_weight * splat(target_weight[v] * multiplicity[v]) / counts
@@ -167,7 +164,6 @@ def _hand_back(
     for far in settled:
         coefficient = load(scratch.coefficients, far)
         for place in span(bounds, far):
-            keep_rolled()
             prefetch_row(near_sums, partners[place + AHEAD] - near_start)
             visit = partners[place]
             store(near_sums, visit - near_start, load(near_sums, visit - near_start) + coefficient)
@@ -196,7 +192,6 @@ def _collect(
             continue
         onward, counts = splat(0.0), widen(load(scratch.paths, near_start + near))
         for place in span(bounds, near):
-            keep_rolled()
             prefetch_row(coefficients, partners[place + AHEAD] - start)
             coefficient = load(coefficients, partners[place] - start)
             onward += coefficient

@@ -30,7 +30,6 @@ from kq.udfs.primitives.simd_rows import (
     zero_rows,
 )
 from kq.udfs.primitives.sorted_rows import span
-from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
@@ -205,7 +204,6 @@ def _push(out: Adjacency, start: int, end: int, bounds: Unsigned, scratch: DagSc
     for near in range(end - start):
         row = load(paths, start + near)
         for place in span(bounds, near):
-            keep_rolled()
             prefetch_row(paths, partners[place + AHEAD])
             store(paths, partners[place], load(paths, partners[place]) + row)
     return _signed(new_end)
@@ -300,7 +298,6 @@ def _count_paths(
         if pulled:
             row = zero
             for place in span(bounds, far):
-                keep_rolled()
                 prefetch_row(paths, partners[place + AHEAD])
                 row += load(paths, partners[place])
         else:

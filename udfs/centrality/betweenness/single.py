@@ -21,7 +21,6 @@ from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
 from kq.udfs.primitives.prefetch import prefetch
 from kq.udfs.primitives.sorted_rows import span
-from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
@@ -114,7 +113,6 @@ def _rank_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Fla
             prefetch(targets, offsets[order[here + _AHEAD]])
             # An entry is written before it is known to belong, and kept by counting it.
             for arc in span(offsets, order[here]):
-                keep_rolled()
                 w = np.uint32(targets[arc])
                 there = min(np.uint64(rank[w]), reached)
                 rank[w], order[reached] = there, w
@@ -139,7 +137,6 @@ def _rank_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: F
         rank[v], order[reached] = reached, v
         size = heap_pop(keys, waiting, slots, size)
         for arc in span(offsets, v):
-            keep_rolled()
             w = np.uint32(targets[arc])
             if here + weights[arc] <= distance[w] * (1 + TIE) and here < distance[w]:
                 near[listed], far[listed], arcs[listed] = reached, w, arc

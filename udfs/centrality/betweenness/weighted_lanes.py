@@ -32,7 +32,6 @@ from kq.udfs.primitives.simd_rows import (
     zero_rows,
 )
 from kq.udfs.primitives.sorted_rows import span
-from kq.udfs.primitives.unrolling import keep_rolled
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
@@ -158,13 +157,11 @@ def _find_distances(
                 return _GIVEN_UP, np.int64(count)
             here, lanes, changed[v] = load(distance, v), changed[v], 0
             for arc in span(offsets, due[scan]):
-                keep_rolled()
                 there = load(distance, np.uint32(targets[arc]))
                 passed = lanes_up_to(here + splat(weights[arc]), there * splat(1 + TIE)) & lanes
                 tails[steps], arcs[steps], step_lanes[steps] = v, arc, passed
                 steps += np.uint64(passed != 0)
         for step in range(first, steps):
-            keep_rolled()
             w = waiting[size] = reached[count] = np.uint32(targets[arcs[step]])
             here, there = load(distance, tails[step]), load(distance, w)
             # However small a weight is, it must lead strictly farther.
@@ -187,7 +184,6 @@ def _take_nearest(
     """Move the vertices up to a threshold to `due`. Returns how many are left, and how many were moved."""
     left = moved = np.uint64(0)
     for place in range(size):
-        keep_rolled()
         v = waiting[left] = due[moved] = waiting[place]
         is_due = np.uint64(keys[v] <= threshold)
         left, moved = left + _ONE - is_due, moved + is_due
