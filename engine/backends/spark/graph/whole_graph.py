@@ -55,7 +55,8 @@ def analyse_in_one_task(
 
 def _as_one_frame(parts: Sequence[Mapping[str, DataFrame]]) -> tuple[DataFrame, list[_Input]]:
     """A task reads only one frame. Columns of one type share a slot there, so that little of it is NULL."""
-    frames, inputs = [], []
+    frames: list[DataFrame] = []
+    inputs: list[_Input] = []
     slots: dict[tuple[str, int], str] = {}
     for entry, own in enumerate(parts):
         for part, frame in own.items():

@@ -31,8 +31,9 @@ def assemble(steps: Supersteps, read: Read, listed: Read | None, directed: bool)
         edges = steps.materialize_compact(rows)
         ids = steps.sql(f"SELECT explode(array(source, target)) AS id FROM {edges}").distinct()
     else:
-        packed = packing.materialize_packed(steps, rows)
-        edges, census = packed.rows, take_census(steps, packed, directed)
+        decoded = read.decoded if read.decoded and read.decoded.rows is rows else None
+        packed = packing.materialize_packed(steps, rows, decoded)
+        edges, census = packed.rows, take_census(steps, decoded or packed.ends, packed.rows.count, directed)
         ids = census.ids
     if listed is None:
         vertices, notices = _in_order(steps, ids), []
@@ -76,6 +77,8 @@ def _one_of_each_pair(steps: Supersteps, edges: Table) -> Table:
 
 
 def _with_ids(rows: DataFrame, count: int, id_type: str) -> DataFrame:
+    if all(kind == id_type for _, kind in rows.dtypes[:count]):
+        return rows
     ids = (f"CAST({name} AS {id_type}) AS {name}" for name in rows.columns[:count])
     return rows.selectExpr(*ids, *map(quoted, rows.columns[count:]))
 

@@ -16,7 +16,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps
-from kq.engine.backends.spark.tables.packing import FEW_ROWS_TO_A_BATCH, Packed
+from kq.engine.backends.spark.tables.packing import FEW_ROWS_TO_A_BATCH, Decoded
 from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.engine.store.database import Cursor, Database
 from kq.engine.store.numbering import Numbering
@@ -40,12 +40,12 @@ class Census(NamedTuple):
     balance: int  # It is 0 if each of those has a mirror, and otherwise almost never.
 
 
-def take_census(steps: Supersteps, edges: Packed, directed: bool) -> Census:
-    cluster, ends = steps.cluster, edges.blocks.select("c0", "c1")
-    buckets = max(4 * steps.partitions, math.ceil(edges.rows.count / _ROWS_PER_BUCKET))
-    id_type = pa.int64() if edges.rows.frame.dtypes[0][1] == "bigint" else pa.string()
+def take_census(steps: Supersteps, edges: Decoded, rows: int, directed: bool) -> Census:
+    cluster = steps.cluster
+    buckets = max(4 * steps.partitions, math.ceil(rows / _ROWS_PER_BUCKET))
+    id_type = pa.int64() if edges.rows.dtypes[0][1] == "bigint" else pa.string()
     schema = pa.schema({"id": id_type, **dict.fromkeys(_FIGURES, pa.int64())})
-    cells = cluster.map_in_arrow(ends, partial(_deal, buckets, directed), _CELLS)
+    cells = edges.mapped(cluster, partial(_deal, buckets, directed), _CELLS)
     gathered = cells.repartition(steps.partitions, "bucket").sortWithinPartitions("bucket", "kind")
     with steps.query.settings(FEW_ROWS_TO_A_BATCH):
         found = steps.materialize(cluster.map_in_arrow(gathered, partial(_count, schema), schema))
@@ -56,7 +56,7 @@ def take_census(steps: Supersteps, edges: Packed, directed: bool) -> Census:
 
 def _deal(buckets: int, directed: bool, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     with _one_thread() as cursor:
-        for edges in _unpacked(batches):
+        for edges in _gathered(batches):
             cursor.register("ids", ids := pa.table({"id": Numbering.of(edges.columns).ids}))
             yield _cells(_IDS, ids, to_numpy(cursor.table("SELECT hash(id) FROM ids")[0]), buckets)
             keys, key_signs, others = _as_keys(edges, directed)
@@ -95,10 +95,10 @@ def _as_keys(edges: pa.Table, directed: bool) -> tuple[Ints, Array, pa.Table]:
     return keys.view(np.int64), signs, edges.filter(from_numpy(~is_narrow))
 
 
-def _unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+def _gathered(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
     waiting: list[pa.RecordBatch] = []
-    for batch in batches:
-        waiting.append(pa.record_batch([each.flatten() for each in batch.columns], ["source", "target"]))
+    for batch in filter(len, batches):
+        waiting.append(pa.record_batch(batch.columns[:2], ["source", "target"]))
         if sum(each.nbytes for each in waiting) >= _BYTES_PER_DEAL:
             yield pa.Table.from_batches(waiting)
             waiting = []

@@ -1,11 +1,13 @@
-"""Reads text and CSV on the executors. Spark cuts a file into lines, and splits.py gives them their meaning."""
+"""Reads text and CSV on the executors. Each task takes a split of a file, and splits.py gives it its meaning."""
 
+import math
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from itertools import groupby
 from operator import or_
+from pathlib import Path
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -13,11 +15,12 @@ from pyspark.sql import DataFrame
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.reading import splits
 from kq.engine.backends.spark.reading.dialects import with_kinds_of_id
-from kq.engine.backends.spark.reading.files import File, reader_of
+from kq.engine.backends.spark.reading.files import File, path_here, reader_of
 from kq.engine.backends.spark.reading.frames import Read
 from kq.engine.backends.spark.reading.sides import with_sides
 from kq.engine.backends.spark.reading.splits import Report
 from kq.engine.backends.spark.tables.column_types import quoted, union
+from kq.engine.backends.spark.tables.packing import Decoded
 from kq.engine.io.arrays import text_array
 from kq.engine.io.files.partitions import with_partition
 from kq.engine.io.readers.delimited.dialects import GEPHI_UNDIRECTED
@@ -65,9 +68,8 @@ def read_text(steps: Supersteps, texts: Sequence[TextFile], options: ReadOptions
     }
     partitioned = with_partition(schema.empty_table(), texts[0].file.partition).schema
     blocks = union([table.frame for table in parsed]).where("block IS NOT NULL").select("file", "block")
-    rows = steps.cluster.map_in_arrow(
-        blocks, partial(splits.convert, files=files, schema=schema), partitioned
-    )
+    convert = partial(splits.convert, files=files, schema=schema)
+    rows = steps.cluster.map_in_arrow(blocks, convert, partitioned)
     kinds = " and ".join(dict.fromkeys(text.layout.description for text in texts))
     read = Read(
         rows,
@@ -75,6 +77,7 @@ def read_text(steps: Supersteps, texts: Sequence[TextFile], options: ReadOptions
         f"{len(texts)} files of {kinds}" if len(texts) > 1 else kinds,
         notices,
         texts[0].layout.directed,
+        decoded=Decoded(rows, blocks, convert),
     )
     if texts[0].layout.purpose != "edges":
         return read
@@ -100,7 +103,9 @@ def _parse(steps: Supersteps, texts: Sequence[TextFile], skip_errors: bool) -> l
         with steps.query.settings(
             {f"spark.sql.files.{name}": size for name in ("maxPartitionBytes", "openCostInBytes")}
         ):
-            parsed.append(steps.materialize(union([_parsing(steps, *pair, skip_errors) for pair in group])))
+            parsed.append(
+                steps.materialize(union([_parsing(steps, *pair, size, skip_errors) for pair in group]))
+            )
     for text in texts:
         text.reports = []
     for table in parsed:
@@ -109,14 +114,21 @@ def _parse(steps: Supersteps, texts: Sequence[TextFile], skip_errors: bool) -> l
     return parsed
 
 
-def _parsing(steps: Supersteps, number: int, text: TextFile, skip_errors: bool) -> DataFrame:
+def _parsing(
+    steps: Supersteps, number: int, text: TextFile, split_bytes: int, skip_errors: bool
+) -> DataFrame:
+    file, store = text.file, steps.cluster.files
+    parse = partial(splits.parse, number=number, path=file.path, layout=text.layout, skip_errors=skip_errors)
+    if store.is_direct and (path := path_here(store, file.path)) and not file.name.endswith((".gz", ".bz2")):
+        # Making a row of each line takes Java several times as long as parsing it takes Arrow.
+        count = max(1, math.ceil(file.size / split_bytes))
+        numbers = steps.spark.range(count, numPartitions=count)
+        find = partial(splits.from_disk, str(Path(path).absolute()), split_bytes)
+        return steps.cluster.map_in_arrow(numbers, partial(parse, find=find), splits.PARSED)
     # Cut at line feeds alone and cast to binary, the lines keep every byte of the file.
-    lines = reader_of(steps.spark).text(text.file.url, lineSep="\n")
+    lines = reader_of(steps.spark).text(file.url, lineSep="\n")
     lines = lines.selectExpr("CAST(value AS binary) AS line", "_metadata.file_block_start AS start")
-    parse = partial(
-        splits.parse, number=number, path=text.file.path, layout=text.layout, skip_errors=skip_errors
-    )
-    return steps.cluster.map_in_arrow(lines, parse, splits.PARSED)
+    return steps.cluster.map_in_arrow(lines, partial(parse, find=splits.from_lines), splits.PARSED)
 
 
 def _was_cut_badly(reports: Sequence[Report]) -> bool:

@@ -13,6 +13,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.tables.column_types import ROW_BITS, holdable, map_batches, quoted
 from kq.engine.backends.spark.tables.entries import find_text_id
+from kq.engine.backends.spark.tables.packing import Decoded
 from kq.engine.backends.spark.tables.transfer import first_rows
 from kq.engine.io.columns import vertex_output
 from kq.engine.io.readers.edges.ends import SAMPLE_ROWS, ends_notices
@@ -49,6 +50,7 @@ class Read:
     has_id_spaces: bool = False  # Neo4j's.
     end_names: tuple[str, str] = ("", "")  # Of the columns that held the ends.
     kinds: tuple[str, str] | None = None  # Of vertex, under BIPARTITE.
+    decoded: Decoded | None = None  # How the reader made its rows, which may have been changed since.
 
 
 def as_edges(steps: Supersteps, read: Read, options: ReadOptions) -> Read:

@@ -68,7 +68,7 @@ def read_on_executors(steps: Supersteps, pattern: str, options: ReadOptions, pur
     except SPARK_FAILURES as failure:
         steps.query.check()
         text = f"{failure} {getattr(failure, '_stackTrace', '')} {getattr(failure, '_stacktrace', '')}"
-        if re.search("FileNotFoundException|FILE_NOT_EXIST", text) and path_here(
+        if re.search("FileNotFound(Exception|Error)|FILE_NOT_EXIST", text) and path_here(
             steps.cluster.files, pattern
         ):
             _tell_of_driver(pattern)

@@ -5,9 +5,11 @@ settles each column's type, and `convert` then turns the blocks into rows. So a 
 """
 
 import pickle
-from collections.abc import Iterable, Iterator, Mapping
+from codecs import BOM_UTF8
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -56,17 +58,65 @@ class Conversion(NamedTuple):
     partition: Partition
 
 
-def parse(
-    batches: Iterable[pa.RecordBatch], number: int, path: str, layout: Layout, skip_errors: bool
-) -> Iterator[pa.RecordBatch]:
-    """`batches` have each `line` without its line feed, and the `start` of the split in the file."""
+class Split(NamedTuple):
+    start: int  # In the file.
+    pieces: Iterator[bytes]  # Whole lines. Each ends in a line feed, even if the file's last one does not.
+
+
+def from_lines(batches: Iterable[pa.RecordBatch]) -> Iterator[Split]:
+    """`batches` have each `line` without its line feed, and the `start` of the split."""
+
+    def joined(batch: pa.RecordBatch) -> bytes:
+        lines = batch["line"].cast(pa.large_binary())
+        whole = pa.LargeListArray.from_arrays([0, len(lines)], lines)
+        return bytes(pc.binary_join(whole, pa.scalar(b"\n", pa.large_binary()))[0].as_py() + b"\n")
+
     batches = iter(batches)
-    first = next(batches, None)
-    if first is None:
-        return
-    report = Report(1 if first["start"][0].as_py() == 0 else layout.first_line)
+    if (first := next(batches, None)) is not None:
+        yield Split(first["start"][0].as_py(), map(joined, chain([first], batches)))
+
+
+def from_disk(path: str, size: int, batches: Iterable[pa.RecordBatch]) -> Iterator[Split]:
+    """The same for a file that the task can open, where `batches` number the splits of `size` bytes.
+
+    As in Hadoop, a split has the lines that begin after its start, and no later than its end.
+    """
+
+    def pieces(start: int) -> Iterator[bytes]:
+        with Path(path).open("rb") as file:
+            file.seek(start)
+            if start:
+                file.readline()
+            elif file.read(len(BOM_UTF8)) != BOM_UTF8:
+                file.seek(0)
+            while (left := start + size - file.tell()) >= 0 and (
+                piece := file.read(min(left, CHUNK_BYTES)) + file.readline()
+            ):
+                yield piece if piece.endswith(b"\n") else piece + b"\n"
+
+    for number in (number for batch in batches for number in batch.column(0).to_pylist()):
+        if first := next(found := pieces(number * size), None):
+            yield Split(number * size, chain([first], found))
+
+
+def parse(
+    batches: Iterable[pa.RecordBatch],
+    find: Callable[[Iterable[pa.RecordBatch]], Iterable[Split]],
+    number: int,
+    path: str,
+    layout: Layout,
+    skip_errors: bool,
+) -> Iterator[pa.RecordBatch]:
+    for split in find(batches):
+        yield from _parse_split(split, number, path, layout, skip_errors)
+
+
+def _parse_split(
+    split: Split, number: int, path: str, layout: Layout, skip_errors: bool
+) -> Iterator[pa.RecordBatch]:
+    report = Report(layout.first_line if split.start else 1)
     try:
-        for block in _blocks(chain([first], batches), path, layout, report):
+        for block in _blocks(split.pieces, path, layout, report):
             yield _row(number, block=_packed(_parse_block(block, layout, report)))
             if report.findings.bad.count and not skip_errors and not report.ends_in_quote:
                 break
@@ -89,12 +139,12 @@ def convert(
             yield from with_partition(pa.Table.from_arrays(columns, schema=schema), partition).to_batches()
 
 
-def _blocks(batches: Iterable[pa.RecordBatch], path: str, layout: Layout, report: Report) -> Iterator[Block]:
+def _blocks(pieces: Iterable[bytes], path: str, layout: Layout, report: Report) -> Iterator[Block]:
     ended = False
 
     def lines() -> Iterator[Block]:
         nonlocal ended
-        chunks = transcoded(_chunks(batches, report), layout.encoding, path)
+        chunks = transcoded(_chunks(pieces, report), layout.encoding, path)
         yield from line_blocks(chunks, path, report.first_line)
         ended = True
 
@@ -104,13 +154,10 @@ def _blocks(batches: Iterable[pa.RecordBatch], path: str, layout: Layout, report
         yield block
 
 
-def _chunks(batches: Iterable[pa.RecordBatch], report: Report) -> Iterator[bytes]:
+def _chunks(pieces: Iterable[bytes], report: Report) -> Iterator[bytes]:
     """The bytes of the split, without the last line feed, which the file may lack."""
     waiting = bytearray()
-    for batch in batches:
-        lines = batch["line"].cast(pa.large_binary())
-        whole = pa.LargeListArray.from_arrays([0, len(lines)], lines)
-        data = pc.binary_join(whole, pa.scalar(b"\n", pa.large_binary()))[0].as_py() + b"\n"
+    for data in pieces:
         report.lines += count_lines(data)
         if len(waiting) >= CHUNK_BYTES:
             yield bytes(waiting)

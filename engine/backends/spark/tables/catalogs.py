@@ -21,6 +21,7 @@ from kq.engine.io.files.partitions import NULL_NAME
 from kq.errors import Error
 from kq.planner.plan.logical import CatalogTable
 
+_FAILURES: tuple[type[Exception], ...] = (*SPARK_FAILURES, Error)
 # These replace their rows in one commit. Spark empties any other table before it writes to it.
 _TRANSACTIONAL = ("delta", "iceberg", "paimon")
 
@@ -177,13 +178,13 @@ def _replace_with_a_way_back(
                 )
         try:
             put(rows, count)
-        except (*SPARK_FAILURES, Error) as failure:
+        except _FAILURES as failure:
             is_needed = bool(had)
             try:
                 # Another thread's jobs are not the statement's, so they run even if it was cancelled.
                 with ThreadPoolExecutor(1) as pool:
                     pool.submit(put, spark.table(_name(copy)) if had else old.limit(0), had).result()
-            except (*SPARK_FAILURES, Error):
+            except _FAILURES:
                 if had:
                     raise table.span.error(
                         f"Cannot write the table {table.text}. {explain_failure(failure).message}",

@@ -10,25 +10,53 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyspark.sql import DataFrame, types
 
+from kq.engine.backends.spark.cluster.interface import BatchFunction, Cluster
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.tables.column_types import by_position
 
 # For fewer rows, a stage in Python costs more than it saves.
 LEAST_PACKED_ROWS = 100_000
-_BYTES_PER_BLOCK = 1 << 20
+# Java's collector gives an object of 512 KiB or more whole regions of a small heap.
+_BYTES_PER_BLOCK = 256 << 10
 # For a stage that reads blocks: Spark counts the rows of an Arrow batch, whatever their size.
 FEW_ROWS_TO_A_BATCH = {"spark.sql.execution.arrow.maxRecordsPerBatch": 16}
+
+
+class Decoded(NamedTuple):
+    """Rows that a function makes of a few large ones. Python can read them without Java handling each."""
+
+    rows: DataFrame
+    origin: DataFrame
+    decode: BatchFunction
+
+    def mapped(
+        self, cluster: Cluster, function: BatchFunction, schema: pa.Schema | types.StructType
+    ) -> DataFrame:
+        """Compute it under FEW_ROWS_TO_A_BATCH."""
+        decode = self.decode
+        return cluster.map_in_arrow(self.origin, lambda batches: function(iter(decode(batches))), schema)
 
 
 class Packed(NamedTuple):
     rows: Table  # Its frame unpacks them, in their order.
     blocks: DataFrame  # The columns c0, c1 and so on.
 
+    @property
+    def ends(self) -> Decoded:
+        """The first two columns of edges."""
+        return Decoded(self.rows.frame.select("source", "target"), self.blocks.select("c0", "c1"), _unpack)
 
-def materialize_packed(steps: Supersteps, frame: DataFrame) -> Packed:
+
+def materialize_packed(steps: Supersteps, frame: DataFrame, decoded: Decoded | None = None) -> Packed:
+    """`decoded` is a faster way to the same rows."""
     plain = by_position(frame)
     schema = types.StructType([types.StructField(f.name, types.ArrayType(f.dataType)) for f in plain.schema])
-    table = steps.materialize(steps.cluster.map_in_arrow(plain, _pack, schema))
+    with steps.query.settings(FEW_ROWS_TO_A_BATCH if decoded else {}):
+        table = steps.materialize(
+            decoded.mapped(steps.cluster, _pack, schema)
+            if decoded
+            else steps.cluster.map_in_arrow(plain, _pack, schema)
+        )
     blocks = table.packed = table.frame
     [table.count] = steps.row(f"SELECT coalesce(sum(size(c0)), 0) FROM {table}")
     table.persisted.frame = blocks.selectExpr(f"inline(arrays_zip({', '.join(plain.columns)}))").toDF(
@@ -51,4 +79,9 @@ def _pack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         rows = max(1, len(batch) * _BYTES_PER_BLOCK // max(1, batch.nbytes))
         offsets = pa.array([*range(0, len(batch), rows), len(batch)], pa.int32())
         arrays = [pa.ListArray.from_arrays(offsets, column) for column in batch.columns]
-        yield pa.RecordBatch.from_arrays(arrays, batch.schema.names)
+        yield pa.RecordBatch.from_arrays(arrays, [f"c{at}" for at in range(len(arrays))])
+
+
+def _unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        yield pa.RecordBatch.from_arrays([each.flatten() for each in batch.columns], batch.schema.names)
