@@ -6,7 +6,6 @@ time. Executors are real processes on the one machine, so no figure includes a n
 source tree that `KQ_BASELINE` names. Each release runs in a process of its own, and every answer is compared.
 """
 
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -72,6 +71,7 @@ def answer(session: kq.Session) -> Any:
 
 def measure(settings: dict[str, str], submit_options: str, statements: list[str]) -> Measured:
     """It uses only what every release has. Rows of an analysis that has no TOP are kept, and then compared."""
+    import os
     import time
 
     os.environ["PYSPARK_SUBMIT_ARGS"] = f"{submit_options} pyspark-shell"
