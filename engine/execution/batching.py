@@ -21,6 +21,8 @@ Lookups = Mapping[str, pa.Array]
 MOST_BYTES = 2**31 - 1
 # A row is copied as it is sorted, stored or written.
 _COPIES_OF_A_ROW = 4
+# Measuring each of many ids this short would add a quarter to the time of listing them.
+_SHORT_TEXT = 24
 
 
 def looked_up(numbers: pa.RecordBatch, lookups: Lookups, room: int | None) -> Iterator[pa.RecordBatch]:
@@ -93,11 +95,13 @@ def _taken(values: pa.Array, numbers: pa.Array) -> pa.Array:
 
 
 def _widths(values: pa.Array, numbers: pa.Array) -> Ints:
-    """Exact for text, and the mean for other types."""
+    """Exact for long text, a bound for short text, and the mean for other types."""
     if not (len(values) and len(numbers) and values.type in (pa.string(), pa.large_string())):
         return np.full(len(numbers), values.get_total_buffer_size() // max(1, len(values)))
     kind = np.dtype(np.int32 if values.type == pa.string() else np.int64)
     offsets = np.frombuffer(values.buffers()[1], kind, len(values) + 1, values.offset * kind.itemsize)
+    if len(values) <= len(numbers) and (longest := int(np.diff(offsets).max())) <= _SHORT_TEXT:
+        return np.broadcast_to(longest + kind.itemsize, len(numbers))
     places = to_numpy(numbers)  # Anything may stand under a NULL.
     widths: Ints = offsets[1:].take(places, mode="clip") - offsets[:-1].take(places, mode="clip")
     return widths + kind.itemsize
