@@ -72,7 +72,7 @@ def has_ended(session: SparkSession) -> bool:
 
 def successor(ended: SparkSession) -> SparkSession:
     """An empty session on the same server, with the same credentials."""
-    channel = copy.deepcopy(ended.client._builder)
+    channel: Any = copy.deepcopy(ended.client._builder)
     channel.set(channel.PARAM_SESSION_ID, str(uuid.uuid4()))
     session = SparkSession(channel)
     session.client.set_retry_policies([DefaultPolicy(max_retries=_LATER_RETRIES)])
