@@ -275,3 +275,13 @@ def test_an_executors_duckdb_opens_no_file(tmp_path):
     (tmp_path / "secret.txt").write_text("x")
     with pytest.raises(kq.Error, match="Cannot access"):
         evaluate(f"SELECT content FROM read_text('{tmp_path}/secret.txt')", "UTC", [pa.array([1])])
+
+
+def test_kqs_own_sql_has_nothing_that_spark_lacks(spark, monkeypatch):
+    """A call of DuckDB would start Python workers in every round and for every result."""
+    monkeypatch.delattr("kq.engine.backends.spark.sql.values.udf_call")
+    with kq.connect(backend="spark", spark=spark, strategy="messages") as session:
+        session.register("g", [(1, 2), (2, 3), (3, 1), (3, 4)], directed=True)
+        assert [row[0] for row in session.query("BETWEENNESS TOP 1")] == [3]
+        pattern = "MATCH p = ACYCLIC ({id: 1})-[e]->{1,2}(b)-->(c) RETURN p ORDER BY p"
+        assert list(session.query(pattern)) == [([1, 2, 3],), ([1, 2, 3, 4],)]

@@ -93,6 +93,11 @@ def _divide_by_constant(call: Call) -> str | None:
     return rule("result result", "{0} / {1}")(call) if is_safe else None
 
 
+def _logarithm(name: str) -> str:
+    """Spark gives NULL where there is no real answer."""
+    return f"CASE WHEN {{0}} = 0 THEN double('-inf') WHEN {{0}} < 0 THEN double('nan') ELSE {name}({{0}}) END"
+
+
 def _of_one_type(name: str) -> Rule:
     def apply(call: Call) -> str:
         (require_spark_type if name == "coalesce" else require_order)(call.type)
@@ -182,11 +187,10 @@ _RULES: dict[str, list[Rule]] = {
         )
     ],
     "abs": [rule("result", "abs({0})")],
-    "ln": [
-        rule(
-            "number", "CASE WHEN {0} = 0 THEN double('-inf') WHEN {0} < 0 THEN double('nan') ELSE ln({0}) END"
-        )
-    ],
+    # Results are sorted by `ordering.rounded`, which needs these two.
+    "floor": [rule("number", "IF(rint({0}) > {0}, rint({0}) - 1, rint({0}))", lambda kind: kind == "DOUBLE")],
+    "log10": [rule("number", _logarithm("log10"))],
+    "ln": [rule("number", _logarithm("ln"))],
     "sqrt": [rule("number", "sqrt({0})")],
     "exp": [rule("number", "exp({0})")],
     "random": [rule("", "rand()")],

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import pyarrow as pa
 from pyspark.sql import SparkSession
 from pyspark.sql.pandas import functions
+from pyspark.sql.pandas.types import from_arrow_type
 
 from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.tables.carriers import carrier, spark_carrier, spark_texts
@@ -35,19 +36,21 @@ def udf_call(
     Before Spark 4.1 a scalar UDF's values pass through pandas, which confuses NULL with NaN and rounds integers.
     So there each goes as text, inside a list of one item.
     """
+    held = {f"c{at}": carrier(kind) for at, kind in enumerate([*arguments.values(), returns])}
+    *types, result = cursor.table(no_rows(held)).schema.types
     if HAS_ARROW_UDF:
         make: Any = functions.arrow_udf
-        declared, call = spark_carrier(returns), f"{name}({', '.join(arguments)})"
+        call = f"{name}({', '.join(arguments)})"
     else:
-        held = {f"c{at}": carrier(kind) for at, kind in enumerate(arguments.values())}
-        function = partial(_through_text, function, cursor.table(no_rows(held)).schema.types)
+        function = partial(_through_text, function, types)
         texts = ", ".join(f"array(CAST({sql} AS {spark_texts(kind)}))" for sql, kind in arguments.items())
-        make, declared = functions.pandas_udf, f"array<{spark_texts(returns)}>"
+        make, result = functions.pandas_udf, pa.list_(_with_leaves(result, _text))
         call = f"CAST({name}({texts})[0] AS {spark_carrier(returns)})"
     names = _registered.setdefault(cluster.spark, set())
     if name not in names:
         run = cluster.with_code(function)
-        udf = make(lambda *columns: run(columns), declared)
+        # A type given as text would be parsed by the active session, which may be none.
+        udf = make(lambda *columns: run(columns), from_arrow_type(result, prefer_timestamp_ntz=True))
         cluster.spark.udf.register(name, udf.asNondeterministic() if is_fixed else udf)
         names.add(name)
     return call
