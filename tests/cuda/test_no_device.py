@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import traceback
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from kq.planner.optimizer import cost
 from kq.udfs.centrality.betweenness.scores import betweenness
 from kq.udfs.centrality.cuda import jobs
 from kq.udfs.paths import summaries
-from kq.udfs.runtime import cuda_device
+from kq.udfs.runtime import arrow, cuda_device
 from kq.udfs.runtime.threads import ThreadRunner
 from tests.centrality.graphs import graph_of
 
@@ -45,6 +46,15 @@ def test_the_other_analyses_run_on_the_cpu_with_a_notice(query, caplog):
     with caplog.at_level("INFO", "kq"):
         assert list(map(tuple, kq.query(f"SET device = 'gpu'; {query} OF g", g=PENTAGON))) == expected
     assert "no CUDA driver" in caplog.text
+
+
+def test_an_executor_s_refusal_reaches_the_driver_in_its_own_words():
+    failures = pytest.importorskip("kq.engine.backends.spark.cluster.failures")
+    with pytest.raises(kq.Error) as caught:
+        list(arrow.sum_slices(cuda_device.GpuPresence(), range(1), 1, "0"))
+    told = failures.explain_failure(Exception("".join(traceback.format_exception(caught.value))))
+    assert told.message.startswith("No GPU can be used")
+    assert told.hint == cuda_device.USE_THE_CPU
 
 
 def test_no_extra(monkeypatch):

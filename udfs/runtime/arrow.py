@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
+from kq.errors import Error
 from kq.notices import Notices, collecting
 from kq.udfs.runtime.arrays import Array
 from kq.udfs.runtime.jobs import Columns, PartialSum, StreamJob, SumJob
@@ -44,8 +45,12 @@ def sum_slices(job: SumJob, slices: range, seconds: float, gpu: str | None) -> I
             yield index
             done += 1
 
-    with collecting(notices := Notices()):
-        total = job.total_of(in_time(), np.zeros(1, np.bool_), gpu)
+    try:
+        with collecting(notices := Notices()):
+            total = job.total_of(in_time(), np.zeros(1, np.bool_), gpu)
+    except Error as error:
+        # The driver gets only the traceback, and knows kq's errors by the name of this class.
+        raise Error(*error.args) from None
     yield _row(
         reached=slices.start + done * slices.step, seconds=time.monotonic() - began, notices=notices.texts
     )
