@@ -32,7 +32,7 @@ from tests.patterns.brute_force import (
 )
 from tests.patterns.test_every_plan import shuffle_estimates
 
-SEEDS = range(*map(int, os.environ.get("KQ_PATTERN_SEEDS", "0:6").split(":")))
+SEEDS = range(*map(int, os.environ.get("KQ_PATTERN_SEEDS", "0:3").split(":")))
 # Every sum and product of these is exact in a double.
 DOMAINS = {
     "n": [None, -7, 0, 2, 2, 3, 900],

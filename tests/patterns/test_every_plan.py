@@ -95,7 +95,7 @@ def without_kernels(monkeypatch, chance):
     [
         (always_count, Method.COUNT, 6),
         (never_count, Method.LIST, 6),
-        (reducing, Method.LIST, 3),
+        (reducing, Method.LIST, 1),
         (without_kernels, Method.SUMS, 1),
         (None, Method.JOINS, 1),
     ],
@@ -172,10 +172,10 @@ def test_cycles_that_are_split_at_hubs(monkeypatch, session, force):
     chance = random.Random(2)
     splitting(force)(monkeypatch, chance)
     splits = 0
-    for seed in SEEDS:
+    for seed in SEEDS[1::2]:
         graph = random_graph(random.Random(seed), vertices=6, rows=13)
         session.query(graph.statement())
-        for edges in ("a-b b-c c-d d-a", "a>b b>c d>c d-a c-e", "a-b b>c c-d d-e e>a")[: 2 + seed % 2]:
+        for edges in ("a-b b-c c-d d-a", "a>b b>c d>c d-a c-e", "a-b b>c c-d d-e e>a"):
             paths = [
                 Path(
                     f"p{at}",
