@@ -1,7 +1,6 @@
 """One round of a program on one block: letters in, letters out. A block's state is its letter to itself."""
 
 import pickle
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from operator import itemgetter
@@ -16,8 +15,9 @@ from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.udfs.blocks.block import Arrived, Block, BlockProgram, Given, Parcel, Post
 from kq.udfs.runtime.jobs import Columns
 
-# A graph of one block needs no exchange, so it stops only this often, for progress and Ctrl-C.
-SECONDS_ALONE = 2.0
+# A graph of one block needs no exchange, so it stops only this often, for progress and Ctrl-C. A clock must not
+# decide that, since a task that runs again has to end in the same state.
+_MOST_ROUNDS_ALONE, _ARCS_ALONE = 250, 200_000_000
 
 
 # Every block sends one to every block in every round, so it is a plain tuple, which pickles fastest. It has the
@@ -73,8 +73,9 @@ def result_rows(
 
 
 def _letters(block: Block, program: BlockProgram, rounds: int, post: Post) -> Iterator[Letter]:
-    count, deadline = len(block.cuts) - 1, time.monotonic() + SECONDS_ALONE
-    while count == 1 and post.goes_on and time.monotonic() < deadline:
+    count = len(block.cuts) - 1
+    pause = rounds + min(_MOST_ROUNDS_ALONE, _ARCS_ALONE // (len(block.arcs.targets) + block.slots))
+    while count == 1 and post.goes_on and rounds < pause:
         post, rounds = program.step(block, Arrived((), [post.totals], True)), rounds + 1
     is_quiet = not post.parcels
     is_done = is_quiet and not post.goes_on
