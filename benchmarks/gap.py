@@ -67,7 +67,8 @@ class Subject:
         return self.session.query(query, **parameters).to_arrow()
 
     def timed(self, query: str, **parameters: Any) -> tuple[float, pa.Table]:
-        return timed(partial(self.rows, query, **parameters))
+        # A first run loads its kernels, which can take as long as the query.
+        return timed(partial(self.rows, query, **parameters), budget=2.5)
 
     def gap(self, program: str, options: str = "", trials: int = 3) -> tuple[float, str]:
         """The best time of a kernel, and all that its program printed."""
