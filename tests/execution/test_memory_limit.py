@@ -192,7 +192,7 @@ def test_the_process_stays_within_the_limit(case, measured):
         "PATHS FROM 'v1' TO 'v20' K 30 FOR EACH t % 2 AS odd",
         "COMPONENTS, BFS FROM 'v1' FOR EACH note",
         "BFS FROM $v FOR $v IN ('v1', 'v2')",
-        "MATCH p = (a {id: 'v1'})-[e]->{1,2}(b)-[f]->(c) WHERE a.id || c.id <> b.id RETURN p, f.note ORDER BY ALL",
+        "MATCH p = (a {id: 'v1'})-[e]->{1,2}(b)-[f]->(c) WHERE a.id || c.id <> b.id RETURN p, f.note ORDER BY 1, 2",
     ],
 )
 def test_tiny_batches_give_the_same_rows(query, monkeypatch):
