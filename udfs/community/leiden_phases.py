@@ -13,6 +13,7 @@ import numpy as np
 
 from kq.udfs.community.modularity import Network
 from kq.udfs.primitives.prefetch import prefetch
+from kq.udfs.primitives.sorted_rows import signed
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, kernel, lean_kernel
 
@@ -64,7 +65,7 @@ def _list_leaving(
         for arc in _row(network, v):
             label = listed[end] = labels[np.uint32(network.targets[arc])]
             end += np.uint64(label != own)
-        leaving = np.int64(end - first)
+        leaving = signed(end - first)
         return end, float(network.ends[v] - network.starts[v] - leaving), float(leaving)
     total = outside = 0.0
     for arc in _row(network, v):
@@ -96,7 +97,7 @@ def _best_label(
         value = outward.weights[label] - price * totals[label]
         outward.weights[label] = 0
         if value > best:
-            choice, best = np.int64(label), value
+            choice, best = signed(label), value
     return choice, best
 
 
@@ -112,7 +113,7 @@ def _best_move(
     own, strength = np.uint32(communities[v]), network.strengths[v]
     price = penalty * strength
     staying = inside - price * (totals[own] - strength)
-    choice, best = np.int64(own), staying + _LEAST_GAIN * strength
+    choice, best = signed(own), staying + _LEAST_GAIN * strength
     # Most vertices would lose even if all their other arcs led to one community.
     if best < outside:
         if best < 0 and sizes[own] > 1:
@@ -191,7 +192,7 @@ def move_vertices(
         is_empty = sizes[own] == 0
         totals[own], unused[spare] = totals[own] * (not is_empty), own
         spare += np.uint64(is_empty)
-        if np.int64(tail) - np.int64(head) >= most_visits:
+        if signed(tail) - signed(head) >= most_visits:
             continue
         for arc in _row(network, v):
             w = np.uint32(network.targets[arc])
@@ -214,7 +215,7 @@ def _ask_for_row(network: Network, v: np.uint32) -> None:
 
 
 @inline
-def _member(network: Network, members: Vertices, place: np.uint64) -> np.uint32:
+def _member(network: Network, members: Vertices, place: int) -> np.uint32:
     """A group's members are scattered, so this also asks for the rows of the next ones."""
     last = np.uint64(len(members) - 1)
     later = members[min(place + _LATER, last)]
@@ -312,9 +313,9 @@ def group_by_label(degrees: Ints, labels: Vertices, order: Vertices) -> Groups:
         labels[v] = number - 1
         offsets[number + _ONE] += 1
         arcs[number] += degrees[v]
-    for label in range(count):
-        offsets[label + 2] += offsets[label + 1]
-        arcs[label + 1] += arcs[label]
+    for group in range(count):
+        offsets[group + 2] += offsets[group + 1]
+        arcs[group + 1] += arcs[group]
     members = numbers
     for index in range(n):
         slot = np.uint32(labels[np.uint32(order[index])] + 1)

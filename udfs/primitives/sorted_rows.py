@@ -1,17 +1,21 @@
 """Look-ups in sorted rows of neighbours. Unsigned indices skip Numba's test for a negative one."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jit import inline, kernel
 
 Index: TypeAlias = int | np.uint32 | np.int64
+# For a counter that is unsigned, as an index. Numba's int() would leave it so.
+signed = cast(Callable[[int | np.integer], int], np.int64)
 
 
 @inline
-def span(bounds: Ints, index: Index) -> range:
+def span(bounds: Ints | NDArray[np.uint32], index: Index) -> range:
     """From one bound up to the next, such as the arcs of a vertex."""
     return range(np.uint64(bounds[index]), np.uint64(bounds[index + 1]))
 

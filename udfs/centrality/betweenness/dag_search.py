@@ -8,8 +8,7 @@ ones, and a pull the reverse. Path counts are singles, which are exact below 2^2
 Beamer, Asanović and Patterson, "Direction-optimizing breadth-first search" (2012).
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +28,7 @@ from kq.udfs.primitives.simd_rows import (
     store,
     zero_rows,
 )
-from kq.udfs.primitives.sorted_rows import span
+from kq.udfs.primitives.sorted_rows import signed, span
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
@@ -44,8 +43,6 @@ _VISITS_PER_VERTEX, _PARTNERS_PER_ARC, _SMALL_LIST = 6, 4, 1 << 18
 # What a vertex costs to pull to and to push from, and an arc to push along, as multiples of an arc in a pull.
 _PULL_VERTEX_COST, _PUSH_VERTEX_COST, _PUSH_ARC_COST = 4, 12, 2
 _ONE = np.uint64(1)
-# Counters are unsigned, as indices. Numba's int() would leave them so.
-_signed = cast(Callable[[np.uint64], int], np.int64)
 
 
 class DagScratch(NamedTuple):
@@ -146,7 +143,7 @@ def search_dag(
     level, start, end, runs = 0, 0, len(sources), 0
     starts[0], starts[1] = start, end
     while start < end:
-        has_room = scratch.run_starts[runs] + arcs_out + _signed(AHEAD) < len(scratch.partners)
+        has_room = scratch.run_starts[runs] + arcs_out + signed(AHEAD) < len(scratch.partners)
         if stop[0] or end + high - low >= len(scratch.visits) or not has_room:
             return GIVEN_UP, end
         pulled = _PUSH_ARC_COST * arcs_out + _PUSH_VERTEX_COST * (end - start) >= pull_cost
@@ -200,13 +197,13 @@ def _push(out: Adjacency, start: int, end: int, bounds: Unsigned, scratch: DagSc
         visits[new_end] = w
         latest[w] = listed[place] = max(np.uint64(latest[w]), is_new * new_end)
         new_end += is_new
-    paths[end * LANES : _signed(new_end) * LANES] = 0
+    paths[end * LANES : signed(new_end) * LANES] = 0
     for near in range(end - start):
         row = load(paths, start + near)
         for place in span(bounds, near):
             prefetch_row(paths, partners[place + AHEAD])
             store(paths, partners[place], load(paths, partners[place]) + row)
-    return _signed(new_end)
+    return signed(new_end)
 
 
 @inline
@@ -271,7 +268,7 @@ def _pull(
         listed[place] = latest[listed[place]]
     for visit in range(np.uint64(start), np.uint64(end)):
         frontier[visits[visit]] = 0
-    return first + _signed(found)
+    return first + signed(found)
 
 
 @lean_kernel

@@ -72,9 +72,8 @@ class BrandesJob(SearchJob, SumJob):
         turns = np.zeros(n * (records_arcs and problem.symmetric), np.int32)
         if len(turns):
             turns[sources] = np.repeat(np.arange(len(slice_starts) - 1), np.diff(slice_starts))
-        kernels = in_lanes, records_arcs, out_arcs
-        slices = starts, sources, slice_starts, turns, layout.sides
-        return cls(out, into, problem.vertex_weights, by_arc, *kernels, *slices)
+        fields = in_lanes, records_arcs, out_arcs, starts, sources, slice_starts, turns, layout.sides
+        return cls(out, into, problem.vertex_weights, by_arc, *fields)
 
     @property
     def slices(self) -> int:
@@ -84,13 +83,10 @@ class BrandesJob(SearchJob, SumJob):
     def worker_bytes(self) -> int:
         n, arcs = self.n, len(self.out.targets)
         scratch = SingleScratch.bytes_for(n, self._most_steps, self.weighted, self.by_arc)
-        if self.in_lanes and self.weighted:
-            scratch += WeightedScratch.bytes_for(n, arcs)
-        elif self.in_lanes:
-            # Single searches follow only where a path count overflows, which takes a deep and so a sparse graph.
-            scratch = LaneScratch.bytes_for(n) + self.records_arcs * DagScratch.bytes_for(
-                n, arcs, self.by_arc
-            )
+        if self.in_lanes:
+            scratch += WeightedScratch.bytes_for(n, arcs) if self.weighted else LaneScratch.bytes_for(n)
+        if self.records_arcs:
+            scratch += DagScratch.bytes_for(n, arcs, self.by_arc)
         return scratch + 8 * self._index_of(n) + 24 * len(self.turns)
 
     @property
@@ -149,8 +145,8 @@ class BrandesJob(SearchJob, SumJob):
             if weighted:
                 done = search_weighted_lanes(out, vertex_weights, sources, weighted_scratch(), by_arc, *asked)
             else:
-                rest = sources[done:], windows[2 * done // LANES :]
-                search_in_lanes(out, into, vertex_weights, *rest, lane_scratch(), by_arc, *asked)
+                rest, windows = sources[done:], windows[2 * done // LANES :]
+                search_in_lanes(out, into, vertex_weights, rest, windows, lane_scratch(), by_arc, *asked)
                 done = len(sources)
             if np.isfinite(dependencies).all():
                 return done

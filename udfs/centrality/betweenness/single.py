@@ -20,7 +20,7 @@ from kq.udfs.centrality.betweenness.dependencies import NEXT_UP, TIE, Unsigned, 
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
 from kq.udfs.primitives.prefetch import prefetch
-from kq.udfs.primitives.sorted_rows import span
+from kq.udfs.primitives.sorted_rows import signed, span
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
@@ -122,7 +122,7 @@ def _rank_by_hops(out: Adjacency, source: int, scratch: SingleScratch, stop: Fla
                     arcs[steps] = arc
                 steps += np.uint64(there >= level_end)
         done, level_end = level_end, reached
-    return np.int64(reached), np.int64(steps)
+    return signed(reached), signed(steps)
 
 
 @lean_kernel
@@ -149,13 +149,13 @@ def _rank_by_weight(out: Adjacency, source: int, scratch: SingleScratch, stop: F
         reached += _ONE
     steps = np.uint64(0)
     for step in range(listed):
-        w, arc = far[step], np.uint64(arcs[step])
+        w, along = far[step], np.uint64(arcs[step])
         here, there = distance[order[near[step]]], distance[w]
-        near[steps], far[steps], arcs[steps] = near[step], rank[w], arc
-        steps += np.uint64((here < there) & (here + weights[arc] <= there * (1 + TIE)))
+        near[steps], far[steps], arcs[steps] = near[step], rank[w], along
+        steps += np.uint64((here < there) & (here + weights[along] <= there * (1 + TIE)))
     for v in order[:reached]:
         distance[v] = np.inf
-    return np.int64(reached), np.int64(steps)
+    return signed(reached), signed(steps)
 
 
 @inline
@@ -167,8 +167,8 @@ def _scaled(value: float, power: int) -> float:
 def _paths_through(rank: np.uint32, multiplicity: Floats, scratch: SingleScratch) -> float:
     """Paths pass through any twin of a vertex, but start at just one."""
     if rank == 0:
-        return scratch.paths[rank]
-    return scratch.paths[rank] * multiplicity[scratch.order[rank]]
+        return float(scratch.paths[rank])
+    return float(scratch.paths[rank] * multiplicity[scratch.order[rank]])
 
 
 @lean_kernel
@@ -179,10 +179,10 @@ def _count_paths(multiplicity: Floats, reached: int, steps: int, scratch: Single
     for step in range(np.uint64(steps)):
         near, far = scratch.near[step], scratch.far[step]
         prefetch(multiplicity, scratch.order[near + _FAR_AHEAD])
-        count, power = _paths_through(near, multiplicity, scratch), np.int64(exponent[near])
+        count, power = _paths_through(near, multiplicity, scratch), signed(exponent[near])
         if count > _SCALE:
             count, power = count / _SCALE, power + _SCALE_BITS
-        power_so_far = np.int64(exponent[far]) if paths[far] else power
+        power_so_far = signed(exponent[far]) if paths[far] else power
         most = max(power, power_so_far)
         paths[far], exponent[far] = (
             _scaled(paths[far], power_so_far - most) + _scaled(count, power - most),

@@ -31,7 +31,7 @@ from kq.udfs.primitives.simd_rows import (
     store,
     zero_rows,
 )
-from kq.udfs.primitives.sorted_rows import span
+from kq.udfs.primitives.sorted_rows import signed, span
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices
 from kq.udfs.runtime.jit import inline, lean_kernel
 
@@ -153,8 +153,8 @@ def _find_distances(
         first = steps
         for scan in range(scans):
             v = np.uint64(due[scan])
-            if stop[0] or np.int64(steps) + offsets[v + _ONE] - offsets[v] > len(arcs):
-                return _GIVEN_UP, np.int64(count)
+            if stop[0] or signed(steps) + offsets[v + _ONE] - offsets[v] > len(arcs):
+                return _GIVEN_UP, signed(count)
             here, lanes, changed[v] = load(distance, v), changed[v], 0
             for arc in span(offsets, due[scan]):
                 there = load(distance, np.uint32(targets[arc]))
@@ -174,7 +174,7 @@ def _find_distances(
             # Under its least changed distance, a correction would trail the search through the whole graph.
             # Under its least of all, it would catch up at once, but never travel together with others.
             keys[w] = 2 * lane_min(there) + lane_min(select(changed[w], there, splat(np.inf)))
-    return np.int64(steps), np.int64(count)
+    return signed(steps), signed(count)
 
 
 @inline
@@ -202,7 +202,7 @@ def _keep_last_steps(steps: int, scratch: WeightedScratch) -> int:
         later[arc] |= lanes
         tails[kept], arcs[kept], step_lanes[kept] = tails[step], arc, lanes
         first -= np.uint64(lanes != 0)
-    return np.int64(first)
+    return signed(first)
 
 
 @lean_kernel
@@ -223,7 +223,7 @@ def _count_paths(out: Adjacency, first: int, last: int, scratch: WeightedScratch
     for step in range(kept):
         w = np.uint32(targets[arcs[step]])
         store(paths, w, load(paths, w) + select(step_lanes[step], load(paths, tails[step]), splat(0.0)))
-    return np.int64(kept)
+    return signed(kept)
 
 
 @lean_kernel
