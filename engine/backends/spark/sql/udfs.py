@@ -1,5 +1,6 @@
 """Makes a function of Arrow arrays into one that Spark's SQL can call."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
@@ -36,6 +37,7 @@ def udf_call(
     Before Spark 4.1 a scalar UDF's values pass through pandas, which confuses NULL with NaN and rounds integers.
     So there each goes as text, inside a list of one item.
     """
+    arguments = {_uncompared(sql): kind for sql, kind in arguments.items()}
     held = {f"c{at}": carrier(kind) for at, kind in enumerate([*arguments.values(), returns])}
     *types, result = cursor.table(no_rows(held)).schema.types
     if HAS_ARROW_UDF:
@@ -54,6 +56,12 @@ def udf_call(
         cluster.spark.udf.register(name, udf.asNondeterministic() if is_fixed else udf)
         names.add(name)
     return call
+
+
+def _uncompared(argument: str) -> str:
+    """A task compares a UDF's deterministic arguments, and fails on a subquery that holds another UDF."""
+    has_one = re.search(r"\(SELECT .*\bkq_(duckdb|random)_", argument)
+    return f"IF(spark_partition_id() >= 0, {argument}, NULL)" if has_one else argument
 
 
 def _through_text(function: ArrayFunction, types: Sequence[pa.DataType], columns: Sequence[Any]) -> Any:
