@@ -25,6 +25,7 @@ SUITES = {
     "aggregates": "Aggregates over patterns",
     "hubs": "Patterns round a hub",
     "structure": "Structure",
+    "gap": "Beside GAP",
     "flows": "Flows, cliques and triads",
     "embeddings": "Null models and embeddings",
     "measures": "Communities and other measures",
