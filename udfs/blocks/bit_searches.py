@@ -72,7 +72,7 @@ class Levels(BlockProgram):
         _offer(block.arcs, vertices + block.own.start, words, offered)
         self._offered = offered[block.own]
         goes_on = bool((self._offered & ~self._seen).any())
-        return Post(block.to_owners(offered.any(1), offered.T), goes_on=goes_on)
+        return Post(block.to_owners(np.logical_or.reduce(offered, 1), offered.T), goes_on=goes_on)
 
 
 def _bits(words: Array) -> Array:

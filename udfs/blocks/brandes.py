@@ -99,13 +99,13 @@ class Brandes(BlockProgram):
 
     def _count(self, block: Block, waiting: FloatTable) -> Post:
         _pass_forward(block.arcs, self._lanes(block), waiting)
-        parcels = block.to_owners((waiting > self._zero).any(0), waiting)
+        parcels = block.to_owners(np.logical_or.reduce(waiting > self._zero, 0), waiting)
         return Post(parcels, self._paths.max(initial=0), goes_on=True)
 
     def _sum(self, block: Block, shares: FloatTable) -> Post:
         _pass_backward(block.arcs, self._lanes(block), shares, self._scores, self._of_edges)
         own = shares[:, block.own]
-        return Post(block.to_copies((own > self._zero).any(0), own))
+        return Post(block.to_copies(np.logical_or.reduce(own > self._zero, 0), own))
 
     def _waiting(self, block: Block, arrived: Arrived) -> FloatTable:
         waiting, add = self._nothing(block.slots), np.logaddexp if self._is_logarithm else np.add
@@ -138,7 +138,7 @@ def _is_tight(near: float, weights: Floats, arc: int, far: float) -> bool:
 
 @inline
 def _plus(a: float, b: float, is_logarithm: bool) -> float:
-    return np.logaddexp(a, b) if is_logarithm else a + b  # type: ignore[no-any-return]
+    return np.logaddexp(a, b) if is_logarithm else a + b
 
 
 @inline

@@ -48,10 +48,10 @@ def _peel(dependants: Adjacency, levels: Vertices, starts: Ints) -> None:
     The slots are kept sorted by level, and level k begins at starts[k].
     """
     order, places, filled = np.empty_like(levels), np.empty_like(levels), starts.copy()
-    for v in range(len(levels)):
-        places[v] = filled[levels[v]]
-        order[places[v]] = v
-        filled[levels[v]] += 1
+    for slot in range(len(levels)):
+        places[slot] = filled[levels[slot]]
+        order[places[slot]] = slot
+        filled[levels[slot]] += 1
     for done in range(len(order)):
         removed = order[done]
         for arc in span(dependants.offsets, removed):

@@ -75,7 +75,8 @@ class PageRank(BlockProgram):
         if max(changes) <= plan.tolerance or squares < plan.squares or self.status == self._last:
             return Post()
         x, base = self._x, 1 - damping + damping * math.fsum(dangling)
-        y = self._y = base * self._jump + damping * gathered(block, self._inflow, arrived)
+        y: Floats = base * self._jump + damping * gathered(block, self._inflow, arrived)
+        self._y = y
         blend = self._blends[min(self.status, len(self._blends) - 1)]
         self._x, self._older = (y, x) if blend == 1 else (blend * y + (1 - blend) * self._older, x)
         self.status += 1
@@ -84,7 +85,7 @@ class PageRank(BlockProgram):
         if self._mixes:
             self._history.append(y)
             if products[0] is not None:
-                self._x = y + _mixture(sum(products)) @ (np.array(self._history[2:]) - y)
+                self._x = y + np.dot(_mixture(np.sum(products, 0)), np.array(self._history[2:]) - y)
                 self._history = [self._x]
         change = np.abs(y - x)
         relative = np.divide(change, plan.floor + np.abs(y), np.zeros_like(y), where=change > 0)
@@ -122,4 +123,4 @@ def _mixture(products: FloatTable) -> Floats:
     # The ridge leaves a solution where some mixture is 0, which is the best case.
     cosines = products / lengths / lengths[:, None] + _RIDGE * np.eye(len(lengths))
     weights: Floats = np.linalg.solve(cosines, lengths.min() / lengths) * (lengths.min() / lengths)
-    return weights / weights.sum()
+    return weights / float(weights.sum())

@@ -70,7 +70,7 @@ class Distances(BlockProgram):
         heap = new_heap(block.slots)
         _relax(block.arcs, block.bounds, self._rule, self.distance, fresh, block.keys, self.parents, heap)
         tables = (self.distance, self.parents) if len(self.parents) else (self.distance,)
-        return Post(block.to_owners(fresh.any(0), *tables))
+        return Post(block.to_owners(np.logical_or.reduce(fresh, 0), *tables))
 
 
 class Tree(Distances):

@@ -78,11 +78,8 @@ class PatternIndex(GraphIndex):
 
     def labelled(self, labels: Labels) -> Flags:
         if labels & (HUB | NO_HUB):
-            own = labels - HUB - NO_HUB
-            return self.cached(
-                ("labelled", labels),
-                lambda: (self._hubs == (labels >= HUB)) & (self.labelled(own) if own else True),
-            )
+            own, sided = labels - HUB - NO_HUB, self._hubs if labels >= HUB else ~self._hubs
+            return self.cached(("labelled", labels), lambda: sided & self.labelled(own) if own else sided)
         return self.cached(("labelled", labels), lambda: self._with_labels(labels).take(self._kinds.codes))
 
     def count_labelled(self, labels: Labels) -> int:

@@ -64,7 +64,7 @@ def _widened(narrow: Array) -> Floats:
 def packed(parts: Sequence[int], sender: int, letters: Iterable[Letter]) -> Iterator[pa.RecordBatch]:
     """`parts` has the part of each block. No other task may be this `sender`."""
     sent: defaultdict[int, int] = defaultdict(lambda: sender << 32)
-    stream, labels, places, starts = io.BytesIO(), [], [], []
+    stream, labels, places, starts = io.BytesIO(), list[int](), list[int](), list[int]()
 
     def batch() -> pa.RecordBatch:
         offsets = pa.py_buffer(np.array([*starts, stream.tell()], np.int32))

@@ -63,7 +63,7 @@ def result_rows(
 ) -> Iterator[pa.RecordBatch]:
     """The columns that a method of the program gives. Its `id` counts the block's vertices."""
     for columns in method(_state(notes)[0], block):
-        arrays = {name: columns[name] for name in schema.names}
+        arrays: dict[str, Any] = {name: columns[name] for name in schema.names}
         arrays = {
             name: each if isinstance(each, pa.Array) else from_numpy(each) for name, each in arrays.items()
         }
