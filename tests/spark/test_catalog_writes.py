@@ -7,13 +7,12 @@ from tests.spark.servers import delta_package
 
 pytestmark = pytest.mark.spark
 
-OLD = [(1, "a", "x/1"), (2, "b", "y"), (3, "c", None)]
 MODE = "spark.sql.sources.partitionOverwriteMode"
 
 
 @pytest.fixture
 def table(request, tmp_path):
-    """A session, and the name of a table with the rows OLD."""
+    """A session, and the name of a table with three rows."""
     fixture, kind, mode = request.param
     spark, name = request.getfixturevalue(fixture), "shop.t"
     if kind == "delta" and not delta_package():
@@ -32,7 +31,8 @@ def table(request, tmp_path):
         spark.sql(f"""
             CREATE TABLE {name} (n INT, code VARCHAR(3), k STRING) USING {kind} PARTITIONED BY (k)
             LOCATION '{tmp_path.as_uri()}/outside' TBLPROPERTIES ('team' = 'risk')""")
-    spark.sql(f"INSERT INTO {name} VALUES (1, 'a', 'x/1'), (2, 'b', 'y'), (3, 'c', NULL)")
+    last = "'c'" if kind == "jdbc" else "NULL"  # Spark cannot write NULL to Derby's VARCHAR.
+    spark.sql(f"INSERT INTO {name} VALUES (1, 'a', 'x/1'), (2, 'b', 'y'), (3, 'c', {last})")
     spark.conf.set(MODE, mode)
     yield spark, name
     spark.conf.unset(MODE)
@@ -62,7 +62,7 @@ def rows(frame):
 )
 def test_only_the_rows_change(table, tmp_path):
     spark, name = table
-    before = definition(spark, name)
+    before, old = definition(spark, name), rows(spark.table(name))
     with kq.connect(spark=spark) as session:
         for values, told in (
             ("1 AS n, 'x' AS other", "has the columns n, code, k"),
@@ -71,13 +71,13 @@ def test_only_the_rows_change(table, tmp_path):
         ):
             with pytest.raises(kq.Error, match=told):
                 session.query(f"SELECT {values} INTO TABLE {name} REPLACE")
-        assert rows(spark.table(name)) == OLD
+        assert rows(spark.table(name)) == old
         session.query(f"LOAD TABLE t FROM {name}")
         session.query(
             f"SELECT k AS K, code, n::BIGINT * 10 AS n FROM t WHERE n = 2 INTO TABLE {name} REPLACE"
         )
-        session.query(f"SELECT 7 AS n, NULL AS code, 'z' AS k INTO TABLE {name} APPEND")
-    assert rows(spark.table(name)) == [(7, None, "z"), (20, "b", "y")]
+        session.query(f"SELECT 7 AS n, 'q' AS code, 'z' AS k INTO TABLE {name} APPEND")
+    assert rows(spark.table(name)) == [(7, "q", "z"), (20, "b", "y")]
     assert definition(spark, name) == before
     assert [row[1].lower() for row in spark.sql(f"SHOW TABLES IN {name[:-2]}").collect()] == ["t"]
     if (provider := dict(row[:2] for row in before).get("Provider")) in ("parquet", "orc"):
