@@ -171,7 +171,8 @@ def _replace_with_a_way_back(
 
     try:
         if had:
-            old.write.saveAsTable(_name(copy))
+            # `saveAsTable` always names a format, which a JDBC catalog refuses.
+            old.write.saveAsTable(_name(copy)) if target.is_v1 else old.writeTo(_name(copy)).create()
             if spark.table(_name(copy)).count() != had:
                 raise Error(
                     f"Cannot replace the rows of {table.text}: a copy of the old ones came out incomplete"
