@@ -93,7 +93,8 @@ def write_table(steps: Supersteps, rows: Table, table: CatalogTable) -> None:
                 _name(table.parts), table.format or None, "error", list(table.partition_by) or None
             )
             return
-        fitted = cluster.give(_fitted(steps, rows.frame, target, table))
+        # `writeTo` resolves a frame's own plan again, and the view that handed this one over is gone by then.
+        fitted = cluster.give(_fitted(steps, rows.frame, target, table)).select("*")
         if table.append:
             fitted.write.insertInto(target.name) if target.is_v1 else fitted.writeTo(target.name).append()
         elif target.provider in _TRANSACTIONAL:
