@@ -105,7 +105,7 @@ def test_sampled_separation_is_unbiased(session):
 
 @pytest.mark.parametrize("strategy", ["broadcast", "messages"])
 def test_spark_gives_the_same_sample_and_pairs(strategy, session, spark, monkeypatch):
-    monkeypatch.setattr("kq.engine.algorithms.paths.plans.distances.batch_size", lambda graph, sources: 4)
+    monkeypatch.setattr("kq.engine.algorithms.paths.plans.distances.batch_size", lambda graph: 4)
     edges = [(f"v{v}", f"v{v // 3}") for v in range(1, 12)]
     with kq.connect(backend="spark", spark=spark, strategy=strategy) as on_spark:
         for each in (session, on_spark):

@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.sql.clauses import LARGE_LIMIT
-from kq.engine.backends.spark.tables.column_types import columns_of
+from kq.engine.backends.spark.tables.column_types import columns_of, unsized
 from kq.engine.backends.spark.tables.selecting import SparkSql
 from kq.planner.plan.clauses import Clauses
 
@@ -18,4 +18,8 @@ def finish(sql: SparkSql, rows: DataFrame, clauses: Clauses) -> tuple[DataFrame,
     planned = clauses.source.columns
     columns = {name: planned[name] if kind == "VARCHAR" else kind for name, kind in columns_of(rows).items()}
     query = clauses.sql(_INPUT)
-    return sql.run(query, clauses.written or [query], {_INPUT: (rows, columns)})
+    frame, types = sql.run(query, clauses.written or [query], {_INPUT: (rows, columns)})
+    # A vector keeps the size that was planned for it, which Spark's arrays do not tell.
+    promised = clauses.operators[-1].columns
+    sized = {(name, kind): promised[name] for name, kind in unsized(promised).items()}
+    return frame, [sized.get(column, column[1]) for column in zip(frame.columns, types, strict=True)]
