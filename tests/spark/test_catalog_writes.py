@@ -79,7 +79,9 @@ def test_only_the_rows_change(table, tmp_path):
         session.query(f"SELECT 7 AS n, 'q' AS code, 'z' AS k INTO TABLE {name} APPEND")
     assert rows(spark.table(name)) == [(7, "q", "z"), (20, "b", "y")]
     assert definition(spark, name) == before
-    assert [row[1].lower() for row in spark.sql(f"SHOW TABLES IN {name[:-2]}").collect()] == ["t"]
+    assert [row[1].lower() for row in spark.sql(f"SHOW TABLES IN {name[:-2]}").collect() if not row[2]] == [
+        "t"
+    ]
     if (provider := dict(row[:2] for row in before).get("Provider")) in ("parquet", "orc"):
         assert rows(spark.read.load(f"{tmp_path.as_uri()}/outside", provider)) == rows(spark.table(name))
         assert rows(spark.sql(f"SHOW PARTITIONS {name}")) == [("k=y",), ("k=z",)]

@@ -3,7 +3,6 @@
 Unsigned integers go as wider signed ones, and other types that Spark lacks as text.
 """
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import lru_cache
@@ -83,11 +82,7 @@ def _each_interval(sql: str, kind: str, template: str) -> str | None:
 
 def with_types(batches: Iterable[pa.RecordBatch], types: Sequence[str]) -> Iterator[pa.RecordBatch]:
     """Rows that Spark gave, with each column as DuckDB would have given it."""
-    changed = {
-        at: restored(f"c{at}", kind)
-        for at, kind in enumerate(types)
-        if not spark_type(kind) or re.search(r"\[\d+\]$", kind)
-    }
+    changed = {at: restored(f"c{at}", kind) for at, kind in enumerate(types) if not spark_type(kind)}
     if not changed:
         yield from batches
         return
