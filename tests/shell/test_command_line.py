@@ -111,7 +111,17 @@ def test_the_graph_may_be_the_standard_input(kq):
 
 
 def test_a_local_query_imports_nothing_heavy(lesmis):
-    command = [sys.executable, "-X", "importtime", "-m", "kq", "-g", lesmis, "-c", "BETWEENNESS TOP 1"]
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "kq",
+        "-g",
+        lesmis,
+        "-c",
+        "BETWEENNESS, PAGERANK TOP 1",
+    ]
     subprocess.run(command, capture_output=True, check=True)  # Compiling imports more.
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}

@@ -76,7 +76,10 @@ class Matrix:
 
 @inline
 def new_sums(tiles: Tiles) -> Floats:
-    return np.empty(tiles.slots.max() if len(tiles.slots) else 0)
+    most = 0
+    for slots in tiles.slots:
+        most = max(most, slots)
+    return np.empty(most)
 
 
 @lean_kernel

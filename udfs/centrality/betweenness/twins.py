@@ -68,9 +68,10 @@ def _merge(
 
 @kernel
 def _add_to_neighbours(out: Adjacency, values: Floats, sums: Floats) -> None:
-    for v in np.flatnonzero(values):
-        for arc in span(out.offsets, v):
-            sums[out.targets[arc]] += values[v]
+    for v in range(len(values)):
+        if values[v]:
+            for arc in span(out.offsets, v):
+                sums[out.targets[arc]] += values[v]
 
 
 @kernel
