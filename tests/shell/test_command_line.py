@@ -120,7 +120,7 @@ def test_a_local_query_imports_nothing_heavy(lesmis):
         "-g",
         lesmis,
         "-c",
-        "BETWEENNESS, PAGERANK TOP 1",
+        "BETWEENNESS TOP 1; PAGERANK TOP 1",
     ]
     subprocess.run(command, capture_output=True, check=True)  # Compiling imports more.
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
