@@ -42,7 +42,9 @@ def test_long_labels_are_whole_and_a_finger_need_not_be_exact(session, open_page
     page.get_by_role("searchbox").fill("northern")
     matches = page.locator("#matches .text").all()
     assert sorted(match.inner_text() for match in matches) == LONG_IDS and all(map(is_whole, matches))
-    boxes = [target.bounding_box() for target in page.locator("button:visible, input").all()]
+    boxes = page.locator("button:visible, input").evaluate_all(
+        "all => all.map(one => one.getBoundingClientRect().toJSON())"
+    )
     assert min(min(box["width"], box["height"]) for box in boxes) >= 44
 
 
