@@ -229,6 +229,16 @@ def test_pagerank_around_a_cycle(length, most_rounds):
     assert cluster.rounds <= most_rounds
 
 
+@seeds
+def test_pagerank_stops_sooner_within_a_tolerance(seed):
+    sample, found = Sample(seed, rows=50), []
+    for tolerance in (None, 1e-2):
+        cluster = sample.cluster.run(PageRank(30, sample.directed, 0.85, None, None, tolerance))
+        found.append((cluster.status, np.array(cluster.rows(PageRank.rows, pagerank=NUMBER))))
+    (all_rounds, exact), (rounds, ranks) = found
+    assert rounds < all_rounds and np.abs(ranks - exact).sum() <= 1e-2
+
+
 def test_pagerank_tells_of_weights_that_overflow():
     arcs = pa.table({"source": [2, 2, 0], "target": [0, 1, 2], "weight": [1e308, 1e308, 1.0]})
     assert Cluster([0, 1, 2], arcs, 3).run(PageRank(3, True, 0.85, None, None, None)).status is None

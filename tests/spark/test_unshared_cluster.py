@@ -109,7 +109,7 @@ def test_the_drivers_file_is_what_is_read(found, name, by_driver):
 
 def test_rows_written_to_an_unshared_folder_reach_the_driver(found, folder):
     assert any("the driver writes it" in notice for notice in found["unshared_destination"]["notices"])
-    [part] = (folder / "private" / "old.csv").iterdir()
+    [part] = (folder / "private" / "old.csv").glob("[!_]*")
     assert part.read_text() == "id\n0\n1\n2\n"
     assert not list((folder / "workers").rglob("part-*"))
 

@@ -67,7 +67,7 @@ def unshared_destination(spark, session):
 
 def unshared_checkpoints(spark, session):
     settings = f"SET strategy = messages; SET checkpoint_dir = '{PRIVATE}'"
-    found = outcome(session, f"{settings}; BETWEENNESS")
+    found = outcome(session, f"{settings}; CLOSENESS")
     session.query("SET checkpoint_dir = default")
     return found
 
