@@ -1,7 +1,8 @@
 """Vertex programs written with ITERATE, beside the built-in PAGERANK, DuckDB's recursive queries and Pregel.
 
 All start from loaded rows and use every core. DuckDB and GraphFrames are given each edge as two arcs, and the
-degrees, outside their time. kq's time is that of the whole query, and every vertex's value must agree.
+degrees, outside their time. kq's time is that of the whole query, and every vertex's value must agree. On Spark each
+first runs for one round, which warms Java up, and leaves kq's blocks and GraphFrames' arcs in memory.
 """
 
 from collections.abc import Callable
@@ -71,7 +72,6 @@ def locally(name: str, program: str, recursive: str) -> Row:
 
 
 def on_spark() -> Row:
-    """Each first runs for one round, which warms Java up. kq's time includes partitioning the graph."""
     from graphframes import GraphFrame
     from graphframes.lib import Pregel
     from pyspark.sql import functions as sql

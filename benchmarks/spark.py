@@ -97,12 +97,16 @@ def side_by_side(
         "kq": apart(measure, settings, submit_options, statements + more),
         **on_baseline(measure, settings, submit_options, statements),
     }
-    local = apart(measure, {"backend": "local"}, "", statements + more)
+    # Each is held to its own, since self-loops have come to count in PAGERANK.
+    local = {
+        "kq": apart(measure, {"backend": "local"}, "", statements + more),
+        **on_baseline(measure, {"backend": "local"}, "", statements),
+    }
     for name, run in runs.items():
         for statement, (_, column) in run.items():
             if column is not None:
                 check_agreement(
-                    f"the local back end, in {statement} of {name},", column, local[statement][1], 1e-6
+                    f"the local back end, in {statement} of {name},", column, local[name][statement][1], 1e-6
                 )
     return runs
 
