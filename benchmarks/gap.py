@@ -104,11 +104,12 @@ def _generate(shape: str, scale: int) -> tuple[Any, Graph]:
     ranks = (np.cumsum(present) - 1).astype(np.int32)
     weights = chance.integers(1, 256, ends.shape[1])
     with using_threads(CORES):
-        return np.flatnonzero(present), build_graph(int(present.sum()), *ranks[ends], weights, directed=False)
+        graph = build_graph(int(present.sum()), ranks[ends[0]], ranks[ends[1]], weights, directed=False)
+    return np.flatnonzero(present), graph
 
 
 def _printed(pattern: str, text: str) -> list[float]:
-    return np.array(re.findall(pattern, text, re.MULTILINE), float).ravel().tolist()
+    return list(map(float, np.array(re.findall(pattern, text, re.MULTILINE)).ravel()))
 
 
 def bfs(subject: Subject) -> tuple[float, float | None]:

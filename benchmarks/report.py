@@ -11,6 +11,8 @@ from itertools import groupby
 from pathlib import Path
 from statistics import geometric_mean
 
+from packaging.version import Version
+
 from benchmarks.harness import RESULTS, Row, recorded, recorded_on
 
 _HERE = Path(__file__).parent
@@ -79,7 +81,7 @@ def performance_page() -> str:
     if unlisted := {file.stem for file in RESULTS.glob("*.json")} - set(SUITES):
         raise ValueError(f"SUITES lacks {', '.join(unlisted)}")
     setups = Counter(setup for suite in SUITES for setup in recorded_on(suite).values())
-    newest_first = sorted(setups, key=lambda setup: (setup[1], setups[setup]), reverse=True)
+    newest_first = sorted(setups, key=lambda setup: (Version(setup[1]), setups[setup]), reverse=True)
     marks = dict(zip(newest_first, _MARKS, strict=False))
     machine, version = newest_first[0]
     lines = [
@@ -179,6 +181,7 @@ def _losses() -> list[str]:
     slower = [row for suite in _CHARTED for row in recorded(suite).values() if row.ratio and row.ratio < 1]
     return [
         *(f"- {row.work}." for row in slower),
+        *(f"- {row.work}, beside GAP." for row in recorded("gap").values() if row.ratio and row.ratio < 1),
         "- On a tiny graph, and on a [short search](#short-queries). A statement must be parsed and planned,",
         "  and a process must import Numba.",
         "- On first use, where the kernels were [not compiled by the install](kernels.md).",

@@ -2,7 +2,8 @@
 
 No time includes Spark's start-up, and short queries run first, so that Java has compiled its code. A query's time
 leaves out loading unless the row says otherwise. On Slashdot it includes partitioning the graph, which is new each
-time. Executors are real processes on the one machine, so no figure includes a network. The older release is the
+time. Beside GraphFrames' shortest paths, each tool's arcs are in memory already.
+Executors are real processes on the one machine, so no figure includes a network. The older release is the
 source tree that `KQ_BASELINE` names. Each release runs in a process of its own, and every answer is compared.
 """
 

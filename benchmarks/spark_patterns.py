@@ -6,7 +6,7 @@ run on a small graph, so that Java has compiled it. Every answer is compared wit
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 
@@ -74,7 +74,7 @@ def anchored() -> Row:
     return Row(f"The edges of one id, among {len(rows):,}", seconds)
 
 
-ROWS = {
+ROWS: dict[str, Callable[[], Row]] = {
     "triangles": partial(with_hubs, "Counting triangles", f"{TRIANGLE} RETURN count(*)"),
     "listed": partial(with_hubs, "Listing triangles", f"{TRIANGLE} RETURN a, b, c"),
     "squares": partial(
