@@ -102,7 +102,7 @@ def _generate(shape: str, scale: int) -> tuple[Any, Graph]:
     ends = ends[:, ends[0] != ends[1]]
     present = np.bincount(ends.ravel()) > 0
     ranks = (np.cumsum(present) - 1).astype(np.int32)
-    weights = chance.integers(1, 256, ends.shape[1])
+    weights = chance.integers(1, 256, len(ends[0]))
     with using_threads(CORES):
         graph = build_graph(int(present.sum()), ranks[ends[0]], ranks[ends[1]], weights, directed=False)
     return np.flatnonzero(present), graph
