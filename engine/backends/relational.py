@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from kq.errors import Error
-from kq.grammar.sql import Sql, literal
+from kq.grammar.sql import Sql
 
 Columns: TypeAlias = Mapping[str, str]  # Name to DuckDB type.
 # The number of a row, in `Relational.numbered`.
@@ -88,7 +88,3 @@ class Relational(ABC):
 def double(value: float) -> str:
     """A number, to the last bit. Spark's own SQL reads it alike."""
     return f"CAST('{float(value)!r}' AS DOUBLE)"
-
-
-def id_literal(vertex: int | str) -> str:
-    return literal(vertex) if isinstance(vertex, str) else f"CAST('{vertex}' AS BIGINT)"

@@ -167,13 +167,12 @@ class Supersteps(Relational):
 
     def define(self, rows: Table | DataFrame | str, columns: Columns | None = None) -> str:
         """A relation of a table, a lazy frame or a subquery in Spark's SQL, with these DuckDB types."""
-        name = rows.name if isinstance(rows, Table) else f"kq_found_{next(_view_numbers)}"
         if isinstance(rows, str):
             assert columns
+            name = f"kq_found_{next(_view_numbers)}"
             self._relations[name] = rows, columns
             return name
-        if not isinstance(rows, Table):
-            self._exit.enter_context(self.cluster.views({name: rows}))
+        name = rows.name if isinstance(rows, Table) else self.view(rows, None)
         self._relations[name] = name, columns or columns_of(rows.frame if isinstance(rows, Table) else rows)
         return name
 
