@@ -27,6 +27,8 @@ def _groups() -> tuple[kq.Session, pd.DataFrame]:
     first = chance.integers(VERTICES, size=len(group))
     second = (first + chance.integers(1, VERTICES, size=len(group))) % VERTICES
     edges = pd.DataFrame({"source": members[group, first], "target": members[group, second], "day": group})
+    # igraph's PageRank counts an undirected self-loop twice, where kq and NetworkX count it once.
+    edges = edges[edges["source"] != edges["target"]]
     session = kq.connect()
     session.query("STATS OF g", g=edges)
     return session, edges

@@ -55,7 +55,9 @@ def _installed() -> Path:
 
 
 def _run(graph: Path, query: str, cache: str) -> float:
-    return _seconds(_installed(), "--quiet", "-g", graph, "-c", query, HOME=os.devnull, KQ_CACHE_DIR=cache)
+    # A source tree on PYTHONPATH would hide the installed package and its kernels.
+    variables = {"HOME": os.devnull, "KQ_CACHE_DIR": cache, "PYTHONPATH": ""}
+    return _seconds(_installed(), "--quiet", "-g", graph, "-c", query, **variables)
 
 
 def install() -> Row:
