@@ -33,6 +33,7 @@ from benchmarks.harness import (
     run_suite,
     simple_edges,
     timed,
+    timed_query,
     versus,
 )
 
@@ -65,8 +66,7 @@ def beside_peers(name: str, device: str) -> Row:
     file, directed, weighted, target = GRAPHS[name]
     query = "BETWEENNESS WEIGHTED" if weighted else "BETWEENNESS"
     with loaded(file, "DIRECTED" if directed else "UNDIRECTED", device=device) as session:
-        session.query(query)
-        ours, table = timed(lambda: session.query(query).to_arrow(), budget=3)
+        ours, table = timed_query(session, query, budget=3)
         edges = Edges(*simple_edges(session, directed, weighted), directed)
     seconds, scores = {"kq": ours}, table.sort_by("id")["betweenness"].to_numpy()
     for peer, elapsed, theirs in time_vertices(edges, device == "gpu"):
@@ -85,9 +85,8 @@ def of_edges(name: str, with_peers: bool) -> Row:
     file, directed, weighted, _ = GRAPHS[name]
     query = "BETWEENNESS WEIGHTED" if weighted else "BETWEENNESS"
     with loaded(file, "DIRECTED" if directed else "UNDIRECTED", device="cpu") as session:
-        session.query(f"{query}; EDGE {query}")
-        of_vertices, _ = timed(lambda: session.query(query).to_arrow(), budget=3)
-        ours, table = timed(lambda: session.query(f"EDGE {query}").to_arrow(), budget=3)
+        of_vertices, _ = timed_query(session, query, budget=3)
+        ours, table = timed_query(session, f"EDGE {query}", budget=3)
         edges = Edges(*simple_edges(session, directed, weighted), directed)
     scores = table.sort_by([("source", "ascending"), ("target", "ascending")])["betweenness"].to_numpy()
     seconds = {"kq": ours}

@@ -7,14 +7,13 @@ A list of analyses is timed beside the slowest of them alone.
 """
 
 from functools import cache, partial
-from typing import Any
 
 import igraph
 import numpy as np
 import pandas as pd
 
 import kq
-from benchmarks.harness import Row, check_agreement, loaded, run_suite, timed, versus
+from benchmarks.harness import Row, check_agreement, loaded, run_suite, timed, timed_query, versus
 
 GROUPS, EDGES, VERTICES = 10_000, 50, 30
 
@@ -48,15 +47,10 @@ def _loop(edges: pd.DataFrame, method: str) -> pd.DataFrame:
     )
 
 
-def _query(session: kq.Session, text: str) -> tuple[float, Any]:
-    session.query(text).to_arrow()
-    return timed(lambda: session.query(text).to_arrow(), budget=2)
-
-
 def for_each(analysis: str, least_ratio: float) -> Row:
     session, edges = _groups()
     seconds = {}
-    seconds["kq"], ours = _query(session, f"{analysis} OF g FOR EACH day")
+    seconds["kq"], ours = timed_query(session, f"{analysis} OF g FOR EACH day", budget=2)
     seconds["pandas and igraph"], theirs = timed(partial(_loop, edges, analysis.lower()), budget=3)
     ours = ours.sort_by([("day", "ascending"), ("id", "ascending")])
     check_agreement("igraph", ours["id"], theirs["id"])
@@ -66,10 +60,10 @@ def for_each(analysis: str, least_ratio: float) -> Row:
 
 def shared_searches() -> Row:
     session = loaded("email-Enron.txt.gz")
-    together, rows = _query(session, "CLOSENESS, HARMONIC")
+    together, rows = timed_query(session, "CLOSENESS, HARMONIC", budget=2)
     alone = []
     for analysis in ("closeness", "harmonic"):
-        seconds, scores = _query(session, analysis)
+        seconds, scores = timed_query(session, analysis, budget=2)
         check_agreement(analysis, rows.sort_by("id")[analysis], scores.sort_by("id")[analysis])
         alone.append(seconds)
     figures = {"one alone": f"{max(alone):.3g} s", "cost": f"{together / max(alone):.2f}× one alone"}

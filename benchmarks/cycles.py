@@ -15,7 +15,16 @@ from math import comb
 import igraph
 
 import kq
-from benchmarks.harness import Row, check_agreement, loaded, run_suite, simple_edges, timed, versus
+from benchmarks.harness import (
+    Row,
+    check_agreement,
+    loaded,
+    run_suite,
+    simple_edges,
+    timed,
+    timed_query,
+    versus,
+)
 
 LIVEJOURNAL = "LiveJournal-10000", "soc-LiveJournal1-10000.tsv"
 ROME = "rome99", "rome99.gr"
@@ -24,12 +33,11 @@ ROME = "rome99", "rome99.gr"
 def against_igraph(name: str, file: str, shortest: int, longest: int, least_ratio: float) -> Row:
     query = f"CYCLES LEN {shortest}" + (f" TO {longest}" if longest > shortest else "")
     with loaded(file, "DIRECTED") as session:
-        session.query(query)  # Loads the kernels.
-        ours, counts = timed(lambda: session.query(query).to_arrow()["cycles"].to_pylist())
+        ours, rows = timed_query(session, query)
         n, edges, _ = simple_edges(session, directed=True)
     peer = igraph.Graph(n, edges.tolist(), directed=True)
     theirs, cycles = timed(lambda: peer.simple_cycles(min=shortest, max=longest))
-    by_length = Counter(map(len, cycles))
+    counts, by_length = rows["cycles"].to_pylist(), Counter(map(len, cycles))
     check_agreement("igraph", counts, [by_length[k] for k in range(shortest, longest + 1)], tolerance=0)
     return versus(
         f"{query} on {name}", {"kq": ours, "igraph": theirs}, least_ratio, cycles=f"{sum(counts):,}"

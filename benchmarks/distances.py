@@ -17,7 +17,6 @@ from typing import Any
 import igraph
 import networkit
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 import kq
@@ -31,6 +30,7 @@ from benchmarks.harness import (
     run_suite,
     simple_edges,
     timed,
+    timed_query,
     versus,
 )
 
@@ -44,11 +44,6 @@ PEER_PATIENCE_SECONDS = 30.0
 DBLP = "com-dblp.tsv.gz"
 LIVEJOURNAL = "soc-LiveJournal1-10000.tsv"
 LIVEJOURNAL_PAIRS = 83_944_120
-
-
-def timed_query(session: kq.Session, query: str) -> tuple[float, pa.Table]:
-    session.query(query)  # Loads the kernels.
-    return timed(lambda: session.query(query).to_arrow())
 
 
 def in_networkit(session: kq.Session) -> Any:

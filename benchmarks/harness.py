@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import psutil
+import pyarrow as pa
 
 import kq
 
@@ -62,6 +63,14 @@ def timed(work: Callable[[], Answer], budget: float = 1.0) -> tuple[float, Answe
         answer = work()
         times.append(time.perf_counter() - start)
     return min(times), answer
+
+
+def timed_query(
+    session: kq.Session, query: str, budget: float = 1.0, **values: Any
+) -> tuple[float, pa.Table]:
+    """The best time after a first run, which loads the kernels, and the rows."""
+    session.query(query, **values).to_arrow()
+    return timed(lambda: session.query(query, **values).to_arrow(), budget)
 
 
 def loaded(file: str, options: str = "", **settings: object) -> kq.Session:
@@ -121,9 +130,7 @@ def recorded(suite: str) -> dict[str, Row]:
 
 def recorded_on(suite: str) -> dict[str, tuple[str, str]]:
     """The hardware and the version of kq that each row was measured on."""
-    return {
-        name: (entry["hardware"], entry.get("version", "0.1.0")) for name, entry in _entries(suite).items()
-    }
+    return {name: (entry["hardware"], entry["version"]) for name, entry in _entries(suite).items()}
 
 
 def hardware() -> str:

@@ -8,7 +8,7 @@ import networkit
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.harness import CORES, loaded, simple_edges, timed
+from benchmarks.harness import CORES, loaded, simple_edges, timed_query
 
 
 class PeerGraphs:
@@ -24,9 +24,7 @@ class PeerGraphs:
         self.networkit.addEdges(tuple(np.ascontiguousarray(self.edges.T, np.uint64)))
 
     def time_query(self, query: str) -> tuple[float, pa.Table]:
-        """The best time after a first run, which loads the kernels."""
-        self.session.query(query).to_arrow()
-        return timed(lambda: self.session.query(query).to_arrow())
+        return timed_query(self.session, query)
 
 
 @cache

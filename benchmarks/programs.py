@@ -12,7 +12,7 @@ from typing import Any
 import duckdb
 
 import kq
-from benchmarks.harness import CORES, Row, check_agreement, loaded, run_suite, timed, versus
+from benchmarks.harness import CORES, Row, check_agreement, loaded, run_suite, timed, timed_query, versus
 
 DBLP = "com-dblp.tsv.gz"
 LOCAL_ROUNDS = 20
@@ -45,8 +45,7 @@ RECURSIVE_COMPONENTS = """
 
 
 def warm(session: kq.Session, query: str) -> tuple[float, Any]:
-    session.query(query).to_arrow()  # Loads the kernels.
-    seconds, rows = timed(lambda: session.query(query).to_arrow())
+    seconds, rows = timed_query(session, query)
     return seconds, rows.column(1).to_numpy()
 
 

@@ -5,9 +5,8 @@ Both give every vertex's score for each of 100 seeds. kq also sorts each seed's 
 
 import igraph
 import numpy as np
-import pyarrow as pa
 
-from benchmarks.harness import Row, loaded, run_suite, simple_edges, timed, versus
+from benchmarks.harness import Row, loaded, run_suite, simple_edges, timed, timed_query, versus
 
 SEEDS = 100
 
@@ -18,12 +17,8 @@ def pagerank() -> Row:
     graph = igraph.Graph(vertices, edges.tolist())
     seeds = sorted(np.random.default_rng(1).choice(vertices, SEEDS, replace=False).tolist())
 
-    def query() -> pa.Table:
-        return session.query("PAGERANK FROM $seed FOR $seed IN $seeds", seeds=seeds).to_arrow()
-
-    query()
     seconds = {}
-    seconds["kq"], ours = timed(query)
+    seconds["kq"], ours = timed_query(session, "PAGERANK FROM $seed FOR $seed IN $seeds", seeds=seeds)
     seconds["igraph"], theirs = timed(
         lambda: [graph.personalized_pagerank(reset_vertices=seed) for seed in seeds], budget=3
     )
