@@ -1,6 +1,7 @@
 """Centrality and link analysis.
 
 NetworkX stops a power iteration well short of its limit, so those here take its rounds and its rule for stopping.
+kq's own `Iteration` cannot: it has no `nstart` or `dangling` vector, and measures another norm of the change.
 """
 
 from __future__ import annotations

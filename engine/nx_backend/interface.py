@@ -117,7 +117,6 @@ def _call(name: str, /, *args: Any, **kwargs: Any) -> Any:
 
 
 @cache
-@cache
 def _is_plain(kind: type) -> bool:
     """Whether it is one of NetworkX's four classes, or only adds to one."""
     known = (nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph, object)

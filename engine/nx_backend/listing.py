@@ -1,7 +1,6 @@
 """Generates the list of functions at the end of docs/networkx.md."""
 
 import sys
-from itertools import groupby
 from pathlib import Path
 
 from kq.engine.nx_backend.interface import served
@@ -13,18 +12,15 @@ _HEADING = "## Functions\n"
 def with_functions(page: str) -> str:
     """The page, with all that follows its heading "Functions" written anew."""
     lines = [
-        "",
         f"There are {len(FUNCTIONS)}. Each takes all of NetworkX's arguments, but for what stands in brackets.",
         "",
+        "| Family | Functions |",
+        "|---|---|",
     ]
-    lines += ["| Family | Functions |", "|---|---|"]
-    for module, names in groupby(sorted(FUNCTIONS, key=lambda name: (FUNCTIONS[name][0], name)), _module):
-        lines.append(f"| {module.capitalize()} | {', '.join(map(_entry, names))} |")
-    return page.partition(_HEADING)[0] + _HEADING + "\n".join(lines) + "\n"
-
-
-def _module(name: str) -> str:
-    return FUNCTIONS[name][0]
+    for family in sorted({module for module, _ in FUNCTIONS.values()}):
+        names = sorted(name for name, (module, _) in FUNCTIONS.items() if module == family)
+        lines.append(f"| {family.capitalize()} | {', '.join(map(_entry, names))} |")
+    return page.partition(_HEADING)[0] + "\n".join([_HEADING, *lines, ""])
 
 
 def _entry(name: str) -> str:

@@ -65,6 +65,19 @@ class Weights(NamedTuple):
     kind: type | None
     values: list[Any] | None  # None if no edge has an attribute, so that all weigh 1.
 
+    @classmethod
+    def of(cls, values: list[Any]) -> Weights:
+        """Declines what doubles cannot add up as Python does."""
+        kinds = set(map(type, values))
+        decline_if(kinds - {int, float}, "weights other than int and float")
+        try:
+            array = np.array(values, np.float64)
+        except OverflowError:
+            array = np.array([np.inf])
+        with np.errstate(over="ignore"):
+            decline_if(not np.abs(array).sum() < _EXACT_TOTAL, "weights that are huge or not a number")
+        return cls(array, None if len(kinds) > 1 else float if float in kinds else int, values)
+
     def checked(self, *, zero: bool = False, whole: bool = False, mixed: bool = True) -> Weights:
         """Declines negative weights and, as asked, zeros, fractions and a mixture of types."""
         if self.values:
@@ -206,26 +219,15 @@ class Network:
         """An attribute of each arc, or 1 if `name` is None. `parallel` makes one weight of a multigraph's several."""
         arcs = self.conversion.into if reverse else self.arcs
         if self.multigraph and name is None and parallel is sum:
-            values = each = list(map(len, arcs.data()))
-        elif name is None or not (self.multigraph or default != 1 or any(self.conversion.edge_data)):
+            return Weights.of(list(map(len, arcs.data())))
+        if name is None or not (self.multigraph or default != 1 or any(self.conversion.edge_data)):
             return Weights(np.broadcast_to(1.0, len(arcs.targets)), int, None)
-        elif self.multigraph:
-            groups = [[edge.get(name, default) for edge in keys.values()] for keys in arcs.data()]
-            values, each = [], [value for group in groups for value in group]
-        else:
-            values = each = [edge.get(name, default) for edge in arcs.data()]
-        kinds = set(map(type, each))
-        decline_if(kinds - {int, float}, "weights other than int and float")
-        try:
-            array = np.array(each, np.float64)
-        except OverflowError:
-            array = np.array([np.inf])
-        with np.errstate(over="ignore"):
-            decline_if(not np.abs(array).sum() < _EXACT_TOTAL, "weights that are huge or not a number")
-        if values is not each:
-            values = list(map(parallel, groups))
-            array = np.array(values, np.float64)
-        return Weights(array, None if len(kinds) > 1 else float if float in kinds else int, values)
+        if not self.multigraph:
+            return Weights.of([edge.get(name, default) for edge in arcs.data()])
+        groups = [[edge.get(name, default) for edge in keys.values()] for keys in arcs.data()]
+        kind = Weights.of([value for group in groups for value in group]).kind
+        values = list(map(parallel, groups))
+        return Weights(np.array(values, np.float64), kind, values)
 
     def lengths(self, name: Any, *, mixed: bool = True) -> Weights:
         """Weights for a result that depends on which paths tie. NetworkX compares sums as rounding leaves them."""
