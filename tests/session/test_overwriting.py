@@ -35,11 +35,35 @@ def test_an_input_is_refused_under_any_name(session, edges, loaded, written):
     assert edges.read_text() == EDGES
 
 
-@pytest.mark.parametrize("rows", ["'in/e.csv'", "read_csv('in/*.csv')", "read_csv(['link.csv'])"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "'in/e.csv'",
+        "read_csv('in/*.csv')",
+        "read_csv(['link.csv'])",
+        "range(2) AS r, 'in/e.csv'",
+        "(SELECT 1 AS n ORDER BY n) AS a JOIN range(2) AS r ON n IN (1, 2), 'in/e.csv' AS e",
+        "link.csv",
+        "(PIVOT 'in/e.csv' ON target)",
+    ],
+)
 def test_so_is_a_file_that_sql_reads(session, edges, rows):
     with pytest.raises(kq.Error, match="REPLACE"):
         session.query(f"SELECT source FROM {rows} INTO 'in/e.csv'")
     assert edges.read_text() == EDGES
+
+
+def test_so_is_a_folder_that_sql_reads(session):
+    session.query("SELECT 1 AS n INTO 'parts' FORMAT parquet")
+    with pytest.raises(kq.Error, match="REPLACE"):
+        session.query("SELECT n + 1 AS n FROM read_parquet('parts') INTO 'parts' FORMAT parquet")
+
+
+def test_text_that_is_no_table_protects_nothing(session, edges):
+    session.query(
+        "FROM (SELECT 'a.b' AS read_by) SELECT trim('.' FROM '.'), 'in/e.csv', split(read_by, '.') INTO 'in/e.csv'"
+    )
+    assert edges.read_text() != EDGES
 
 
 @pytest.mark.parametrize(

@@ -10,21 +10,26 @@ from glob import iglob
 from pathlib import Path
 
 from kq.engine.io.files import access
-from kq.engine.io.files.urls import Url, local_path
+from kq.engine.io.files.urls import Url, local_path, resolved
 from kq.errors import Error
-from kq.grammar.lexer import tokens, unquote
+from kq.grammar.brackets import CLOSERS
+from kq.grammar.lexer import unquote
 from kq.grammar.sql import Sql
 from kq.planner.plan import logical
 from kq.planner.plan.inspection import find
 
-_BEFORE_PATH = re.compile(r"from|join|read_\w+|parquet_scan", re.IGNORECASE)
+_BEFORE_TABLE = ("FROM", "JOIN", "PIVOT", "UNPIVOT", "DESCRIBE", "SUMMARIZE")
+_READER = re.compile(r"(read|parquet)_\w+\s*\(", re.IGNORECASE)
+_OTHER_LISTS = ("SELECT", "GROUP", "ORDER", "WINDOW", "VALUES")
+# DuckDB reads a file whose name has no quotes, too.
+_BARE_PATH = re.compile(r"[\w.]+\.(csv|tsv|parquet|jsonl?|ndjson)(\.gz)?\b", re.IGNORECASE)
 
 
 class ProtectedFiles:
     """One session's inputs and database."""
 
     def __init__(self, database: str | None) -> None:
-        path = _resolved(database) if database and database != ":memory:" else None
+        path = resolved(database) if database and database != ":memory:" else None
         self._database = [path, Path(f"{path}.wal")] if path else []
         self._paths: set[str] = set()
         self._urls: set[Url] = set()
@@ -40,7 +45,7 @@ class ProtectedFiles:
                 try:
                     self.check(file.path, file.replace)
                 except Error as error:
-                    raise file.span.error(error.message, error.hint) from None
+                    raise file.span.placed(error) from None
             yield
         finally:
             _current.reset(token)
@@ -50,12 +55,12 @@ class ProtectedFiles:
             if (path := local_path(location)) is None:
                 self._urls.add(_normal(location))
             else:
-                self._paths.add(str(_resolved(path)))
+                self._paths.add(str(resolved(path)))
 
     def check(self, location: str, replace: bool) -> None:
         access.require(location)
         path = local_path(location)
-        if path is not None and any(_overlap(_resolved(path), each) for each in self._database):
+        if path is not None and any(_overlap(resolved(path), each) for each in self._database):
             raise Error(
                 f"Cannot write '{location}': it holds this session's database", hint="Name another file."
             )
@@ -71,7 +76,7 @@ class ProtectedFiles:
             return any(
                 url[:2] == each[:2] and f"{each.path}/".startswith(f"{url.path}/") for each in self._urls
             )
-        target = _resolved(path)
+        target = resolved(path)
         # A pipe or a terminal loses nothing.
         is_kept = os.path.isfile(target) or os.path.isdir(target)  # noqa: PTH112, PTH113 (Path may raise)
         return is_kept and any(_overlap(target, Path(each)) for each in self._paths)
@@ -101,16 +106,35 @@ def _destination(command: logical.Command) -> logical.File | None:
 
 
 def _read_by(sql: Sql) -> Iterator[str]:
-    """The files that SQL names after FROM or JOIN, or gives to one of DuckDB's readers."""
-    expects_path = False
-    for token in tokens(sql.text):
-        if expects_path and token.kind in ("STRING", "QUOTED"):
-            pattern = os.path.expanduser(unquote(token.text))  # noqa: PTH111 (Path raises for an unknown ~user)
-            policy = access.current_policy()
-            if "." in pattern and "\0" not in pattern and (policy is None or policy.allows(pattern)):
-                yield from iglob(local_path(pattern) or "", recursive=True)  # noqa: PTH207 (may be absolute)
-        elif token.text not in ("(", "[", ","):
-            expects_path = bool(_BEFORE_PATH.fullmatch(token.text))
+    policy = access.current_policy()
+    for path in _written_paths(sql):
+        pattern = os.path.expanduser(path)  # noqa: PTH111 (Path raises for an unknown ~user)
+        if "\0" not in pattern and (policy is None or policy.allows(pattern)):
+            yield from iglob(local_path(pattern) or "", recursive=True)  # noqa: PTH207 (may be absolute)
+
+
+def _written_paths(sql: Sql) -> Iterator[str]:
+    """The text that SQL has in the place of a table, or gives to one of DuckDB's readers."""
+    after_reader = expects_table = False
+    lists_tables = [False]  # Outside all brackets, and within each that is open.
+    for token in sql.tokens():
+        word = token.text.upper()
+        if word in CLOSERS:
+            lists_tables.append(False)
+        elif word in CLOSERS.values() and len(lists_tables) > 1:
+            lists_tables.pop()
+        elif word in ("FROM", *_OTHER_LISTS):
+            lists_tables[-1] = word == "FROM"
+        if token.kind in ("STRING", "QUOTED"):
+            # Only a reader takes a folder. Elsewhere, text with no dot in it is no file.
+            if after_reader or (expects_table and "." in token.text.strip("'./")):
+                yield unquote(token.text)
+        elif word == ",":
+            expects_table = lists_tables[-1]
+        elif word not in CLOSERS:
+            if expects_table and (bare := _BARE_PATH.match(sql.text, token.start)):
+                yield bare[0]
+            after_reader, expects_table = bool(_READER.match(sql.text, token.start)), word in _BEFORE_TABLE
 
 
 def _overlap(target: Path, protected: Path) -> bool:
@@ -120,10 +144,6 @@ def _overlap(target: Path, protected: Path) -> bool:
     with suppress(OSError):
         return target.samefile(protected)  # A hard link, or a disk that ignores letter case.
     return False
-
-
-def _resolved(path: str) -> Path:
-    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path raises for an unknown ~user)
 
 
 def _normal(location: str) -> Url:

@@ -1,6 +1,8 @@
-"""Takes URLs apart. They are not percent-decoded and have no query part, as in Spark."""
+"""Takes URLs and paths apart. URLs are not percent-decoded and have no query part, as in Spark."""
 
 import os
+import secrets
+from pathlib import Path
 from typing import NamedTuple
 
 from kq.planner.plan.logical import is_url
@@ -28,3 +30,13 @@ def local_path(location: str) -> str | None:
     if url.scheme != "file" or url.authority not in ("", "localhost"):
         return None
     return url.path if os.path.splitdrive(url.path)[0] else f"/{url.path}"
+
+
+def resolved(path: str | os.PathLike[str]) -> Path:
+    """An absolute path with no symbolic link and no ~ for a home folder."""
+    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path raises for an unknown ~user)
+
+
+def scratch_name(name: str) -> str:
+    """A hidden name for a file or a folder while it is written. It is within 255 bytes in any alphabet."""
+    return f".{name[:58]}.{secrets.token_hex(4)}.partial"
