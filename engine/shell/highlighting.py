@@ -1,12 +1,12 @@
 """Colours for the text at the prompt."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from pygments.lexer import Lexer
 from pygments.token import Comment, Keyword, Name, Number, String, Text
 
+from kq.engine.shell.keywords import DRAW_OPTIONS, PATTERN_WORDS, SQL_WORDS, words_of
 from kq.grammar.lexer import tokens_among_patterns
 from kq.planner.specs.families import ALGORITHMS
 from kq.planner.specs.statements import STATEMENTS, SharedOptions
@@ -22,77 +22,19 @@ COLOURS = {
     "pygments.comment": "ansibrightblack",
 }
 
-SQL_WORDS = re.findall(
-    r"\w+",
-    "ALL ANALYZE AND AS ASC BETWEEN BY CASE COLOR DESC DISTINCT ELSE END FALSE FROM GROUP HAVING IN INTO IS JOIN "
-    "INTERVAL LEFT LIKE LIMIT NOT NULL OF ON OR ORDER SIZE THEN TO TOP TRUE UNION USING WHEN WHERE WITH",
-)
-
-DRAW_OPTIONS = ("TO", "SIZE", "COLOR", "CATEGORIES", "X", "WIDTH", "EDGE LABEL", "LABELS", "TITLE")
-MATCH_PHRASES = (
-    *("OF", "REPEATABLE ELEMENTS", "ANY SHORTEST", "ALL SHORTEST", "ACYCLIC", "SIMPLE", "WHERE", "MATCH"),
-    *("OPTIONAL MATCH", "WITH", "RETURN", "DISTINCT", "ORDER BY", "SKIP", "LIMIT", "TOP", "INTO"),
-    *("AND", "OR", "NOT", "AS", "DESC", "EXISTS", "COUNT", "ANY CHEAPEST", "COST"),
-)
-MATCH_WORDS = {word for phrase in MATCH_PHRASES for word in phrase.split()}
-CYPHER_PHRASES = (
-    *(
-        "OF",
-        "MATCH",
-        "OPTIONAL MATCH",
-        "WHERE",
-        "WITH",
-        "UNWIND",
-        "CALL",
-        "RETURN",
-        "UNION",
-        "UNION ALL",
-        "DISTINCT",
-    ),
-    *(
-        "ORDER BY",
-        "SKIP",
-        "LIMIT",
-        "INTO",
-        "AND",
-        "OR",
-        "XOR",
-        "NOT",
-        "AS",
-        "ASC",
-        "DESC",
-        "IN",
-        "IS NULL",
-        "IS NOT NULL",
-    ),
-    *(
-        "STARTS WITH",
-        "ENDS WITH",
-        "CONTAINS",
-        "CASE",
-        "WHEN",
-        "THEN",
-        "ELSE",
-        "END",
-        "EXISTS",
-        "COUNT",
-        "COLLECT",
-    ),
-)
-CYPHER_WORDS = {"CYPHER", *(word for phrase in CYPHER_PHRASES for word in phrase.split())}
-_PATTERN_WORDS = {*MATCH_WORDS, *CYPHER_WORDS, *SQL_WORDS} - {"COLOR", "SIZE"}
+_IN_PATTERNS = {*PATTERN_WORDS, *SQL_WORDS} - {"COLOR", "SIZE"}
 _PROPERTY_GRAPH_WORDS = {"DESTINATION", "EDGE", "KEY", "LABEL", "REFERENCES", "SOURCE", "TABLES", "VERTEX"}
-_ALGORITHM_WORDS = {word for spec in ALGORITHMS for word in spec.name.split()}
+_ALGORITHM_WORDS = words_of(spec.name for spec in ALGORITHMS)
 _OPTIONS = [
     *SharedOptions.declared(),
     *(option for specs in (ALGORITHMS, STATEMENTS) for spec in specs for option in spec.options.declared()),
 ]
 _KEYWORDS = {
     *SQL_WORDS,
-    *(word for phrase in DRAW_OPTIONS for word in phrase.split()),
+    *words_of(DRAW_OPTIONS),
     *("PIVOT", "UNPIVOT", "QUERIES"),
-    *(word for spec in STATEMENTS for word in spec.name.split()),
-    *(word for option in _OPTIONS for phrase in option.phrases for word in phrase.split()),
+    *words_of(spec.name for spec in STATEMENTS),
+    *words_of(phrase for option in _OPTIONS for phrase in option.phrases),
 } - {"SOURCE", "TARGET", "WEIGHT", "X", "LABEL"}  # These are far more often columns.
 _BY_KIND = {"STRING": String, "UNCLOSED": String, "NUMBER": Number, "PARAMETER": Name.Variable}
 
@@ -111,7 +53,7 @@ class QueryLexer(Lexer):  # type: ignore[misc]
                 kind = _BY_KIND.get(token.kind, Text)
             elif in_pattern:
                 is_label = last in ":|" and last not in ("", earlier) and text[token.start - 1] == last
-                kind = Name.Class if is_label else Keyword if word in _PATTERN_WORDS else Text
+                kind = Name.Class if is_label else Keyword if word in _IN_PATTERNS else Text
             elif in_property_graph and word in _PROPERTY_GRAPH_WORDS:
                 kind = Keyword
             else:

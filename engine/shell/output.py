@@ -1,7 +1,7 @@
 """Prints a result on stdout."""
 
 import sys
-from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 
@@ -52,14 +52,12 @@ def _write_aligned(result: ResultSet) -> None:
 def _write_records(result: ResultSet, style: str, on_terminal: bool) -> None:
     from kq.engine.io.writers.tables import write_csv, write_json, write_json_lines
 
-    batches = result.batches()
-    first = next(batches)
-    rows = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
-    file = _Escaping() if on_terminal else sys.stdout.buffer
+    rows = pa.RecordBatchReader.from_batches(result.head.schema, result.batches())
+    file: Any = _Escaping() if on_terminal else sys.stdout.buffer
     if style == "csv":
-        write_csv(rows, file, spreadsheet_safe=result.task.settings.spreadsheet_safe)  # type: ignore[arg-type]
+        write_csv(rows, file, spreadsheet_safe=result.task.settings.spreadsheet_safe)
     else:
-        (write_json if style == "json" else write_json_lines)(rows, file)  # type: ignore[arg-type]
+        (write_json if style == "json" else write_json_lines)(rows, file)
 
 
 class _Escaping:

@@ -12,13 +12,13 @@ from kq.errors import Error
 from kq.grammar.lexer import Token
 from kq.grammar.names import LAST_RESULT, is_temporary
 from kq.grammar.sql import quote_name
+from kq.planner.plan.patterns.sizes import LABEL_SEPARATOR, label_attribute, type_attribute
 from kq.planner.specs.families import ALGORITHMS
 from kq.planner.specs.settings import BackendName
 
 # Labels are looked for in this many rows, so that Tab answers at once on any graph.
 _SCANNED_ROWS = 200_000
 _MOST_LABELS = 200
-_LABEL_COLUMNS = {"vertices": ("kind", "label"), "edges": ("type", "kind", "label")}
 
 
 class Names:
@@ -77,9 +77,10 @@ class Names:
         found: list[str] = []
         for graph in (each for each in self._subjects if BackendName.LOCAL in each.held):
             columns = graph.statistics.vertex_columns if part == "vertices" else graph.statistics.edge_columns
-            types = {name.lower(): kind for name, kind in columns.items()}
-            if column := next((name for name in _LABEL_COLUMNS[part] if name in types), None):
-                labels = column if types[column].endswith("[]") else f"string_split({column}::VARCHAR, ';')"
+            if name := (label_attribute if part == "vertices" else type_attribute)(columns):
+                labels = quote_name(name)
+                if not columns[name].endswith("[]"):
+                    labels = f"string_split({labels}::VARCHAR, '{LABEL_SEPARATOR}')"
                 rows = f"(FROM {graph_table(graph.key, part)} LIMIT {_SCANNED_ROWS})"
                 with suppress(Error), self._workspace.local.database.cursor() as cursor:
                     query = f"SELECT DISTINCT unnest({labels}) FROM {rows} ORDER BY 1 LIMIT {_MOST_LABELS}"

@@ -4,11 +4,10 @@ from itertools import pairwise
 
 from kq.engine.shell.completion.names import Names
 from kq.engine.shell.completion.phrases import BRACKETS, Words, continuations
-from kq.engine.shell.highlighting import CYPHER_PHRASES, CYPHER_WORDS, MATCH_PHRASES, MATCH_WORDS
+from kq.engine.shell.keywords import CYPHER_PHRASES, MATCH_PHRASES, PATTERN_WORDS
 from kq.grammar.brackets import CLOSERS
 
 _PATH_FUNCTIONS = ("cost", "length", "nodes", "path_length", "prev")
-_KEYWORDS = MATCH_WORDS | CYPHER_WORDS
 
 
 def match_choices(words: Words, names: Names) -> list[str]:
@@ -48,10 +47,10 @@ def _variables(words: Words) -> dict[str, str]:
     """Each variable, with the bracket that it was declared in, or AS."""
     found: dict[str, str] = {}
     for at, (before, word) in enumerate(pairwise(words), 1):
-        is_argument = before == "(" and words[at - 2].isidentifier() and words[at - 2] not in _KEYWORDS
+        is_argument = before == "(" and words[at - 2].isidentifier() and words[at - 2] not in PATTERN_WORDS
         is_path = words[at + 1 : at + 2] == ["="] and before in ("MATCH", ",")
         is_declared = is_path or (before in ("(", "[", "AS") and not is_argument)
-        if is_declared and word.isidentifier() and word not in _KEYWORDS:
+        if is_declared and word.isidentifier() and word not in PATTERN_WORDS:
             found.setdefault(word, before)
     return found
 

@@ -14,7 +14,7 @@ from kq.engine.shell.completion.phrases import (
     wants_operand,
 )
 from kq.engine.shell.completion.programs import qualified_choices
-from kq.engine.shell.highlighting import DRAW_OPTIONS, SQL_WORDS
+from kq.engine.shell.keywords import DRAW_OPTIONS, SQL_WORDS
 from kq.planner.help.manual import topics
 from kq.planner.specs.settings import SETTINGS
 from kq.planner.specs.statements import STATEMENTS, DeriveOptions, Shown
