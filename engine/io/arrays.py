@@ -1,6 +1,6 @@
 """Makes and reads Arrow arrays as buffers, because PyArrow's own conversions import pandas, which is slow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import TypeAlias
 
@@ -122,3 +122,31 @@ def contains_match(data: bytes, pattern: str) -> bool:
 
 def chunks_of(column: Column) -> list[pa.Array]:
     return list(getattr(column, "chunks", [column]))
+
+
+def in_tables(batches: Iterable[pa.RecordBatch], least_bytes: int) -> Iterator[pa.Table]:
+    """The rows in order, in tables that are never empty. Only the last may be smaller than `least_bytes`."""
+    waiting, size = [], 0
+    for batch in filter(len, batches):
+        waiting.append(batch)
+        size += batch.nbytes
+        if size >= least_bytes:
+            yield pa.Table.from_batches(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield pa.Table.from_batches(waiting)
+
+
+def with_leaves(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
+    """The type with `change` applied, in order, to each part that is no list, map or struct."""
+
+    def changed(field: pa.Field) -> pa.Field:
+        return field.with_type(with_leaves(field.type, change))
+
+    if pa.types.is_map(kind):
+        return pa.map_(changed(kind.key_field), changed(kind.item_field), kind.keys_sorted)
+    if pa.types.is_list(kind):
+        return pa.list_(changed(kind.value_field))
+    if pa.types.is_struct(kind):
+        return pa.struct(map(changed, kind))
+    return change(kind)

@@ -1,19 +1,22 @@
 """Formats Arrow columns as plain text, JSON or CSV fields, for the text writers."""
 
 import json
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kq.engine.io.arrays import text_column
+from kq.engine.io.arrays import Column, any_true, from_numpy, null_where, text_column, to_numpy
 from kq.engine.io.formulas import defused
 
-_CONTROL_CHARACTERS = [chr(code) for code in range(32)]
-_JSON_NON_FINITE = {"nan": '"NaN"', "inf": '"Infinity"', "-inf": '"-Infinity"'}
+_JSON_ESCAPES = {each: json.dumps(each)[1:-1] for each in ["\\", '"', *map(chr, range(32))]}
+_JAVAS_NON_FINITE = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 
 
-def as_text(column: pa.Array) -> pa.Array:
+def as_text(column: Column) -> pa.Array:
     """Each cell as plain text. NULL stays NULL, and nested values become JSON."""
     column = _decoded(column)
     kind = column.type
@@ -21,12 +24,21 @@ def as_text(column: pa.Array) -> pa.Array:
         return pc.if_else(column.is_valid(), as_json(column), literal(None))
     if _needs_python(kind):
         return _each_cell(column)
+    if pa.types.is_temporal(kind):
+        return _times(column)
     text = column.cast(pa.large_string())
     if pa.types.is_floating(kind):
         # Arrow prints 2.0 as 2, and the column would load back as integers.
         return pc.if_else(pc.ascii_is_decimal(pc.ascii_ltrim(text, "-")), joined(text, ".0"), text)
-    if pa.types.is_timestamp(kind) or pa.types.is_time(kind):
-        return pc.replace_substring_regex(text, r"\.0+(Z|\b)", r"\1")
+    return text
+
+
+def as_java_floats(column: pa.Array, quote: str = "") -> pa.Array:
+    """Floats as text, with NaN and the infinities spelt as Java spells them, between quotes if any are given."""
+    text = as_text(column)
+    if pc.all(pc.is_finite(column)).as_py() is False:
+        for ours, javas in _JAVAS_NON_FINITE.items():
+            text = pc.if_else(pc.equal(text, literal(ours)), literal(quote + javas + quote), text)
     return text
 
 
@@ -46,10 +58,7 @@ def as_json(column: pa.Array) -> pa.Array:
         lists = column.cast(pa.large_list(kind.value_type))
         values = _enclosed(lists, "[", as_json(lists.values), "]")
     elif pa.types.is_floating(kind):
-        values = as_text(column)
-        if pc.all(pc.is_finite(column)).as_py() is False:
-            for plain, quoted in _JSON_NON_FINITE.items():
-                values = pc.if_else(pc.equal(values, literal(plain)), literal(quoted), values)
+        values = as_java_floats(column, '"')
     elif is_number(kind) or pa.types.is_boolean(kind):
         values = as_text(column)
     else:
@@ -79,7 +88,7 @@ def as_csv(column: pa.Array, delimiter: str, spreadsheet_safe: bool) -> pa.Array
         needs_quotes = pc.match_substring_regex(
             text, rf'["\r\n{separators}]|^$|^[\s\pZ#%\x{{FEFF}}]|[\s\pZ]$'
         )
-        if pc.any(needs_quotes).as_py():
+        if any_true(needs_quotes):
             text = pc.if_else(needs_quotes, joined('"', pc.replace_substring(text, '"', '""'), '"'), text)
     return text.fill_null(literal(""))
 
@@ -95,7 +104,7 @@ def joined(*parts: str | pa.Array, separator: str = "") -> pa.Array:
 
 
 def literal(text: str | None) -> pa.Scalar:
-    return (pa.nulls(1, pa.large_string()) if text is None else text_column([text]))[0]
+    return text_column([text])[0]
 
 
 def utf8_bytes(text: pa.Array) -> pa.Buffer:
@@ -107,15 +116,43 @@ def utf8_bytes(text: pa.Array) -> pa.Buffer:
     return data[offsets[text.offset] : offsets[-1]]
 
 
-def _decoded(column: pa.Array) -> pa.Array:
+def contains_any(text: pa.Array, characters: Iterable[str]) -> bool:
+    pattern = "".join(f"\\x{{{ord(character):x}}}" for character in characters)
+    return any_true(pc.match_substring_regex(text, f"[{pattern}]"))
+
+
+def escaped(text: pa.Array, replacements: Mapping[str, str]) -> pa.Array:
+    """Text with each of these characters replaced, in turn."""
+    if contains_any(text, replacements):
+        for character, replacement in replacements.items():
+            text = pc.replace_substring(text, character, replacement)
+    return text
+
+
+def _decoded(column: Column) -> pa.Array:
+    """One array, with no dictionary."""
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
+def _times(column: pa.Array) -> pa.Array:
+    """Dates, times and timestamps. Arrow knows neither DuckDB's infinities nor the end of a day."""
+    ticks = to_numpy(column)
+    most = np.iinfo(ticks.dtype).max
+    words = (
+        {86_400_000_000: "24:00:00"}
+        if column.type == pa.time64("us")
+        else {most: "infinity", -most: "-infinity"}
+    )
+    for tick, word in words.items():
+        if (found := ticks == tick).any() and any_true(mask := pc.and_(from_numpy(found), column.is_valid())):
+            return pc.if_else(mask, literal(word), _times(null_where(mask, column)))
+    text = column.cast(pa.large_string())
+    return text if pa.types.is_date(column.type) else pc.replace_substring_regex(text, r"\.0+(Z|\b)", r"\1")
+
+
 def _json_strings(text: pa.Array) -> pa.Array:
-    if pc.any(pc.match_substring_regex(text, r'["\\\x00-\x1f]')).as_py():
-        for character in ["\\", '"', *_CONTROL_CHARACTERS]:
-            text = pc.replace_substring(text, character, json.dumps(character)[1:-1])
-    return joined('"', text, '"')
+    return joined('"', escaped(text, _JSON_ESCAPES), '"')
 
 
 def _enclosed(lists: pa.Array, opening: str, items: pa.Array, closing: str) -> pa.Array:
@@ -133,13 +170,12 @@ def _needs_python(kind: pa.DataType) -> bool:
 
 
 def _each_cell(column: pa.Array) -> pa.Array:
-    text = text_column(["" if value is None else _spell(value) for value in column.to_pylist()])
-    return pc.if_else(column.is_valid(), text, literal(None))
+    return text_column([None if value is None else _spell(value) for value in column.to_pylist()])
 
 
 def _spell(value: Any) -> str:
     if isinstance(value, bytes):
         return "".join(chr(byte) if 32 <= byte < 127 and byte != 92 else f"\\x{byte:02X}" for byte in value)
     if isinstance(value, pa.MonthDayNano):
-        return f"P{value.months}M{value.days}DT{value.nanoseconds / 1e9:.15g}S"
+        return f"P{value.months}M{value.days}DT{Decimal(value.nanoseconds) / 10**9:f}S"
     return str(value)

@@ -176,7 +176,7 @@ def _stemmed_ends(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
-def choose_id_column(names: Sequence[str]) -> int:
+def _choose_id_column(names: Sequence[str]) -> int:
     """The column called `id`, or else the first that is not a data frame's index."""
     keys = [name_key(name) for name in names]
     named = [keys.index(key) for key in (":id", "id") if key in keys]
@@ -186,7 +186,7 @@ def choose_id_column(names: Sequence[str]) -> int:
 def vertex_output(names: Sequence[str], left_out: Iterable[int] = ()) -> list[tuple[int, str]]:
     """The position of each column of `g.vertices`, with its name there."""
     kept = sorted(set(range(len(names))) - set(left_out))
-    id_ = kept[choose_id_column([names[at] for at in kept])]
+    id_ = kept[_choose_id_column([names[at] for at in kept])]
     attributes = [at for at in kept if at != id_ and not _is_ignored(names[at])]
     return [(id_, "id"), *named_columns(names, attributes, ["id"])]
 
@@ -260,8 +260,8 @@ def name_key(name: str) -> str:
 def count_usual_names(cells: Sequence[str], for_edges: bool) -> int:
     usual = _USUAL_EDGE_NAMES if for_edges else _USUAL_VERTEX_NAMES | _USUAL_EDGE_NAMES
     # In a list of hashtags, #to is an id. A marker before the whole header is gone by now.
-    found = sum(name_key(cell) in usual for cell in cells if not cell.startswith(("#", "%")))
-    return max(found, 2 if named_ends([cell for cell in cells if not cell.startswith(("#", "%"))]) else 0)
+    names = [cell for cell in cells if not cell.startswith(("#", "%"))]
+    return max(sum(name_key(name) in usual for name in names), 2 if named_ends(names) else 0)
 
 
 def is_index_name(name: str) -> bool:

@@ -3,6 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kq.engine.io.arrays import Column, any_true
+
 # A sign before a plain name or number, as in @ann or +4930123, can call nothing.
 _FORMULA = r"(?:[=\t\r\n]|[+\-@][\pL\pM\pN _.\-]*[^\pL\pM\pN _.\-])"
 
@@ -12,10 +14,10 @@ def defused(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, rf"^('*{_FORMULA})", r"'\1", max_replacements=1)
 
 
-def restored(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+def restored(column: Column) -> Column:
     """A column of any type, with the apostrophes of `defused` taken off."""
     is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
-    if not (is_text and pc.any(pc.starts_with(column, "'")).as_py()):
+    if not (is_text and any_true(pc.starts_with(column, "'"))):
         return column
     return pc.replace_substring_regex(column, rf"^'('*{_FORMULA})", r"\1", max_replacements=1)
 

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,18 +20,13 @@ _PLANAR = re.compile(r"(^|[_ ])([xy]|east(ing)?|north(ing)?)($|[_ ])", re.IGNORE
 _MAX_ASPECT = 10  # Other attributes whose spans differ by more than this are taken to have different units.
 
 
-class Placement(NamedTuple):
-    positions: Points
-    caption: str
-
-
-def placed(vertices: pa.Table, names: list[str], command: Draw) -> Placement:
-    """Positions that fill the canvas, with Y upwards. A map keeps its shape."""
+def placed(vertices: pa.Table, names: list[str], command: Draw) -> tuple[Points, str]:
+    """Positions that fill the canvas, with Y upwards, and a caption. A map keeps its shape."""
     points = np.column_stack([numbers(vertices[name]) for name in names])
     _require_coordinates(points, vertices, names, command)
     caption = f"placed by {' and '.join(names)}"
     if len(points) == 0:
-        return Placement(points, caption)
+        return points, caption
     is_geographic = bool(_LONGITUDE.search(names[0]) and _LATITUDE.search(names[1]))
     if is_geographic and (np.abs(points) <= [360, 90]).all():
         points = _projected(points)
@@ -41,8 +35,8 @@ def placed(vertices: pa.Table, names: list[str], command: Draw) -> Placement:
     spans, canvas = np.ptp(points, axis=0), np.array([WIDTH, HEIGHT])
     is_map = is_geographic or all(map(_PLANAR.search, names))
     if not is_map and 0 < spans.min() < spans.max() / _MAX_ASPECT:
-        return Placement(points / spans * canvas + canvas / 2, f"{caption}, each on its own scale")
-    return Placement(points / ((spans / canvas).max() or 1) + canvas / 2, caption)
+        return points / spans * canvas + canvas / 2, f"{caption}, each on its own scale"
+    return points / ((spans / canvas).max() or 1) + canvas / 2, caption
 
 
 def clear_of_edges(sizes: Sizes, lines: Points, has_size: bool) -> Sizes:

@@ -10,12 +10,12 @@ import pyarrow as pa
 from kq.engine.backends.base import Backend
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
-from kq.engine.io.writers.tables import check_path, output_file
+from kq.engine.io.writers.destinations import check_path, output_file
 from kq.engine.store.catalog import Catalog
-from kq.errors import Error
+from kq.errors import Error, suggest
 from kq.grammar.names import Name
 from kq.grammar.source import Span
-from kq.grammar.sql import Sql
+from kq.grammar.sql import Sql, find_column
 from kq.planner.plan.logical import File
 from kq.planner.plan.statistics import GraphStatistics, TableStatistics
 
@@ -74,6 +74,14 @@ class Data:
         return rows
 
 
+def named_column(name: Name, table: Name, columns: Collection[str]) -> str:
+    """The column that the user means, in any letter case."""
+    if found := find_column(name.text, columns):
+        return found
+    hint = suggest(name.text, columns, f"Its columns are {', '.join(columns)}.")
+    raise name.span.error(f"{table.text} has no column called {name.text}", hint)
+
+
 def extension_of(file: File | None, extensions: Collection[str]) -> str:
     """The format to write. Refuses a file that could not be written, before any work is done."""
     if file is None:
@@ -81,7 +89,7 @@ def extension_of(file: File | None, extensions: Collection[str]) -> str:
     try:
         return check_path(file.path, extensions)
     except Error as error:
-        raise file.span.error(error.message, error.hint) from None
+        raise file.span.placed(error) from None
 
 
 def deliver(content: bytes, file: File | None) -> Picture | None:

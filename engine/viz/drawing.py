@@ -14,8 +14,6 @@ from kq.engine.viz.scales import PALETTE, Categories, fit_colors, fit_sizes, fit
 from kq.engine.viz.scene import Scene, arranged, vertex_labels
 from kq.engine.viz.still import render_still
 from kq.engine.viz.vertices import JoinedVertices
-from kq.grammar.names import Name
-from kq.grammar.source import Span
 from kq.grammar.sql import find_column, quote_name
 from kq.notices import inform, warn
 from kq.planner.plan.logical import Draw
@@ -49,8 +47,12 @@ def scene_of(
     axes = [joined.add_coordinate(chosen, option) for chosen, option in zip(command.axes, "XY", strict=False)]
     degree = distinct_names(["degree"], joined.types)[0]
     edge_columns = EdgeColumns(statistics.edge_columns, command.width, command.edge_label)
-    if command.edge_label:
-        _require_few_edges(joined.graph, command.edge_label.span, data)
+    if command.edge_label and statistics.rows > MAX_LABELLED:
+        raise command.edge_label.span.error(
+            f"EDGE LABEL draws at most {MAX_LABELLED} edges, and {joined.graph.text} has {statistics.rows:,}",
+            "Draw a part, such as (g AROUND v) or (g EDGES WHERE … DROP ISOLATED). "
+            "Without EDGE LABEL, an HTML page shows an edge's values on hover.",
+        )
     most = coordinates.MAX_VERTICES if axes else layout.MAX_VERTICES
     vertices, edges = _top_part(joined, size, degree, edge_columns, most, data)
     ranked_by = size or "degree"
@@ -98,16 +100,6 @@ def scene_of(
         color_scale=color_scale,
         width_scale=fit_widths(*edges.width) if edges.width else None,
     )
-
-
-def _require_few_edges(graph: Name, span: Span, data: Data) -> None:
-    rows = data.value(f"SELECT count(*) FROM {quote_name(graph.key)}.edges")
-    if isinstance(rows, int) and rows > MAX_LABELLED:
-        raise span.error(
-            f"EDGE LABEL draws at most {MAX_LABELLED} edges, and {graph.text} has {rows:,}",
-            "Draw a part, such as (g AROUND v) or (g EDGES WHERE … DROP ISOLATED). "
-            "Without EDGE LABEL, an HTML page shows an edge's values on hover.",
-        )
 
 
 def _top_part(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -10,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kq.engine.io.files.protection import check_overwrite
-from kq.engine.io.writers.destinations import exists
+from kq.engine.io.writers.destinations import exists, output_file
 from kq.engine.io.writers.dot import write_dot
 from kq.engine.io.writers.gexf import Viz, write_gexf
 from kq.engine.io.writers.graphml import write_graphml
 from kq.engine.io.writers.node_link import write_node_link
-from kq.engine.io.writers.tables import TABLE_EXTENSIONS, output_file, write_rows
+from kq.engine.io.writers.tables import TABLE_EXTENSIONS, write_rows
 from kq.engine.viz import layout
 from kq.engine.viz.data import Data, extension_of
 from kq.engine.viz.drawing import scene_of
@@ -35,43 +36,51 @@ def export(command: Export, data: Data) -> None:
     if (size or color) and extension != ".gexf":
         warn("Only GEXF holds sizes and colours, so SIZE and COLOR just add their columns.")
 
-    path, statistics = command.file.path, joined.statistics
+    statistics = joined.statistics
     vertices = data.stream(f"{joined.query} ORDER BY v.id")
     edges = data.stream(f"SELECT * FROM {quote_name(command.graph.key)}.edges")
-    if extension == ".gexf":
-        viz_of = _viz(joined, size, color, data)
-        with output_file(path) as file:
-            write_gexf(file, vertices, edges, statistics.directed, viz_of)
-    elif extension == ".graphml":
-        with output_file(path) as file:
-            write_graphml(file, vertices, edges, statistics.directed)
-    elif extension == ".json":
-        may_repeat = statistics.duplicates > 0 or statistics.self_loops > 1
-        with output_file(path) as file:
-            write_node_link(file, vertices, edges, statistics.directed, multigraph=may_repeat)
-    elif extension in (".dot", ".gv"):
-        with output_file(path) as file:
-            write_dot(file, vertices, edges, statistics.directed)
-    else:
-        tables = {path: _declaring_direction(edges, statistics.directed)}
-        load = f"LOAD GRAPH {_as_typed(command.graph.text)} FROM {literal(path)} "
-        load += "DIRECTED" if statistics.directed else "UNDIRECTED"
-        if len(joined.types) > 1 or _has_isolated_vertices(joined, data):
-            at = path.lower().rindex(extension)
-            companion = f"{path[:at]}.vertices{path[at:]}"
-            _check_companion(companion, command.file)
-            tables[companion] = vertices
-            load += f" VERTICES {literal(companion)}"
-        with ExitStack() as files:  # Neither file appears until both are written.
-            for name, rows in tables.items():
-                file = files.enter_context(output_file(name))
-                write_rows(rows, file, extension, spreadsheet_safe=data.task.settings.spreadsheet_safe)
-                file.flush()
-        # Only Parquet records direction, and LOAD does not look for a companion.
-        is_whole = len(tables) == 1 and (extension == ".parquet" or not statistics.directed)
-        (inform if is_whole else warn)(f"Wrote {' and '.join(tables)}. Load the graph back with: {load}")
+    if extension in TABLE_EXTENSIONS:
+        _write_tables(command.file, extension, vertices, edges, joined, data)
         return
-    inform(f"Wrote {command.graph.text} to {path}.")
+    write: Callable[..., None]
+    if extension == ".gexf":
+        write = partial(write_gexf, viz_of=_viz(joined, size, color, data))
+    elif extension == ".json":
+        write = partial(write_node_link, multigraph=statistics.duplicates > 0 or statistics.self_loops > 1)
+    else:
+        write = write_graphml if extension == ".graphml" else write_dot
+    with output_file(command.file.path) as file:
+        write(file, vertices, edges, statistics.directed)
+    inform(f"Wrote {command.graph.text} to {command.file.path}.")
+
+
+def _write_tables(
+    main: File,
+    extension: str,
+    vertices: pa.RecordBatchReader,
+    edges: pa.RecordBatchReader,
+    joined: JoinedVertices,
+    data: Data,
+) -> None:
+    """The edges, and in a companion file the vertices, if the edges do not tell all there is to them."""
+    directed = joined.statistics.directed
+    schema = edges.schema.with_metadata({"kq.directed": str(directed).lower()})
+    tables = {main.path: pa.RecordBatchReader.from_batches(schema, edges)}
+    load = f"LOAD GRAPH {_as_typed(joined.graph.text)} FROM {literal(main.path)} "
+    load += "DIRECTED" if directed else "UNDIRECTED"
+    if len(joined.types) > 1 or _has_isolated_vertices(joined, data):
+        companion = re.sub(rf"(?is)^.*(?=\{extension})", r"\g<0>.vertices", main.path)
+        _check_companion(companion, main)
+        tables[companion] = vertices
+        load += f" VERTICES {literal(companion)}"
+    with ExitStack() as files:  # Neither file appears until both are written.
+        for name, rows in tables.items():
+            file = files.enter_context(output_file(name))
+            write_rows(rows, file, extension, spreadsheet_safe=data.task.settings.spreadsheet_safe)
+            file.flush()
+    # Only Parquet records direction, and LOAD does not look for a companion.
+    is_whole = len(tables) == 1 and (extension == ".parquet" or not directed)
+    (inform if is_whole else warn)(f"Wrote {' and '.join(tables)}. Load the graph back with: {load}")
 
 
 def _check_companion(companion: str, main: File) -> None:
@@ -116,11 +125,6 @@ def _viz(
         sizes.radii(batch[size]) if sizes else None,
         palette.colors(batch[color]) if palette else None,
     )
-
-
-def _declaring_direction(edges: pa.RecordBatchReader, directed: bool) -> pa.RecordBatchReader:
-    schema = edges.schema.with_metadata({"kq.directed": str(directed).lower()})
-    return pa.RecordBatchReader.from_batches(schema, edges)
 
 
 def _has_isolated_vertices(joined: JoinedVertices, data: Data) -> bool:

@@ -20,7 +20,7 @@ def named_by_largest(
     """The scale with each group named by its first vertex. Groups with names of the user's own keep them."""
     if not (_GROUP.search(scale.name) and _holds_least_ids(scale.name, joined, data)):
         return scale
-    groups = as_text(vertices[scale.name].combine_chunks()).to_pylist()
+    groups = as_text(vertices[scale.name]).to_pylist()
     largest = [groups.index(value) for value in scale.values]
     uses = Counter(labels[vertex] for vertex in largest)
     names = [

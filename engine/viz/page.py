@@ -59,7 +59,7 @@ def _data(scene: Scene) -> dict[str, object]:
     groups = scene.color_scale if isinstance(scene.color_scale, Categories) else None
     edges, legend = scene.edges, scene.color_scale.legend() if scene.color_scale else []
     return {
-        "ids": as_text(scene.vertices["id"].combine_chunks()).to_pylist(),
+        "ids": as_text(scene.vertices["id"]).to_pylist(),
         "labels": [printable(label, len(label)) for label in scene.labels],
         "shortLabels": _cut(scene.labels, labels.MAX_LENGTH),
         "details": [[name, cell_texts(scene.vertices[name])] for name in names],

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kq.engine.viz import charts
+from kq.engine.viz.data import named_column
 from kq.engine.viz.plot_rows import MAX_POINTS, RANKED_ROWS, PlottedTable, row_labels
 from kq.engine.viz.scales import fit_categories, numbers
 from kq.engine.viz.text import printable
-from kq.errors import suggest
 from kq.grammar.names import Name
 from kq.grammar.sql import quote_name
 from kq.planner.plan.statistics import is_integer_type
@@ -40,10 +40,7 @@ def chart_of_columns(axes: "Axes", table: PlottedTable, written: tuple[Name, ...
 
 def _column(table: PlottedTable, name: Name) -> str:
     types = table.statistics.columns
-    column = table.column(name.text)
-    if not column:
-        hint = suggest(name.text, types, f"Its columns are {', '.join(types)}.")
-        raise name.span.error(f"{table.name.text} has no column called {name.text}", hint)
+    column = named_column(name, table.name, types)
     if types[column].endswith("]") or types[column].startswith(("STRUCT", "MAP")):
         raise name.span.error(f"An axis needs numbers, dates or names, but {column} is {types[column]}")
     return column

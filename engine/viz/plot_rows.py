@@ -10,7 +10,8 @@ from kq.engine.viz.data import Data
 from kq.engine.viz.scales import numbers
 from kq.grammar.names import Name
 from kq.grammar.sql import find_column, quote_name
-from kq.planner.plan.statistics import ID_COLUMNS, TableStatistics, is_numeric_type
+from kq.planner.plan.statistics import TableStatistics, is_numeric_type
+from kq.planner.specs.operands import ID_COLUMNS
 
 RANKED_ROWS = 25
 MAX_POINTS = 50_000
@@ -78,5 +79,5 @@ class PlottedTable:
 
 
 def row_labels(columns: list[pa.ChunkedArray]) -> list[str]:
-    texts = [as_text(column.combine_chunks()).fill_null("NULL").to_pylist() for column in columns]
+    texts = [as_text(column).fill_null("NULL").to_pylist() for column in columns]
     return [" – ".join(row) for row in zip(*texts, strict=True)]

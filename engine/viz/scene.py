@@ -12,6 +12,7 @@ from kq.engine.viz import routes
 from kq.engine.viz.edges import Edges
 from kq.engine.viz.layout import Points, lay_out, off_the_edges, pushed_apart
 from kq.engine.viz.scales import HEIGHT, WIDTH, Categories, Range, Sizes, Widths
+from kq.grammar.sql import find_column
 from kq.udfs.runtime.jobs import Runner
 
 _MAX_TO_SEPARATE = 500
@@ -138,7 +139,6 @@ def _fitted(positions: Points, floor: float) -> Points:
 
 def vertex_labels(vertices: pa.Table) -> list[str]:
     """Each vertex's `label`, else its `name`, else its id."""
-    names = {name.lower(): name for name in vertices.column_names}
-    choices = [vertices[names[name]] for name in ("label", "name", "id") if name in names]
-    texts = [as_text(column.combine_chunks()).to_pylist() for column in choices]
+    names = (find_column(name, vertices.column_names) for name in ("label", "name", "id"))
+    texts = [as_text(vertices[name]).to_pylist() for name in names if name]
     return [next((text for text in row if text), "") for row in zip(*texts, strict=True)]

@@ -36,7 +36,7 @@ def shortened(texts: Sequence[str], limit: int) -> list[str]:
 
 def cell_texts(column: pa.Array | pa.ChunkedArray) -> list[str | None]:
     """The stored values, with every digit."""
-    texts = as_text(column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column).to_pylist()
+    texts = as_text(column).to_pylist()
     if pa.types.is_floating(column.type):  # Arrow takes to exponents at 1e10, and Python only at 1e16.
         return [text and repr(float(text)).removesuffix(".0") for text in texts]
     return [text and printable(text, MAX_CELL_LENGTH) for text in texts]

@@ -1,7 +1,7 @@
 """A graph's vertices with the columns of tables joined on: what WITH, SIZE, COLOR, X and Y ask for."""
 
 from kq.engine.io.columns import distinct_names
-from kq.engine.viz.data import Data
+from kq.engine.viz.data import Data, named_column
 from kq.errors import suggest
 from kq.grammar.names import Name
 from kq.grammar.sql import find_column, quote_name
@@ -52,11 +52,8 @@ class JoinedVertices:
 
     def ids_beside(self, name: str) -> str | None:
         """A query of `id` and that column as `named`, from the table it came from. None if their types differ."""
-        relation, column, types = (
-            f"{quote_name(self.graph.key)}.vertices",
-            name,
-            self.statistics.vertex_columns,
-        )
+        relation, column = f"{quote_name(self.graph.key)}.vertices", name
+        types = self.statistics.vertex_columns
         for (key, original), joined_as in self._names.items():
             if joined_as == name:
                 relation, column = quote_name(key), original
@@ -113,11 +110,8 @@ class JoinedVertices:
                 f"Its columns are {', '.join(statistics.columns)}. Rename one with SELECT … AS id … INTO t.",
             )
         alias = self._aliases[table.key] = f"t{len(self._aliases)}"
-        relation, ours, theirs = (
-            f"{quote_name(table.key)} AS {alias}",
-            "v.id",
-            f"{alias}.{quote_name(id_column)}",
-        )
+        relation = f"{quote_name(table.key)} AS {alias}"
+        ours, theirs = "v.id", f"{alias}.{quote_name(id_column)}"
         repeated = self._data.value(
             f"SELECT {theirs} FROM {relation} WHERE {theirs} IS NOT NULL "
             f"GROUP BY {theirs} HAVING count(*) > 1 ORDER BY {theirs} LIMIT 1"
@@ -137,16 +131,10 @@ class JoinedVertices:
 
 
 def _chosen_column(chosen: TableColumn, columns: list[str]) -> str:
-    if chosen.column is None:
-        at = columns.index(find_column("id", columns) or columns[0])
-        others = columns[at + 1 :] + columns[:at]
-        if not others:
-            raise chosen.table.span.error(f"{chosen.table.text} has no column but id")
-        return others[0]
-    found = find_column(chosen.column.text, columns)
-    if found is None:
-        raise chosen.column.span.error(
-            f"{chosen.table.text} has no column called {chosen.column.text}",
-            suggest(chosen.column.text, columns, f"Its columns are {', '.join(columns)}."),
-        )
-    return found
+    if chosen.column:
+        return named_column(chosen.column, chosen.table, columns)
+    at = columns.index(find_column("id", columns) or columns[0])
+    others = columns[at + 1 :] + columns[:at]
+    if not others:
+        raise chosen.table.span.error(f"{chosen.table.text} has no column but id")
+    return others[0]

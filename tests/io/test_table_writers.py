@@ -98,6 +98,28 @@ def test_csv_quotes_what_a_reader_would_change():
     assert written(write_csv, table) == 'id,x\n007,nan\n" a",1e+21\n"#b",-3.0\n"",0.1\n,\nc d,1.0\n'
 
 
+@pytest.mark.parametrize("kind", ["DATE", "TIMESTAMP", "TIMESTAMP_NS", "TIMESTAMPTZ"])
+def test_an_infinite_time_is_spelt_as_sql_spells_it(session, tmp_path, kind):
+    values = "unnest(['infinity', NULL, '-infinity', '2020-02-29'])"
+    session.query("SET time_zone = 'Europe/Paris'")
+    session.query(f"SELECT {values}::{kind} AS t, TIME '24:00' AS late INTO 't.csv'")
+    _, *rows = csv_rows((tmp_path / "t.csv").read_text())
+    assert [time[:10] for time, _ in rows] == ["infinity", "", "-infinity", "2020-02-29"]
+    assert {late for _, late in rows} == {"24:00:00"}
+
+
+def test_a_short_interval_has_no_exponent():
+    table = duckdb.sql("SELECT INTERVAL 1 MICROSECOND AS a, INTERVAL 10 HOUR AS b").to_arrow_table()
+    assert written(write_csv, table) == "a,b\nP0M0DT0.000001S,P0M0DT36000S\n"
+
+
+@pytest.mark.parametrize("name", ["~draft.csv", "表" * 83 + ".csv"], ids=["tilde", "long"])
+@pytest.mark.parametrize("layout", ["", "FORMAT csv"])
+def test_any_name_that_the_disk_takes_is_written(session, name, layout):
+    rows = session.query(f"SELECT 7 AS n INTO $name {layout}; LOAD TABLE t FROM $name; FROM t", name=name)
+    assert list(rows) == [(7,)]
+
+
 def test_a_lone_null_is_not_a_blank_line():
     assert csv_rows(written(write_csv, pa.table({"n": [1, None]}))) == [["n"], ["1"], [""]]
 
@@ -124,6 +146,9 @@ def test_the_extension_picks_the_format(tmp_path):
     [
         ("t.parqet", "Did you mean .parquet"),
         ("csv", "which format"),
+        ("csv.gz", "which format"),
+        ("t\0.csv", "not a file name"),
+        pytest.param("t" * 300 + ".csv", "too long", id="long"),
         ("no/t.csv", "does not exist"),
         ("t.parquet.gz", "not gzipped"),
     ],

@@ -117,6 +117,14 @@ def test_the_notice_loads_tables_back_equal(session, caplog, extension):
     assert content(session, "g") == before
 
 
+@pytest.mark.parametrize(
+    ("name", "companion"), [("İzmir.csv", "İzmir.vertices.csv"), ("a.csv.CSV.gz", "a.csv.vertices.CSV.gz")]
+)
+def test_the_name_of_a_companion(session, name, companion):
+    session.query("LOAD GRAPH g FROM (SELECT 1 AS a, 2 AS b); EXPORT g TO $name WITH (DEGREES)", name=name)
+    assert {file.name for file in Path().iterdir()} == {name, companion}
+
+
 def test_a_companion_is_written_only_when_needed(session):
     session.register("g", [(1, 2), (2, 3)], directed=True)
     session.query(

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from kq.engine.io.files.urls import Url, local_path
+from kq.engine.io.files.urls import Url, local_path, resolved
 from kq.errors import Error
 from kq.planner.specs.settings import Settings
 
@@ -47,7 +47,7 @@ class Policy:
                 raise Error(f"files takes a folder or a list of folders, not {each!r}")
             if (path := local_path(location)) is None:
                 urls.append(Url.of(location))
-            elif (folder := _resolved(path)).is_dir():
+            elif (folder := resolved(path)).is_dir():
                 folders.append(folder)
             else:
                 raise Error(f"files names '{location}', which is not a folder")
@@ -59,7 +59,7 @@ class Policy:
         if (path := local_path(location)) is not None:
             # Hadoop drops `link/..` before it follows the link, so both readings must be inside.
             readings = {path, os.path.normpath(path)}
-            return all(any(map(_resolved(each).is_relative_to, self.folders)) for each in readings)
+            return all(any(map(resolved(each).is_relative_to, self.folders)) for each in readings)
         url = Url.of(location)
         return not _URL_TRAVERSAL.search(url.path) and any(
             url[:2] == top[:2] and f"{url.path}/".startswith(f"{top.path}/".lstrip("/")) for top in self.urls
@@ -86,7 +86,7 @@ def enforcing(policy: Policy | None) -> Iterator[None]:
 def allowing(folder: Location) -> Iterator[None]:
     """Also allow a scratch folder of kq's own, for the length of the block."""
     policy = _policy.get()
-    with enforcing(policy and replace(policy, folders=(*policy.folders, _resolved(folder)))):
+    with enforcing(policy and replace(policy, folders=(*policy.folders, resolved(folder)))):
         yield
 
 
@@ -104,11 +104,11 @@ def require_tree(folder: str) -> None:
         return
     visited = set()
     for parent, folders, files in os.walk(top, followlinks=True):
-        visited.add(_resolved(parent))
+        visited.add(resolved(parent))
         for name in (*folders, *files):
             if Path(parent, name).is_symlink():
                 require(Path(parent, name))
-        folders[:] = [name for name in folders if _resolved(Path(parent, name)) not in visited]
+        folders[:] = [name for name in folders if resolved(Path(parent, name)) not in visited]
 
 
 def require_unconfined(feature: str) -> None:
@@ -132,7 +132,3 @@ def refusal(subject: str) -> Error:
     if policy and not (policy.folders or policy.urls):
         return Error(f"Access to {subject} is not allowed: this session may use no files")
     return Error(f"Access to {subject} is not allowed: it is outside the folders that this session may use")
-
-
-def _resolved(path: Location) -> Path:
-    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path raises for an unknown ~user)

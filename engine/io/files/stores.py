@@ -2,7 +2,6 @@
 
 import os
 import re
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from kq.engine.io.files.urls import Url, local_path
+from kq.engine.io.files.urls import Url, local_path, scratch_name
 from kq.errors import Error
 from kq.planner.plan.logical import is_url
 from kq.planner.specs.settings import BackendName
@@ -118,7 +117,7 @@ class RemoteStore:
                 _send(system, content, path)
                 return
             folder, _, name = path.rpartition("/")
-            beside = f"{folder}/.{name}.{secrets.token_hex(4)}.partial"
+            beside = f"{folder}/{scratch_name(name)}"
             try:
                 _send(system, content, beside)
                 _move(system, beside, path)

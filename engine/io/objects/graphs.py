@@ -138,8 +138,9 @@ def _from_igraph(graph: Any, options: ReadOptions, name: str) -> tuple[GraphRows
     labels = [each.get("name") for each in attributes]
     named = None not in labels and len(set(labels)) == len(labels)
     nodes = [each.pop("name") for each in attributes] if named else list(range(len(labels)))
-    edges = [(nodes[edge.source], nodes[edge.target], edge.attributes()) for edge in graph.es]
-    rows, objects = _from_nodes(nodes, attributes, _numbered(nodes, edges), options, name)
+    sources, targets = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2).T
+    edges = _Edges(sources, targets, [edge.attributes() for edge in graph.es])
+    rows, objects = _from_nodes(nodes, attributes, edges, options, name)
     return _declared(rows, graph.is_directed(), options, "igraph"), objects
 
 

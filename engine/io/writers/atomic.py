@@ -1,12 +1,12 @@
 """Output files appear whole or not at all."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from kq.engine.io.files.urls import resolved, scratch_name
 from kq.errors import Error
 
 
@@ -16,14 +16,12 @@ def replacing(path: str | Path, *, private: bool = False) -> Iterator[Path]:
 
     A `private` file is for its owner alone. Any other keeps the permissions of the one that it replaces.
     """
-    final = Path(os.path.realpath(Path(path).expanduser()))
-    if final.is_dir():
-        raise Error(f"Cannot write '{path}': it is a folder")
-    if not final.parent.is_dir():
-        raise Error(f"Cannot write '{path}': the folder '{Path(path).parent}' does not exist")
-    scratch = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.partial")
-    try:
-        with reporting_failure(path):
+    with reporting_failure(path):
+        final = target_of(path)
+        if final.is_dir():
+            raise Error(f"Cannot write '{path}': it is a folder")
+        scratch = final.with_name(scratch_name(final.name))
+        try:
             # It must be no easier to read while it is written than afterwards.
             scratch.touch(0o600 if private or final.exists() else 0o666, exist_ok=False)
             yield scratch
@@ -32,9 +30,18 @@ def replacing(path: str | Path, *, private: bool = False) -> Iterator[Path]:
             if final.exists() and not private:
                 shutil.copymode(final, scratch)
             scratch.replace(final)
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def target_of(path: str | Path) -> Path:
+    """What writing to this path would replace or create."""
+    if "\0" in str(path):
+        raise Error(f"{path!r} is not a file name")
+    if not (final := resolved(path)).parent.is_dir():
+        raise Error(f"Cannot write '{path}': the folder '{Path(path).parent}' does not exist")
+    return final
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kq.engine.io.arrays import any_true, text_column
-from kq.engine.io.cells import as_text, joined, literal, utf8_bytes
+from kq.engine.io.arrays import text_column
+from kq.engine.io.cells import as_text, contains_any, escaped, joined, literal, utf8_bytes
 from kq.engine.io.writers.tables import slices
 from kq.errors import Error
 
@@ -30,9 +30,9 @@ def write_dot(
 def _quoted(column: pa.Array) -> pa.Array:
     """Graphviz shows a doubled backslash as one, and would take a single one for the start of an escape."""
     text = as_text(column)
-    if any_true(pc.match_substring(text, "\0")):
+    if contains_any(text, "\0"):
         raise Error("DOT cannot hold the character U+0000", hint="Export to .json, which keeps any text.")
-    text = pc.replace_substring(pc.replace_substring(text, "\\", "\\\\"), '"', '\\"')
+    text = escaped(text, {"\\": "\\\\", '"': '\\"'})
     if (pc.max(pc.binary_length(text)).as_py() or 0) > _MOST_TOKEN_BYTES:
         text = pc.replace_substring_regex(text, r'[^\\"]{1000}', "\\0\\\\\n")
     return joined('"', text, '"')

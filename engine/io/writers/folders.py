@@ -5,7 +5,7 @@ import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -13,15 +13,15 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from kq.engine.io.arrays import from_numpy
+from kq.engine.io.arrays import from_numpy, in_tables
 from kq.engine.io.columns import distinct_names
 from kq.engine.io.files import access, jobs
 from kq.engine.io.files.listing import Store
 from kq.engine.io.files.partitions import folder_name, is_partition, partitions_of
 from kq.engine.io.files.stores import RemoteStore, store_of
-from kq.engine.io.files.urls import local_path
+from kq.engine.io.files.urls import local_path, resolved, scratch_name
 from kq.engine.io.interrupts import check_interrupted
-from kq.engine.io.writers.atomic import reporting_failure
+from kq.engine.io.writers.atomic import reporting_failure, target_of
 from kq.engine.io.writers.tables import TABLE_EXTENSIONS, write_rows
 from kq.errors import Error
 from kq.notices import inform
@@ -61,7 +61,7 @@ def write_parts(rows: pa.RecordBatchReader, folder: Path, file: File, *, spreads
         return count
 
     count = 0
-    for number, chunk in enumerate(_chunks(rows)):
+    for number, chunk in enumerate(in_tables(rows, _BYTES_PER_PART)):
         for key, part in split(chunk.rename_columns(names), by):
             check_interrupted()
             keys.add(key)
@@ -131,9 +131,8 @@ def check_folder(location: str) -> None:
     """Raise, before any work, if `write_folder` is sure to fail."""
     access.require(location)
     if (path := local_path(location)) is not None:
-        location = str(final := _resolved(path))
-        if not final.parent.is_dir():
-            raise Error(f"Cannot write '{path}': the folder '{Path(path).parent}' does not exist")
+        with reporting_failure(path):
+            location = str(final := target_of(path))
         if Path.cwd().is_relative_to(final):
             raise Error(
                 f"Cannot write '{path}': it holds the working folder", hint="Name a folder inside it."
@@ -184,18 +183,6 @@ def _kind(type_: pa.DataType) -> str:
     return next((name for name, is_it in kinds.items() if is_it), "text")
 
 
-def _chunks(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    waiting: list[pa.RecordBatch] = []
-    size = 0
-    for batch in filter(len, batches):
-        waiting.append(batch)
-        if (size := size + batch.nbytes) >= _BYTES_PER_PART:
-            yield pa.Table.from_batches(waiting)
-            waiting, size = [], 0
-    if waiting:
-        yield pa.Table.from_batches(waiting)
-
-
 @contextmanager
 def _replacing(location: str) -> Iterator[Path]:
     """An empty folder, which takes the location's place if the block succeeds."""
@@ -204,8 +191,8 @@ def _replacing(location: str) -> Iterator[Path]:
             yield Path(folder)
             _upload(Path(folder), location.rstrip("/"))
         return
-    final = _resolved(path)
-    scratch = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.partial")
+    final = resolved(path)
+    scratch = final.with_name(scratch_name(final.name))
     old = scratch.with_suffix(".old")
     try:
         # It must be no easier to read while it is written than afterwards.
@@ -254,7 +241,3 @@ def _upload(folder: Path, url: str) -> None:
         store.delete(each)
     store.upload(folder / jobs.SUCCESS, success)
     store.delete(mark)
-
-
-def _resolved(path: str) -> Path:
-    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path raises for an unknown ~user)

@@ -5,9 +5,10 @@ import io
 import os
 import select
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from kq.engine.io.interrupts import check_interrupted
 
 _POLL_SECONDS = 0.05
 
@@ -17,10 +18,9 @@ def is_pipe_or_device(path: Path) -> bool:
 
 
 class PipeWriter(io.RawIOBase):
-    """Waits for the reader without blocking, and calls `check` meanwhile, so that Ctrl-C can end the wait."""
+    """Waits for the reader without blocking, so that Ctrl-C can end the wait."""
 
-    def __init__(self, path: Path, check: Callable[[], None]) -> None:
-        self._check = check
+    def __init__(self, path: Path) -> None:
         self._descriptor = -1
         while self._descriptor < 0:
             try:
@@ -28,7 +28,7 @@ class PipeWriter(io.RawIOBase):
             except OSError as error:
                 if error.errno != errno.ENXIO or not path.is_fifo():
                     raise
-                check()
+                check_interrupted()
                 time.sleep(_POLL_SECONDS)
 
     def writable(self) -> bool:
@@ -40,7 +40,7 @@ class PipeWriter(io.RawIOBase):
             try:
                 rest = rest[os.write(self._descriptor, rest) :]
             except BlockingIOError:
-                self._check()
+                check_interrupted()
                 poll = select.poll()
                 poll.register(self._descriptor, select.POLLOUT)
                 poll.poll(1000 * _POLL_SECONDS)

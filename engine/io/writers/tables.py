@@ -1,23 +1,17 @@
 """Stream rows to CSV, TSV, JSON Lines or Parquet, a batch at a time."""
 
-import gzip
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import BinaryIO, cast
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kq.engine.io.arrays import text_column
+from kq.engine.io.arrays import in_tables, text_column
 from kq.engine.io.cells import as_csv, as_text, joined, json_objects, literal, utf8_bytes
 from kq.engine.io.columns import distinct_names
-from kq.engine.io.files import access
-from kq.engine.io.writers.destinations import check_destination, open_destination
-from kq.errors import Error, suggest
+from kq.engine.io.writers.destinations import check_path, output_file
 
 TABLE_EXTENSIONS = (".csv", ".tsv", ".jsonl", ".ndjson", ".parquet")
-_NEVER_GZIPPED = (".parquet", ".png", ".svg", ".html", ".pdf")
 _SLICE_ROWS = 65_536
 _ROW_GROUP_BYTES = 16 << 20
 
@@ -31,34 +25,6 @@ def write_table(rows: pa.RecordBatchReader, path: str, *, spreadsheet_safe: bool
 
 def check_table_path(path: str) -> str:
     return check_path(path, TABLE_EXTENSIONS)
-
-
-def check_path(path: str, extensions: Collection[str]) -> str:
-    """Refuse a path that could not be written, before any work is done. Returns its extension, less `.gz`."""
-    access.require(path)
-    name = Path(path).name.lower()
-    extension = "." + name.removesuffix(".gz").rpartition(".")[2]
-    if "." not in name or extension not in extensions:
-        choices = f"End the name with one of {', '.join(extensions)}."
-        raise Error(
-            f"Cannot tell from its name which format to write to '{path}'",
-            hint=f"{suggest(extension, extensions)} {choices}".strip(),
-        )
-    if name.endswith(".gz") and extension in _NEVER_GZIPPED:
-        raise Error(f"Cannot write '{path}': {extension} files are not gzipped", hint="Leave out the .gz.")
-    check_destination(path)
-    return extension
-
-
-@contextmanager
-def output_file(path: str) -> Iterator[BinaryIO]:
-    """Open a path or a URL for writing, as `open_destination` does, gzipped if the name ends in `.gz`."""
-    with open_destination(path) as file:
-        if path.lower().endswith(".gz"):
-            with gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as compressed:
-                yield cast(BinaryIO, compressed)
-        else:
-            yield file
 
 
 def write_rows(rows: pa.RecordBatchReader, file: BinaryIO, extension: str, *, spreadsheet_safe: bool) -> int:
@@ -128,19 +94,12 @@ def _write_parquet(rows: pa.RecordBatchReader, file: BinaryIO) -> int:
 
     kinds = [kind if _fits_parquet(kind) else pa.large_string() for kind in rows.schema.types]
     schema = pa.schema(zip(distinct_names(rows.schema.names), kinds, strict=True), rows.schema.metadata)
-    count = waiting_bytes = 0
-    waiting: list[pa.RecordBatch] = []
+    count = 0
     with pq.ParquetWriter(file, schema, compression="zstd") as writer:
-        for batch in slices(rows):
-            columns = [column if _fits_parquet(column.type) else as_text(column) for column in batch.columns]
-            waiting.append(pa.RecordBatch.from_arrays(columns, schema=schema))
-            waiting_bytes += batch.nbytes
-            count += batch.num_rows
-            if waiting_bytes >= _ROW_GROUP_BYTES:
-                writer.write_table(pa.Table.from_batches(waiting))
-                waiting, waiting_bytes = [], 0
-        if waiting:
-            writer.write_table(pa.Table.from_batches(waiting))
+        for group in in_tables(slices(rows), _ROW_GROUP_BYTES):
+            columns = [column if _fits_parquet(column.type) else as_text(column) for column in group.columns]
+            writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+            count += group.num_rows
     return count
 
 

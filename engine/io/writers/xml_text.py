@@ -3,10 +3,18 @@
 from typing import BinaryIO
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kq.engine.io.arrays import text_column
-from kq.engine.io.cells import as_text, is_number, joined, literal, utf8_bytes
+from kq.engine.io.cells import (
+    as_java_floats,
+    as_text,
+    contains_any,
+    escaped,
+    is_number,
+    joined,
+    literal,
+    utf8_bytes,
+)
 from kq.errors import Error
 from kq.notices import warn
 
@@ -23,8 +31,6 @@ _REFERENCES = {
 # XML 1.0 has no way to write these, so Unicode's pictures of them stand in.
 STAND_INS = {chr(code): chr(0x2400 + code) for code in range(32) if chr(code) not in _REFERENCES}
 STAND_INS |= {"\ufffe": "\u2425", "\uffff": "\u2426"}
-# Gephi and yEd parse numbers as Java does.
-_NON_FINITE = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 
 
 def xml_type(kind: pa.DataType) -> str:
@@ -57,8 +63,8 @@ class XmlWriter:
     def vertex_ids(self, column: pa.Array) -> pa.Array:
         """Like `values`, but refuses a change that could give two vertices one id."""
         if not is_number(column.type):
-            self._ids_hold_forbidden |= _contains_any(column, "".join(STAND_INS))
-            self._ids_hold_stand_ins |= _contains_any(column, "".join(STAND_INS.values()))
+            self._ids_hold_forbidden |= contains_any(column, STAND_INS)
+            self._ids_hold_stand_ins |= contains_any(column, STAND_INS.values())
         if self._ids_hold_forbidden and self._ids_hold_stand_ins:
             raise Error(
                 "The ids hold both control characters, which XML forbids, and the symbols that replace them",
@@ -68,18 +74,15 @@ class XmlWriter:
 
     def values(self, column: pa.Array) -> pa.Array:
         """Cells as text that is safe in an attribute or an element. NULL stays NULL."""
-        text = as_text(column)
-        if pa.types.is_floating(column.type) and pc.all(pc.is_finite(column)).as_py() is False:
-            for ours, javas in _NON_FINITE.items():
-                text = pc.if_else(pc.equal(text, literal(ours)), literal(javas), text)
+        if pa.types.is_floating(column.type):
+            return as_java_floats(column)  # For Gephi and yEd.
         if is_number(column.type):
+            return as_text(column)
+        text = escaped(as_text(column), _REFERENCES)
+        if not contains_any(text, STAND_INS):
             return text
-        if _contains_any(text, "".join(_REFERENCES)):
-            text = _replaced(text, _REFERENCES)
-        if _contains_any(text, "".join(STAND_INS)):
-            self._changed_text = True
-            text = _replaced(text, STAND_INS)
-        return text
+        self._changed_text = True
+        return escaped(text, STAND_INS)
 
     def optional(self, before: str, column: pa.Array, after: str) -> pa.Array:
         """Each cell with markup round it, or nothing for NULL."""
@@ -91,14 +94,3 @@ class XmlWriter:
                 "XML cannot hold control characters, so they were written as symbols such as \u2401. "
                 "Parquet and CSV keep them exactly."
             )
-
-
-def _contains_any(text: pa.Array, characters: str) -> bool:
-    pattern = "".join(f"\\x{{{ord(character):x}}}" for character in characters)
-    return bool(pc.any(pc.match_substring_regex(text, f"[{pattern}]")).as_py())
-
-
-def _replaced(text: pa.Array, replacements: dict[str, str]) -> pa.Array:
-    for character, replacement in replacements.items():
-        text = pc.replace_substring(text, character, replacement)
-    return text
