@@ -1,5 +1,6 @@
 """Makes a whole batch ready, and refuses it for any fault that shows before it runs."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
@@ -45,8 +46,9 @@ def read_script(path: str) -> Source:
     """The text of a .kq file, or for "-" of the standard input."""
     origin = "stdin" if path == "-" else path
     access.require("/dev/stdin" if path == "-" else path)
+    expanded = Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises for an unknown ~user)
     try:
-        with open(0, "rb", closefd=False) if path == "-" else Path(path).expanduser().open("rb") as file:
+        with open(0, "rb", closefd=False) if path == "-" else expanded.open("rb") as file:
             # Enough to pass the limit in any encoding, so that an endless input is refused and not read.
             content = file.read(4 * MAX_QUERY_LENGTH + 4)
     except OSError as error:
@@ -121,7 +123,7 @@ def _bound(
         try:
             included = read_script(command.file.path)
         except Error as error:
-            raise (error if error.place else command.file.span.error(error.message)) from None
+            raise command.file.span.placed(error) from None
         yield from _bound(included, parameters, queries, depth + 1)
 
 
@@ -155,4 +157,4 @@ def _check_destination(file: File) -> None:
         else:
             check_table_path(file.path)
     except Error as error:
-        raise file.span.error(error.message, error.hint) from None
+        raise file.span.placed(error) from None

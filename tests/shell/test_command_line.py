@@ -56,6 +56,11 @@ def test_piped_input_stops_at_the_first_error(kq):
     assert "absent.txt" in done.stderr
 
 
+def test_the_name_of_a_script_may_start_with_a_tilde(kq, tmp_path):
+    (tmp_path / "~draft.kq").write_text("SELECT 7 AS n")
+    assert kq("~draft.kq").stdout == "n\n7\n"
+
+
 def test_check_runs_nothing(kq, tmp_path):
     (tmp_path / "good.kq").write_text("LOAD GRAPH g FROM 'absent.txt';\nDEGREES INTO 'd.csv'")
     (tmp_path / "bad.kq").write_text("\n  CLOSENESS WEIGHTD")
