@@ -13,6 +13,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 
 from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.tables.carriers import carrier, spark_carrier, spark_texts
+from kq.engine.io.arrays import with_leaves
 from kq.engine.store.database import Cursor
 from kq.grammar.sql import no_rows
 
@@ -46,7 +47,7 @@ def udf_call(
     else:
         function = partial(_through_text, function, types)
         texts = ", ".join(f"array(CAST({sql} AS {spark_texts(kind)}))" for sql, kind in arguments.items())
-        make, result = functions.pandas_udf, pa.list_(_with_leaves(result, _text))
+        make, result = functions.pandas_udf, pa.list_(with_leaves(result, _text))
         call = f"CAST({name}({texts})[0] AS {spark_carrier(returns)})"
     names = _registered.setdefault(cluster.spark, set())
     if name not in names:
@@ -69,10 +70,10 @@ def _through_text(function: ArrayFunction, types: Sequence[pa.DataType], columns
 
     arrays = []
     for column, kind in zip(columns, types, strict=True):
-        texts = pa.array(column, pa.list_(_with_leaves(kind, _text))).flatten()
-        arrays.append(texts.cast(_with_leaves(kind, _zoneless)).cast(kind))
+        texts = pa.array(column, pa.list_(with_leaves(kind, _text))).flatten()
+        arrays.append(texts.cast(with_leaves(kind, _zoneless)).cast(kind))
     values = function(arrays)
-    texts = values.cast(_with_leaves(values.type, _zoneless)).cast(_with_leaves(values.type, _text))
+    texts = values.cast(with_leaves(values.type, _zoneless)).cast(with_leaves(values.type, _text))
     return pd.Series([[each] for each in texts.to_pylist(maps_as_pydicts="strict")], dtype=object)
 
 
@@ -83,13 +84,3 @@ def _text(kind: pa.DataType) -> pa.DataType:
 def _zoneless(kind: pa.DataType) -> pa.DataType:
     """Spark runs in UTC, and spells an instant with no zone."""
     return pa.timestamp("us") if pa.types.is_timestamp(kind) else kind
-
-
-def _with_leaves(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
-    if pa.types.is_map(kind):
-        return pa.map_(_with_leaves(kind.key_type, change), _with_leaves(kind.item_type, change))
-    if pa.types.is_list(kind):
-        return pa.list_(_with_leaves(kind.value_type, change))
-    if pa.types.is_struct(kind):
-        return pa.struct(field.with_type(_with_leaves(field.type, change)) for field in kind)
-    return change(kind)
