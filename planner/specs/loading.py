@@ -9,13 +9,16 @@ from kq.planner.specs.statement import StatementSpec
 
 # The decimal mark of a workbook. Its own numbers have a point, and those typed as text may have a comma.
 POINT_OR_COMMA = ".,"
+DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+
+_DELIMITERS = {"\\t": "\t"} | {name: mark for mark, name in DELIMITER_NAMES.items()}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """None leaves the choice to the reader. A column is a name, or a position from 1."""
 
-    format: str | None = None
+    format: str | None = None  # In lower case.
     directed: bool | None = None
     header: bool | None = None
     delimiter: str | None = None
@@ -41,6 +44,11 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ",", POINT_OR_COMMA):
             raise Error(f"DECIMAL must be '.' or ',', not {self.decimal!r}")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n\0'):
+            raise Error(
+                f"DELIMITER must be one character other than a quote or a line end, not {self.delimiter!r}",
+                hint=r"Write a tab as '\t'. ' ' stands for any run of spaces and tabs.",
+            )
         for option, names in (("COLUMNS", self.columns or ()), ("TYPES", [name for name, _ in self.types])):
             folded = [name.casefold() for name in names]
             if len(set(folded)) < len(folded):
@@ -58,9 +66,13 @@ class ReadOptions:
         return type_.upper().startswith(("TEXT", "STRING", "VARCHAR", "NVARCHAR", "CHAR", "BPCHAR"))
 
     @property
+    def chooses_ends(self) -> bool:
+        return self.source is not None or self.target is not None
+
+    @property
     def chooses_columns(self) -> bool:
         """Whether the statement treats the input as a table."""
-        return (self.source, self.target, self.weight, self.columns) != (None, None, None, None)
+        return self.chooses_ends or self.weight is not None or self.columns is not None
 
     def for_vertices(self) -> "ReadOptions":
         """The options that also apply to a VERTICES file."""
@@ -87,7 +99,7 @@ class LoadOptions(Options):
         return ReadOptions(
             format=self.format and self.format.lower(),
             header=self.header,
-            delimiter=self.delimiter,
+            delimiter=self.delimiter and _DELIMITERS.get(self.delimiter.lower(), self.delimiter),
             decimal=self.decimal,
             encoding=self.encoding,
             skip_errors=self.skip_errors,

@@ -4,8 +4,8 @@ import pytest
 
 from kq.engine.io.readers import sources
 from kq.engine.io.readers.load_state import new_load
-from kq.engine.io.readers.reading import read_graph
 from kq.planner.specs.loading import ReadOptions
+from tests.io.plain_values import read_graph
 
 
 @pytest.fixture

@@ -1,4 +1,10 @@
-"""Tables as plain Python, to compare with what a test expects."""
+"""What the readers give, as plain Python, to compare with what a test expects."""
+
+from kq.engine.io.readers.reading import GraphFiles
+
+
+def read_graph(pattern, options):
+    return GraphFiles(pattern, options).graph()
 
 
 def rows(table):

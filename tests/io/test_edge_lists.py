@@ -14,9 +14,8 @@ import kq
 from kq.engine.io.arrays import text_array
 from kq.engine.io.ids import integer_ids
 from kq.engine.io.interrupts import interruptible
-from kq.engine.io.readers.reading import read_graph
 from kq.planner.specs.loading import ReadOptions
-from tests.io.plain_values import notices_of, rows
+from tests.io.plain_values import notices_of, read_graph, rows
 from tests.io.test_resaved_tables import zipped
 
 MANY = "".join(f"{n},{n + 1},1\n" for n in range(300_000))
@@ -50,7 +49,6 @@ def test_ids_that_print_back_are_integers():
         ("1 2\t5\n2\t3 6\n", {}, [(1, 2, 5), (2, 3, 6)]),
         ("a:b\n", {"delimiter": ":"}, [("a", "b")]),
         ("a§b\n", {"delimiter": "§"}, [("a", "b")]),
-        ("a,1\tb\n", {"delimiter": "\\t"}, [("a,1", "b")]),
         ("a\0b,\0\n", {}, [("a\0b", "\0")]),
         ("Юля,Иван\r\n".encode("utf-16-le"), {"encoding": "utf-16"}, [("Юля", "Иван")]),
         ("<a> <b>\n", {}, [("<a>", "<b>")]),
@@ -227,8 +225,10 @@ def test_a_long_read_can_be_stopped(load):
         load(MANY)
 
 
-def test_a_stated_encoding(load):
-    assert rows(load("Юля,Иван\n".encode("koi8-r"), encoding="koi8-r").edges) == [("Юля", "Иван")]
+@pytest.mark.parametrize("tab", ["\t", r"\t", "Tab"])
+def test_ways_to_state_a_tab(ask, write, tab):
+    write("a,1\tb\n")
+    assert ask(f"LOAD GRAPH g FROM 'e.txt' DELIMITER '{tab}' FORMAT CSV; FROM g.edges") == [("a,1", "b")]
 
 
 def test_a_missing_file_suggests_a_neighbour(write):
@@ -251,6 +251,12 @@ def test_many_files_make_one_graph(write, pattern):
     assert "1 empty file" in notices_of(graph)
 
 
+def test_a_part_with_no_header_keeps_its_column_called_value(write):
+    write("from,to,value\n1,2,5\n", "parts/a.csv")
+    write("2,3,6\n", "parts/b.csv")
+    assert rows(read_graph("parts", ReadOptions()).edges) == [(1, 2, 5, 5), (2, 3, 6, 6)]
+
+
 def test_a_name_that_looks_like_a_glob(load):
     assert rows(load("1 2\n", "e[1].txt").edges) == [(1, 2)]
 
@@ -263,8 +269,8 @@ def test_a_pipe(tmp_path):
 
 def test_reading_imports_nothing_slow(write):
     program = (
-        "import sys; from kq.engine.io.readers.reading import read_graph, ReadOptions;"
-        "read_graph(sys.argv[1], ReadOptions());"
+        "import sys; from kq.engine.io.readers.reading import GraphFiles, ReadOptions;"
+        "GraphFiles(sys.argv[1], ReadOptions()).graph();"
         "print({'pandas', 'scipy', 'sqlglot', 'numba'} & set(sys.modules))"
     )
     path = write('1,2,"0,5",NA\n# c\n2,x,1,7\n')

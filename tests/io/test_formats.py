@@ -10,10 +10,9 @@ import pytest
 import scipy.io
 
 import kq
-from kq.engine.io.readers.reading import read_graph
 from kq.planner.specs.loading import ReadOptions
 from tests.io import samples
-from tests.io.plain_values import notices_of, rows
+from tests.io.plain_values import notices_of, read_graph, rows
 
 # The direction, the names and rows of the edges after `source` and `target`, and those of the vertices.
 EXPECTED = {
@@ -76,7 +75,7 @@ def test_content_tells_the_format(load, name, saving):
 
 def test_blocks_may_end_anywhere(load, tiny_chunks):
     for name, expected in EXPECTED.items():
-        assert summary(load(samples.BY_FORMAT[name], format=name.upper())) == expected, name
+        assert summary(load(samples.BY_FORMAT[name], format=name)) == expected, name
 
 
 MTX = "%%MatrixMarket matrix "
@@ -170,6 +169,33 @@ def test_files_of_both_directions_make_a_directed_graph(write):
     write(samples.MATRIX_MARKET, "b.txt")
     graph = read_graph("*.txt", ReadOptions())
     assert (graph.directed, len(graph.edges), rows(graph.vertices)) == (True, 5, [(1,), (2,), (3,), (4,)])
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_metis_with_an_edge_at_one_end(load, count):
+    """The header may count the edges or the arcs."""
+    text = f"3 {count}\n2\n1\n2\n"
+    with pytest.raises(kq.Error, match=r"(?s)Vertex 3 lists 2.*DIRECTED"):
+        load(text, "e.graph")
+    assert rows(load(text, "e.graph", directed=False).edges) == [(1, 2), (3, 2)]
+    assert rows(load(text, "e.graph", directed=True).edges) == [(1, 2), (2, 1), (3, 2)]
+
+
+@pytest.mark.parametrize("directed", [None, False, True])
+@pytest.mark.parametrize("text", ["3 3\n2 3\n1 3\n", "3 3\n2 3\n1 3\n1"])
+def test_truncated_metis_is_not_taken_for_one_sided_edges(load, text, directed):
+    with pytest.raises(kq.Error, match="truncated"):
+        load(text, "e.metis", directed=directed)
+
+
+@pytest.mark.parametrize("arguments", [[""], ["make.py"], ["-c"]])
+def test_adjacency_lists_start_with_any_command_line(write, monkeypatch, arguments):
+    monkeypatch.setattr("sys.argv", arguments)
+    nx.write_adjlist(nx.path_graph("abc"), path := write(""))
+    assert rows(read_graph(path, ReadOptions()).edges) == [("a", "b"), ("b", "c")]
+    nx.write_multiline_adjlist(nx.path_graph("abc"), path)
+    with pytest.raises(kq.Error, match="read_multiline_adjlist"):
+        read_graph(path, ReadOptions())
 
 
 def random_graph(directed):

@@ -12,11 +12,12 @@ import pytest
 
 import kq
 from kq.engine.io.readers.load_state import new_load
-from kq.engine.io.readers.reading import read_graph, read_table, read_vertices
+from kq.engine.io.readers.reading import read_table, read_vertices
 from kq.engine.io.readers.text import MAX_LINE_BYTES
 from kq.engine.io.readers.values.id_spellings import join_spellings
 from kq.planner.specs.loading import ReadOptions
 from tests.io import samples
+from tests.io.plain_values import read_graph
 from tests.io.test_resaved_tables import zipped
 
 FUZZ_ROUNDS = int(os.environ.get("KQ_FUZZ_ROUNDS", 60))
@@ -140,7 +141,7 @@ def test_fuzz(write, name):
             with suppress(kq.Error):
                 draw.choice([read_table, read_vertices])(write(data), options)
             with suppress(kq.Error), new_load(1 << 28):
-                check_invariants(join_spellings(read_graph(write(data), options)))
+                check_invariants(join_spellings(read_graph(write(data), options), "e"))
         except Exception as error:
             error.add_note(f"{data[:2000]!r} with {options}")
             raise

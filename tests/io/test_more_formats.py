@@ -178,7 +178,7 @@ def test_gexf_keeps_the_latest_dynamic_weight(load, id_, latest, earlier):
             3,
         ),
         ("p edge 3 2\ne 1 2\nn 2 7\ne 2 3\nn 1 5\n", "n", [(1, 2), (2, 3)], 3),
-        ("\n2 1\n3 1\n", "n.mtx", [(2, 1), (3, 1)], None),
+        ("\n2 1\n3 1\n3 2\n", "n.mtx", [(2, 1), (3, 1), (3, 2)], None),
         ("2 1 5\n3 1 2\n", "n.mtx", [(2, 1, 5), (3, 1, 2)], None),
         ("% no banner\n4 4 2\n2 1\n3 1\n", "n.mtx", [(2, 1), (3, 1)], 4),
         ("4 4 2\n2 1 7\n3 1 8\n", "n.mtx", [(2, 1, 7), (3, 1, 8)], 4),

@@ -5,6 +5,7 @@ import io
 import random
 
 import networkx as nx
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
@@ -123,6 +124,10 @@ def test_a_typed_table_reads_as_its_text_does(ask, write, text, expected):
         ("from the / the cat / cat sat", "HEADER FALSE", "from-the the-cat cat-sat"),
         ("from to / to be", "HEADER FALSE", "from-to to-be"),
         ("4 3 / 1 2 / 2 3 / 3 4", "HEADER TRUE", "1-2 2-3 3-4"),
+        ("3 2 / 1 2 / 2 3", "HEADER TRUE", "1-2 2-3"),
+        ("3 1 / 1 2", "HEADER FALSE", "3-1 1-2"),
+        ("3 2 / ann bob / bob cy", "HEADER TRUE", "ann-bob bob-cy"),
+        ("4 5 2 / 1 2 7 / 2 3 8", "HEADER TRUE", "1-2 2-3"),
         ("4 4 3 / 1 2 7 / 2 3 8 / 3 4 9", "HEADER TRUE", "1-2 2-3 3-4"),
         ("person,x,y / ann,1,0 / bob,0,1 / cy,1,0", "FORMAT matrix", "ann-x bob-y cy-x"),
         ("1: 2 / 2: 3", "IDS TEXT", "1:-2 2:-3"),
@@ -145,6 +150,9 @@ def test_a_doubt_stops_and_its_hint_settles_it(ask, write, text, option, expecte
         ("source,target / 1,2 / target,source / 3,2", "another order"),
         ("payer,b,c,d / a,1,1,0 / b,0,1?,0 / c,0,0,1", "is not a number"),
         ("source,target / 1,2 / 3,#N/A", "#N/A"),
+        ("source,target / 1,2 / #CALC!,3", "#CALC!"),
+        (",a,b,c / a,0,1,0 / b,0,0,1 / #REF!,1,0,0", "#REF!"),
+        ("digraph { a -> b [weight=1]; b -> c [weight=lots] }", "'lots'"),
         ("# Nodes: 9 Edges: 3000 / 1 2", "3,000 edges"),
         ("% sym unweighted / % 3 4 4 / 1 2", "3 edges"),
     ],
@@ -153,6 +161,36 @@ def test_skipping_is_not_hinted_where_it_loses_edges(ask, write, text, words):
     with pytest.raises(kq.Error, match=words) as caught:
         graph(ask, repr(write(lines(text))))
     assert "SKIP ERRORS" not in str(caught.value)
+
+
+def frame_as_json(**options):
+    return lambda text: pd.read_csv(io.StringIO(text)).to_json(**options)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        str.encode,
+        parquet,
+        frame_as_json(),
+        frame_as_json(orient="records"),
+        frame_as_json(orient="records", lines=True),
+    ],
+)
+def test_format_settles_the_shape_of_any_table(ask, write, save):
+    write(save(lines("person,x,y,z / ann,3,5,2 / bob,6,1,4")))
+    with pytest.raises(kq.Error, match="FORMAT matrix"):
+        graph(ask, "'e.txt'")
+    assert graph(ask, "'e.txt' FORMAT matrix") == "ann-x ann-y ann-z bob-x bob-y bob-z"
+    assert graph(ask, "'e.txt' FORMAT edgelist") == "ann-3 bob-6"
+
+
+def test_format_settles_the_shape_of_a_square_in_json(ask, write):
+    assert (
+        graph(ask, f"'{write('[[0, 1, 1], [1, 0, 0], [2, 0, 0]]')}' FORMAT edgelist DIRECTED")
+        == "0-1 1-0 2-0"
+    )
+    assert graph(ask, f"'{write('[[0, 5], [0, 7]]')}' FORMAT matrix") == "0-1 1-1"
 
 
 @pytest.mark.parametrize("save", [str.encode, parquet])

@@ -5,10 +5,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import kq
-from kq.engine.io.readers.reading import read_graph, read_table
+from kq.engine.io.readers.reading import read_table
 from kq.planner.specs.loading import ReadOptions
 from tests.io import samples
-from tests.io.plain_values import rows
+from tests.io.plain_values import read_graph, rows
 
 
 @pytest.mark.parametrize("header", ["", "a,b,c\n", "source,target,weight\n", "# a comment\n"])

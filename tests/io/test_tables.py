@@ -11,10 +11,10 @@ import pytest
 
 import kq
 from kq.engine.io.readers.load_state import new_load
-from kq.engine.io.readers.reading import read_graph, read_table, read_vertices
+from kq.engine.io.readers.reading import read_table, read_vertices
 from kq.engine.io.readers.tables import graph_from_table, vertices_from_table
 from kq.planner.specs.loading import ReadOptions
-from tests.io.plain_values import notices_of, rows
+from tests.io.plain_values import notices_of, read_graph, rows
 
 
 @pytest.fixture(autouse=True)
@@ -139,6 +139,8 @@ def test_bad_rows_of_a_table():
     graph = graph_from_table(table, ReadOptions(skip_errors=True), "t")
     assert rows(graph.edges) == [(5, 1, 1), (8, 4, None)]
     assert "Skipped 2 bad rows" in notices_of(graph)
+    table = table.set_column(2, "weight", pa.array(["x", "1", "y", "2"]))
+    assert "row 3: The weight 'y'" in notices_of(graph_from_table(table, ReadOptions(skip_errors=True), "t"))
     with pytest.raises(kq.Error, match="ids are integers or text"):
         graph_from_table(pa.table({"a": [[1]], "b": [1]}), ReadOptions(), "t")
 

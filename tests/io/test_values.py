@@ -14,6 +14,7 @@ import kq
 LOAD = "LOAD GRAPH g FROM 'e.txt'"
 VALUES = "SELECT x FROM g.edges ORDER BY source"
 NINE = [str(7 * n) for n in range(9)]
+VERSIONS = [*(f"{n}.1" for n in range(300)), "3.10"]
 
 
 def text(values, name="x", delimiter="\t"):
@@ -235,6 +236,7 @@ def test_instants_in_nanoseconds_keep_their_order(ask, write, step):
         (["12.50", "11.25"], [12.5, 11.25]),
         (["90210", "10001"], ["90210", "10001"]),
         (["3.1", "3.10"], ["3.1", "3.10"]),
+        (VERSIONS, VERSIONS),
     ],
 )
 def test_numbers_in_the_strings_of_json(ask, write, values, expected):

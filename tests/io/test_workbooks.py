@@ -101,6 +101,11 @@ def test_an_error_is_no_id_and_no_attribute(ask, book, error):
     assert edges(ask, "SKIP ERRORS", "*") == [("a", "b", None), ("b", "c", 10)]
 
 
+def test_an_error_in_an_edges_own_id_loses_no_edge(ask, book):
+    book(E=[["source", "target", "id"], ["a", "b", "#REF!"], ["b", "c", 2]])
+    assert edges(ask, columns="*") == [("a", "b", None), ("b", "c", 2)]
+
+
 def test_ids_that_the_spreadsheet_rounded(ask, book):
     book(E=[["source", "target"], [4111111111111110, 7]])
     with pytest.raises(kq.Error, match=r"(?s)4111111111111110.*IDS TEXT"):

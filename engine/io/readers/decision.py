@@ -27,4 +27,9 @@ def decide(cause: str, place: str, *readings: Reading[Chosen]) -> Chosen:
     sensible = [reading for reading in readings if reading.sensible]
     if len(sensible) == 1:
         return sensible[0].value
-    raise Error(cause, place, " ".join(f"{each.option} {each.effect}." for each in sensible or readings))
+    raise undecided(cause, place, *((each.option, each.effect) for each in sensible or readings))
+
+
+def undecided(cause: str, place: str, *ways: tuple[str, str]) -> Error:
+    """The error for an input with several readings. Each way is an option and its effect, as in `Reading`."""
+    return Error(cause, place, " ".join(f"{option} {effect}." for option, effect in ways))

@@ -1,16 +1,14 @@
 """Opens the files of a path, a folder or a glob in turn, and finds the format of each."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
-
-import pyarrow as pa
+from typing import TypeVar
 
 from kq.engine.io.files.listing import DataFile
 from kq.engine.io.files.prefetching import prefetched
 from kq.engine.io.readers.delimited.layout import Purpose
 from kq.engine.io.readers.findings import EmptyFileError
 from kq.engine.io.readers.formats.detect import find_format
-from kq.engine.io.readers.formats.registry import Format
+from kq.engine.io.readers.formats.registry import Format, Input
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.sources import Source, open_source
 from kq.errors import Error
@@ -20,17 +18,6 @@ from kq.units import counted
 Parsed = TypeVar("Parsed")
 
 _MOST_NOTICES = 20
-
-
-class Input(NamedTuple):
-    """A file that is ready for the reader of its format."""
-
-    source: Source
-    options: ReadOptions
-    format: Format
-    sheet: str | None = None  # The name of the workbook's sheet that `source` holds as CSV.
-    notices: Sequence[str] = ()
-    vertices: pa.Table | None = None  # From another sheet of the workbook.
 
 
 def read_each(
@@ -49,7 +36,11 @@ def read_each(
             empty.append(file.path)
     if not parts:
         raise Error(f"All {len(files)} files are empty", pattern)
-    return parts, [f"Skipped {counted(len(empty), 'empty file')}, first {empty[0]}."] if empty else []
+    return parts, empty_notices(empty)
+
+
+def empty_notices(paths: Sequence[str]) -> list[str]:
+    return [f"Skipped {counted(len(paths), 'empty file')}, first {paths[0]}."] if paths else []
 
 
 def prepare(source: Source, options: ReadOptions, purpose: Purpose) -> Input:
@@ -59,9 +50,7 @@ def prepare(source: Source, options: ReadOptions, purpose: Purpose) -> Input:
     # openpyxl is slow to import, and few loads need it.
     from kq.engine.io.readers.formats.workbook import open_sheet
 
-    sheet = open_sheet(source, options, purpose)
-    format_ = find_format(sheet.source, sheet.options, purpose)
-    return Input(sheet.source, sheet.options, format_, sheet.title, sheet.notices, sheet.vertices)
+    return open_sheet(source, options, purpose)
 
 
 def abridged(notices: list[str]) -> list[str]:
@@ -70,6 +59,5 @@ def abridged(notices: list[str]) -> list[str]:
     kept = distinct[:_MOST_NOTICES] + [
         text for text in distinct[_MOST_NOTICES:] if text.startswith("Skipped")
     ]
-    return kept + [f"Left out {counted(len(distinct) - len(kept), 'more notice')}."] * (
-        len(kept) < len(distinct)
-    )
+    left_out = len(distinct) - len(kept)
+    return [*kept, f"Left out {counted(left_out, 'more notice')}."] if left_out else kept

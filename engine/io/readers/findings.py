@@ -1,5 +1,6 @@
 """Errors and warnings about single lines. Those of different blocks can be merged in any order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +21,12 @@ class EmptyFileError(Error):
 
 def at_line(path: str, line: int) -> str:
     return f"{path}, line {line}"
+
+
+def skipped_notice(count: int, path: str, faults: Sequence[tuple[str, str]]) -> str:
+    """Each fault is a place, such as "line 3", and a message."""
+    examples = " ".join(f"At {place}: {message}." for place, message in faults[:EXAMPLES])
+    return f"Skipped {counted(count, 'bad row')} of {path}. {examples}"
 
 
 class Finding(NamedTuple):
@@ -76,8 +83,8 @@ class Findings:
     def notices(self, path: str) -> list[str]:
         notices = []
         if self.bad.count:
-            examples = " ".join(f"At line {line}: {message}." for line, message, _ in self.bad.first)
-            notices.append(f"Skipped {counted(self.bad.count, 'bad row')} of {path}. {examples}")
+            faults = [(f"line {line}", message) for line, message, _ in self.bad.first]
+            notices.append(skipped_notice(self.bad.count, path, faults))
         for lines_found, how in (
             (self.marked, "starting with # or % as data"),
             (self.commented, "starting with # or % as comments"),

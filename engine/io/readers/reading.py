@@ -12,9 +12,15 @@ from kq.engine.io.readers.delimited.edges import graph_of, has_every_reverse
 from kq.engine.io.readers.delimited.layout import Layout, Purpose
 from kq.engine.io.readers.delimited.sniff import sniff
 from kq.engine.io.readers.delimited.whole_file import check_declared_edges
-from kq.engine.io.readers.each_file import Input, abridged, prepare, read_each
+from kq.engine.io.readers.each_file import abridged, prepare, read_each
 from kq.engine.io.readers.edges.ends import refuse_tables_of_vertices
-from kq.engine.io.readers.formats.registry import Format, graph_reader, table_reader
+from kq.engine.io.readers.formats.registry import (
+    TABLE_FORMATS,
+    Format,
+    Input,
+    read_graph_file,
+    read_table_file,
+)
 from kq.engine.io.readers.neo4j.assembly import Neo4jImport
 from kq.engine.io.readers.neo4j.headers import Neo4jHeaders
 from kq.engine.io.readers.sources import Source, find_files
@@ -22,19 +28,15 @@ from kq.engine.io.readers.tables import (
     both_ways,
     chooses_partition,
     graph_from_table,
+    refuse_chosen_ends,
     stack,
     stack_edges,
     vertices_from_table,
     with_ids_of,
-    with_stated_names,
 )
 from kq.engine.io.readers.values.settling import settle_table, settle_values
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
-
-
-def read_graph(pattern: str, options: ReadOptions) -> GraphRows:
-    return GraphFiles(pattern, options).graph()
 
 
 def read_vertices(pattern: str, options: ReadOptions) -> tuple[pa.Table, list[str]]:
@@ -87,15 +89,9 @@ class _TableFiles(_Files):
             table, notices = reader.read_rows(source, self.layout(file, self.purpose), options)
             self.notices += notices
             return with_partition(table, source.partition)
-        if (read_table := table_reader(file.format)) is None:
-            raise Error(
-                "This file holds a graph, and not a table",
-                source.path,
-                "Use LOAD GRAPH … FROM, and then its .vertices or .edges.",
-            )
-        table, notices = read_table(source, options)
+        table, notices = read_table_file(file)
         self.notices += notices
-        table = with_partition(with_stated_names(table, options, source.path), source.partition)
+        table = with_partition(table, source.partition)
         return (
             vertices_from_table(table, source.path, options.text_ids) if self.purpose == "vertices" else table
         )
@@ -117,7 +113,7 @@ class GraphFiles(_Files):
         graphs, skipped = read_each(files, pattern, lambda source: self._read(self.prepare(source)))
         self._graphs = [graph for graph in graphs if graph is not None]
         self.notices += skipped + check_declared_edges(self._layouts, self._rows, options, pattern)
-        if options.source is None and options.target is None:
+        if not options.chooses_ends:
             refuse_tables_of_vertices(self._ends)
 
     @property
@@ -157,9 +153,7 @@ class GraphFiles(_Files):
     def _read(self, file: Input) -> GraphRows | None:
         """None for a file of a Neo4j import, whose ids depend on the other files."""
         source = file.source
-        options = replace(
-            file.options, earlier_ends=self._ends[0][1] if self._ends else file.options.earlier_ends
-        )
+        options = replace(file.options, earlier_ends=self._ends[0][1]) if self._ends else file.options
         file = file._replace(options=options)
         if file.format is not Format.DELIMITED:
             graph = _read_format(file)
@@ -189,16 +183,11 @@ class GraphFiles(_Files):
 
 
 def _read_format(file: Input) -> GraphRows:
-    source, options = file.source, file.options
-    if table_reader(file.format):
-        return graph_reader(file.format)(source, options)
-    if (options.source, options.target, options.columns) != (None, None, None):
-        raise Error(
-            "SOURCE, TARGET and COLUMNS choose columns of a table, but this file's format names the ends",
-            source.path,
-            "CREATE GRAPH … REVERSED turns the edges round.",
-        )
-    graph = graph_reader(file.format)(source, options)
+    source = file.source
+    if file.format in TABLE_FORMATS:
+        return read_graph_file(file)
+    refuse_chosen_ends(file.options, source.path)
+    graph = read_graph_file(file)
     if chooses_partition(ReadOptions(), source.partition):
         return graph
     return replace(graph, edges=with_partition(graph.edges, source.partition))

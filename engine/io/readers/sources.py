@@ -57,6 +57,14 @@ class Source:
     def suffix(self) -> str:
         return Path(self.name).suffix
 
+    @property
+    def is_short(self) -> bool:
+        """Whether `head` is the whole file."""
+        return len(self.head) < HEAD_BYTES
+
+    def with_content(self, data: bytes) -> "Source":
+        return replace(self, head=data[:HEAD_BYTES], rest=io.BytesIO(data[HEAD_BYTES:]))
+
     def chunks(self) -> Iterator[bytes]:
         """All the bytes, from the start."""
         chunk = self.head
@@ -83,15 +91,14 @@ def _content(file: DataFile) -> bytes:
 
 
 @contextmanager
-def open_source(file: DataFile | str) -> Iterator[Source]:
+def open_source(file: DataFile) -> Iterator[Source]:
     """Open one file. A Delta table opens as a Parquet file of its current rows."""
-    file = DataFile(file) if isinstance(file, str) else file
     access.require(file.path)
     with ExitStack() as stack:
         location = file.path
         if file.is_delta:
             location = f"{stack.enter_context(tempfile.TemporaryDirectory(prefix='kq-delta-'))}/rows.parquet"
-            write_snapshot(file.path, Path(location), check_interrupted)
+            write_snapshot(file.path, Path(location))
         path = local_path(location)
         reopen = (
             partial(store_of(location).open, location)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,7 +22,7 @@ from kq.engine.io.ids import compact_ids
 from kq.engine.io.messages import shown
 from kq.engine.io.readers.edges.ends import SAMPLE_ROWS, choose_ends, ends_notices
 from kq.engine.io.readers.edges.sides import graph_from_rows
-from kq.engine.io.readers.findings import EXAMPLES, SKIP_HINT
+from kq.engine.io.readers.findings import EXAMPLES, SKIP_HINT, Finding, skipped_notice
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.values.id_spellings import check_float_ids
 from kq.engine.io.readers.values.numbers import (
@@ -34,7 +35,6 @@ from kq.engine.io.readers.values.numbers import (
 from kq.engine.io.readers.values.surveys import first
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
-from kq.units import counted
 
 
 def graph_from_table(
@@ -50,17 +50,31 @@ def graph_from_table(
     columns = {name: table.column(at) for at, name in noting_names(names, chosen.output(names))}
     for end in ("source", "target"):
         columns[end] = _as_ids(columns[end], end, place, options.text_ids)
-    required = ("source", "target") if needs_target else ("source",)
-    faults = {(f"The {end} is missing", SKIP_HINT): pc.is_null(columns[end]) for end in required}
+    masks, faults = [], []
+    for end in ("source", "target") if needs_target else ("source",):
+        if columns[end].null_count:
+            masks.append(missing := pc.is_null(columns[end]))
+            faults += [Finding(row, f"The {end} is missing") for row in true_positions(missing)[:EXAMPLES]]
     if chosen.weight is not None:
-        weights = _plain(columns["weight"])
-        columns["weight"] = _as_weights(weights, options.decimal, place)
-        if weights.type in TEXT_TYPES and any_true(odd := unreadable(weights, columns["weight"])):
-            texts = weights.filter(odd)
-            if options.skip_errors and (ambiguous := first(texts, matches(texts, AMBIGUOUS))):
+        texts = _plain(columns["weight"])
+        columns["weight"] = _as_weights(texts, options.decimal, place)
+        if texts.type in TEXT_TYPES and any_true(odd := unreadable(texts, columns["weight"])):
+            if options.skip_errors and (ambiguous := first(texts, pc.and_(odd, matches(texts, AMBIGUOUS)))):
                 decide_decimal(ambiguous, "the weights", place)
-            faults[weight_fault(texts[0].as_py())] = odd
-    edges, notices = _without_faults(pa.table(columns), faults, options.skip_errors, place, lines)
+            masks.append(_false_for_null(odd))
+            faults += [
+                Finding(row, *weight_fault(texts[row].as_py())) for row in true_positions(odd)[:EXAMPLES]
+            ]
+    edges, notices = pa.table(columns), []
+    if faults:
+        found = [
+            (f"line {lines[row]}" if lines else f"row {row + 1}", text) for row, text, _ in sorted(faults)
+        ]
+        if not options.skip_errors:
+            hint = next((each.hint for each in faults if each.hint), SKIP_HINT)
+            raise Error(found[0][1], f"{place}, {found[0][0]}", hint)
+        edges = edges.filter(pc.invert(reduce(pc.or_, masks)))
+        notices.append(skipped_notice(len(table) - len(edges), place, found))
     graph = graph_from_rows(edges, (names[chosen.source], names[chosen.target]), options, place)
     return replace(
         graph, description="a table", notices=notices + ends_notices(names, chosen, options) + graph.notices
@@ -118,6 +132,21 @@ def chooses_partition(options: ReadOptions, partition: Partition) -> bool:
     return not {str(name).casefold() for name in named if name}.isdisjoint(map(str.casefold, partition))
 
 
+def refuse_chosen_ends(options: ReadOptions, path: str) -> None:
+    """For a file that holds a graph."""
+    if options.chooses_ends or options.columns is not None:
+        raise Error(
+            "SOURCE, TARGET and COLUMNS choose columns of a table, but this file's format names the ends",
+            path,
+            "CREATE GRAPH … REVERSED turns the edges round.",
+        )
+
+
+def not_a_table(path: str) -> Error:
+    hint = "Use LOAD GRAPH … FROM, and then its .vertices or .edges."
+    return Error("This file holds a graph, and not a table", path, hint)
+
+
 def vertices_from_table(table: pa.Table, place: str, text_ids: bool = False) -> pa.Table:
     """The table with its `id` column, or else its first, in front."""
     if table.num_columns == 0:
@@ -142,22 +171,9 @@ def with_ids_of(vertices: pa.Table, more: pa.Table | None) -> pa.Table:
     return pa.concat_tables([vertices, others], promote_options="default")
 
 
-def _without_faults(
-    table: pa.Table, faults: dict[tuple[str, str], Column], skip: bool, place: str, lines: Sequence[int]
-) -> tuple[pa.Table, list[str]]:
-    found = {fault: true_positions(mask) for fault, mask in faults.items() if any_true(mask)}
-    if not found:
-        return table, []
-    earliest = sorted((row, *fault) for fault, rows in found.items() for row in rows[:EXAMPLES])[:EXAMPLES]
-    places = [(f"line {lines[row]}" if lines else f"row {row + 1}", message) for row, message, _ in earliest]
-    if not skip:
-        raise Error(places[0][1], f"{place}, {places[0][0]}", list(found)[-1][1])
-    bad = pc.is_null(table.column(0))
-    for mask in faults.values():
-        bad = pc.or_(bad, pc.and_kleene(mask, pc.is_valid(mask)))
-    kept = table.filter(pc.invert(bad))
-    examples = " ".join(f"At {row}: {message}." for row, message in places)
-    return kept, [f"Skipped {counted(len(table) - len(kept), 'bad row')} of {place}. {examples}"]
+def _false_for_null(mask: Column) -> Column:
+    """`fill_null` would import pandas."""
+    return pc.and_kleene(mask, pc.is_valid(mask))
 
 
 def _plain(column: Column) -> Column:
@@ -253,6 +269,7 @@ def _stack_as(parts: list[Column], type_: pa.DataType) -> Column:
 
 def resolve_direction(edges: pa.Table, undirected: Column, stated: bool | None) -> tuple[pa.Table, bool]:
     """Resolve per-edge directions. A mixed graph becomes directed, with two arcs for an undirected edge."""
+    undirected = _false_for_null(undirected)
     if not any_true(pc.invert(undirected)):
         return edges, False
     if stated is False or not any_true(undirected):
@@ -263,8 +280,8 @@ def resolve_direction(edges: pa.Table, undirected: Column, stated: bool | None) 
 def both_ways(edges: pa.Table, chosen: Column | None = None) -> pa.Table:
     """Add the reverse of the chosen edges, or of all. A self-loop is its own reverse."""
     back = edges if chosen is None else edges.filter(chosen)
-    if back["source"].type == back["target"].type:
-        back = back.filter(pc.not_equal(back["source"], back["target"]))
-    else:
-        back = back.filter(pc.not_equal(back["source"].cast(pa.string()), back["target"].cast(pa.string())))
+    ends = back.columns[:2]
+    if ends[0].type != ends[1].type:
+        ends = [each.cast(pa.string()) for each in ends]
+    back = back.filter(pc.not_equal(*ends))
     return stack([edges, back.rename_columns(["target", "source", *back.column_names[2:]])], "")

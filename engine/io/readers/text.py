@@ -11,7 +11,7 @@ import webencodings
 from kq.engine.io.interrupts import check_interrupted
 from kq.engine.io.readers.findings import at_line
 from kq.engine.io.readers.load_state import current_load
-from kq.engine.io.readers.sources import HEAD_BYTES, Source
+from kq.engine.io.readers.sources import Source
 from kq.errors import Error
 
 Item = TypeVar("Item")
@@ -62,15 +62,16 @@ def find_encoding(source: Source, stated: str | None) -> str | None:
 
 def head_text(source: Source, encoding: str | None, errors: str = "replace") -> str:
     """The start of the file, for sniffing. Its last line is whole unless it is the only one."""
+    encoding = find_encoding(source, encoding)
     data = b"".join(transcoded([source.head], encoding, source.path, errors, final=False))
-    if len(source.head) >= HEAD_BYTES:
+    if not source.is_short:
         data = data[: _after_last_line(data) or None]
     return data.decode().removeprefix("\ufeff")
 
 
 def utf8_chunks(source: Source, encoding: str | None) -> Iterator[bytes]:
     """The file as valid UTF-8, without its byte-order mark."""
-    chunks = transcoded(source.chunks(), encoding, source.path)
+    chunks = transcoded(source.chunks(), find_encoding(source, encoding), source.path)
     yield next(chunks).removeprefix(codecs.BOM_UTF8)
     yield from chunks
 
@@ -166,16 +167,18 @@ class Lines:
     """The numbered lines of a file, without their ends. `blocks` yields the unread rest."""
 
     def __init__(self, source: Source, encoding: str | None) -> None:
-        self._blocks = line_blocks(utf8_chunks(source, find_encoding(source, encoding)), source.path)
+        self._blocks = line_blocks(utf8_chunks(source, encoding), source.path)
         self._unread: Iterator[bytes] = iter(())
         self.last = 0  # The number of the line read last.
+        self.ends_mid_line = False  # The file's last line has no line end.
 
     def __iter__(self) -> "Lines":
         return self
 
     def __next__(self) -> tuple[int, str]:
         while (line := next(self._unread, None)) is None:
-            self._unread = iter(next(self._blocks).data.splitlines())
+            data = next(self._blocks).data
+            self._unread, self.ends_mid_line = iter(data.splitlines()), not data.endswith((b"\n", b"\r"))
         self.last += 1
         return self.last, line.decode()
 

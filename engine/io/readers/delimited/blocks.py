@@ -33,7 +33,7 @@ from kq.engine.io.readers.delimited.records import (
 from kq.engine.io.readers.findings import Findings
 from kq.engine.io.readers.tables import weight_fault
 from kq.engine.io.readers.text import COMMENT, MAX_LINE_BYTES, Block, line_blocks, single_spaced
-from kq.engine.io.readers.values.numbers import is_number, read_numbers, unreadable
+from kq.engine.io.readers.values.numbers import CELL_ERROR, is_cell_error, is_number, read_numbers, unreadable
 from kq.units import counted
 
 # A block with an odd line is tried again in pieces, so that only the piece around it is read in Python.
@@ -41,7 +41,6 @@ _PIECE_BYTES = 1 << 16
 _MOST_NAMES_TO_SEARCH = 100
 _TEXT = pa.string()
 _DOS_END_OF_FILE = b"\x1a"
-_CELL_ERROR = r"#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)"
 NO_ID = r"\\N|NULL|null|NA|<NA>|None|NaN|nan"
 _TOTAL = r"(?i:(?:grand |sub)?totals?:?|sum)"
 
@@ -111,7 +110,7 @@ def _parse_with_arrow(layout: Layout, data: bytes) -> pa.Table | None:
     if not delimiter.isascii() or (b"\xef" in data and codecs.BOM_UTF8 in data):
         return None
     if (b"#" in data or b"%" in data) and contains_match(
-        data, rf"(?:\A|[\r\n])[ \t]*[#%]|[ \t]#(?:\s|\z)|{_CELL_ERROR}"
+        data, rf"(?:\A|[\r\n])[ \t]*[#%]|[ \t]#(?:\s|\z)|{CELL_ERROR}"
     ):
         return None
     if _may_repeat_header(layout, data):
@@ -140,9 +139,7 @@ def _parse_with_arrow(layout: Layout, data: bytes) -> pa.Table | None:
         return None
     if layout.weighted:
         text, columns["weight"] = columns["weight"], read_numbers(columns["weight"], layout.decimal)
-        if columns["weight"].null_count > text.null_count and true_positions(
-            unreadable(text, columns["weight"])
-        ):
+        if columns["weight"].null_count > text.null_count and any_true(unreadable(text, columns["weight"])):
             return None
     return pa.table(columns)
 
@@ -242,7 +239,7 @@ def is_data(record: Record, layout: Layout) -> bool:
     """Whether a line that starts with # or % is a row, and neither a comment nor a row commented out."""
     cells, width, numeric = record.cells, len(layout.names), layout.numeric
     bare = cells[0].lstrip("#% ")
-    if re.fullmatch(_CELL_ERROR, cells[0]):
+    if is_cell_error(cells[0]):
         numeric = ()
     elif COMMENT.match(record.text):
         is_prose = layout.delimiter != "\t" and f"{layout.delimiter} " in record.text
@@ -274,9 +271,10 @@ def _fault(record: Record, layout: Layout) -> tuple[str, str] | None:
     for name, id_ in ids.items():
         if not id_ and (name in layout.required or re.fullmatch(_TOTAL, ids["source"])):
             return f"The row {shown(record.text)} has no {name}", ""
-        if id_.startswith("#") and re.fullmatch(_CELL_ERROR, id_):
-            return (
-                f"The {name} is a spreadsheet's error, {id_}",
-                "Correct the formula, and save the file again.",
-            )
+        if is_cell_error(id_):
+            return cell_error_fault(name, id_)
     return None
+
+
+def cell_error_fault(role: str, error: str) -> tuple[str, str]:
+    return f"The {role} is a spreadsheet's error, {error}", "Correct the formula, and save the file again."

@@ -6,23 +6,12 @@ from itertools import islice
 
 from kq.engine.io.columns import count_usual_names
 from kq.engine.io.readers.delimited.layout import Purpose
-from kq.engine.io.readers.delimited.records import Record, split_records
+from kq.engine.io.readers.delimited.records import Record, split_records, unmarked
 from kq.engine.io.readers.values.numbers import is_number
 from kq.errors import Error
-
-NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+from kq.planner.specs.loading import DELIMITER_NAMES
 
 _SAMPLE_ROWS = _SAMPLE_COLUMNS = 100
-
-
-def stated_delimiter(text: str) -> str:
-    delimiter = {"\\t": "\t", **{name: mark for mark, name in NAMES.items()}}.get(text.lower(), text)
-    if len(delimiter) != 1 or delimiter in '"\r\n\0':
-        raise Error(
-            f"DELIMITER must be one character other than a quote or a line end, not {text!r}",
-            hint=r"Write a tab as '\t'. ' ' stands for any run of spaces and tabs.",
-        )
-    return delimiter
 
 
 def usual_width(rows: list[Record]) -> int:
@@ -33,7 +22,11 @@ def usual_width(rows: list[Record]) -> int:
 
 def find_delimiter(text: str, purpose: Purpose, suffix: str, path: str) -> str:
     """The delimiter that gives a header of usual names, or else rows of one width."""
-    samples = {mark: list(islice(split_records(text, mark), _SAMPLE_ROWS)) for mark in NAMES if mark in text}
+    samples = {
+        mark: list(islice(split_records(text, mark), _SAMPLE_ROWS))
+        for mark in DELIMITER_NAMES
+        if mark in text
+    }
     samples[" "] = list(islice(split_records(text, " "), _SAMPLE_ROWS))
     spaced = _unmarked(samples[" "])
     named = [mark for mark, rows in samples.items() if mark != " " and _has_named_header(rows)]
@@ -62,7 +55,7 @@ def find_delimiter(text: str, purpose: Purpose, suffix: str, path: str) -> str:
 
 
 def _unmarked(rows: list[Record]) -> list[Record]:
-    return [row for row in rows if not row.marked] or rows
+    return unmarked(rows) or rows
 
 
 def _has_named_header(rows: list[Record]) -> bool:

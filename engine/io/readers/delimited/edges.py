@@ -12,6 +12,7 @@ from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.readers.delimited import konect
 from kq.engine.io.readers.delimited.dialects import GEPHI_UNDIRECTED
 from kq.engine.io.readers.delimited.layout import Layout
+from kq.engine.io.readers.edges.id_columns import numbered_ends
 from kq.engine.io.readers.edges.sides import graph_from_rows
 from kq.engine.io.readers.tables import resolve_direction
 from kq.planner.specs.loading import ReadOptions
@@ -23,7 +24,6 @@ def graph_of(rows: pa.Table, layout: Layout, options: ReadOptions, path: str) ->
     edges, directed = graph.edges, layout.directed
     if layout.direction_column and len(edges):
         undirected = matches(edges[layout.direction_column].cast(pa.string()), GEPHI_UNDIRECTED)
-        undirected = pc.and_kleene(undirected, pc.is_valid(undirected))
         edges, directed = resolve_direction(edges, undirected, options.directed)
     return replace(
         graph,
@@ -40,8 +40,7 @@ def has_every_reverse(edges: pa.Table) -> bool:
     if not len(edges):
         return False
     if not all(_fits_half_a_key(ids) for ids in (sources, targets)):
-        ids = pa.chunked_array([*sources.cast(pa.string()).chunks, *targets.cast(pa.string()).chunks])
-        sources, targets = np.asarray(ids.combine_chunks().dictionary_encode().indices).reshape(2, -1)
+        sources, targets = numbered_ends(edges)
     tails, heads = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
     if not np.array_equal(_distinct(heads[tails == tails[0]]), _distinct(tails[heads == tails[0]])):
         return False  # One vertex usually settles it, without sorting.

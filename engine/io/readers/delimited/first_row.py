@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 from kq.engine.io.columns import count_usual_names, name_key, named_ends
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.decision import Reading, decide
+from kq.engine.io.readers.decision import undecided
 from kq.engine.io.readers.delimited.records import Record
 from kq.engine.io.readers.edges import vocabulary
 from kq.engine.io.readers.edges.ends import SAMPLE_ROWS
 from kq.engine.io.readers.findings import at_line
+from kq.engine.io.readers.values.numbers import are_whole_numbers
+from kq.errors import Error
 
 _FEWEST_ROWS = 3
 _LETTER_NAMES = (["u", "v"], ["x", "y"], ["i", "j"], ["s", "t"])
@@ -18,13 +20,9 @@ _is_name = re.compile(r"[^\W\d][^\d@/]*[012]?").fullmatch
 _is_code = re.compile(r"[\d@/]").search
 
 
-def settle(cause: str, path: str, line: int) -> None:
-    decide(
-        cause,
-        at_line(path, line),
-        Reading(True, "HEADER TRUE", "leaves it out of the data"),
-        Reading(False, "HEADER FALSE", "reads it as data"),
-    )
+def header_doubt(cause: str, path: str, line: int) -> Error:
+    ways = ("HEADER TRUE", "leaves it out of the data"), ("HEADER FALSE", "reads it as data")
+    return undecided(cause, at_line(path, line), *ways)
 
 
 def _values(rows: Sequence[Record], header: Sequence[str] = ()) -> set[str]:
@@ -65,11 +63,8 @@ def check_header(
     ) and not is_plain_english:
         return
     if repeated := [name for name in recurring(names, rows) if name in ends]:
-        settle(
-            f"The first row looks like a header, but {shown(repeated[0])} is also a value below it",
-            path,
-            line,
-        )
+        cause = f"The first row looks like a header, but {shown(repeated[0])} is also a value below it"
+        raise header_doubt(cause, path, line)
 
 
 def check_vertices(rows: Sequence[Record], path: str) -> None:
@@ -81,11 +76,11 @@ def check_vertices(rows: Sequence[Record], path: str) -> None:
         counts = Counter(row.cells[at] for row in below if at < len(row.cells))
         if _is_name(cell) and min(counts.values(), default=0) > 1:
             # The statement's HEADER describes the edges.
-            decide(
+            raise undecided(
                 f"The first row may be a header, since no other has {shown(cell)}",
                 at_line(path, first.line),
-                Reading(True, "LOAD TABLE with HEADER TRUE or FALSE", "gives a table to name in VERTICES"),
-                Reading(False, "Calling the first column id", "marks a header"),
+                ("LOAD TABLE with HEADER TRUE or FALSE", "gives a table to name in VERTICES"),
+                ("Calling the first column id", "marks a header"),
             )
 
 
@@ -107,11 +102,9 @@ def doubtful_ids(pairs: Sequence[Sequence[str]]) -> tuple[str, ...]:
 def counted_edges(rows: Sequence[Record]) -> int:
     """The m of a first row that could be `n m` or `n n m`, the numbers of vertices and edges. Otherwise 0."""
     first, *below = rows
-    if len(first.cells) > 3 or not all(cell.isdecimal() and len(cell) < 19 for cell in first.cells):
+    if len(first.cells) not in (2, 3) or not are_whole_numbers(first.cells):
         return 0
     *sizes, edges = map(int, first.cells)
     ids = {cell for row in below for cell in row.cells[:2]}
-    fits = all(id_.isdecimal() and len(id_) < 19 and int(id_) <= max(sizes) for id_ in ids)
-    if len(sizes) == 2:
-        return edges if fits and edges >= _FEWEST_ROWS and (sizes[0] == sizes[1] or edges > 10) else 0
-    return edges if edges >= _FEWEST_ROWS and (fits or len(ids) == sizes[0]) else 0
+    are_numbered = are_whole_numbers(ids) and all(int(id_) <= max(sizes) for id_ in ids)
+    return edges if are_numbered or sizes == [len(ids)] else 0

@@ -10,7 +10,7 @@ from kq.engine.io.formulas import restored_name
 from kq.engine.io.readers.delimited.delimiters import usual_width
 from kq.engine.io.readers.delimited.first_row import is_unlike_rows
 from kq.engine.io.readers.delimited.layout import Purpose
-from kq.engine.io.readers.delimited.records import Record
+from kq.engine.io.readers.delimited.records import Record, unmarked
 from kq.engine.io.readers.values.numbers import is_missing, is_number
 from kq.planner.specs.loading import ReadOptions
 
@@ -70,17 +70,15 @@ class HeaderSearch:
         return Start(self._above(index), self.rows[index], below, assumed, rule)
 
     def _above(self, index: int) -> list[Record]:
-        return [row for row in self.rows[:index] if not row.marked]
+        return unmarked(self.rows[:index])
 
     def _below(self, index: int) -> list[Record]:
-        below = self.rows[index + 1 : index + _ROWS_BELOW]
-        return [row for row in below if not row.marked and row.cells != self.rows[index].cells] or [
-            row for row in below if not row.marked
-        ]
+        below = unmarked(self.rows[index + 1 : index + _ROWS_BELOW])
+        return [row for row in below if row.cells != self.rows[index].cells] or below
 
     @cached_property
     def _width(self) -> int:
-        return usual_width([row for row in self.rows if not row.marked] or self.rows)
+        return usual_width(unmarked(self.rows) or self.rows)
 
     def _is_full(self, index: int) -> bool:
         row = self.rows[index]
@@ -93,12 +91,11 @@ class HeaderSearch:
 
     def _may_follow_titles(self, index: int) -> bool:
         """Whether the rows above can be titles and notes, rather than data."""
-        first = next((row for row in self.rows[:index] if not row.marked), None)
-        if first is None:
-            return True
-        if all(is_number(cell) or not cell for cell in first.cells):
-            return False
         above, row = self._above(index), self.rows[index]
+        if not above:
+            return True
+        if all(is_number(cell) or not cell for cell in above[0].cells):
+            return False
         unlike = [len(title.cells) != len(row.cells) or _filled(title) < _filled(row) for title in above]
         if all(unlike) or (unlike[0] and self._follows_gap(index)):
             return True
@@ -149,9 +146,7 @@ class HeaderSearch:
         row, below = self.rows[index], self._below(index)
         if not below or (not row.cells[0] and all(row.cells[1:]) and len(row.cells) == self._width):
             return False
-        if _filled(row) < min(2, self._width):
-            return True
-        if _filled(row) > self._width:
+        if not min(2, self._width) <= _filled(row) <= self._width:
             return True
         fuller = [other for other in below[:10] if _filled(other) > _filled(row)]
         header_follows = any(not _has_number(other) for other in fuller) and _has_number(below[-1])
@@ -195,11 +190,3 @@ def _starts_with_key(rows: list[Record]) -> bool:
 def has_row_names(rows: list[Record]) -> bool:
     """Whether each row starts with a quoted name of its own, as R's write.table gives it."""
     return _starts_with_key(rows) and all(row.text.startswith('"') for row in rows)
-
-
-def counts_rows(rows: list[Record]) -> bool:
-    """Whether the first field numbers the rows, as pandas does from 0 and R from 1."""
-    first = [row.cells[0] for row in rows]
-    return bool(rows) and any(
-        first == [str(at) for at in range(start, start + len(rows))] for start in (0, 1)
-    )

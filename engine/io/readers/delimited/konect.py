@@ -7,8 +7,7 @@ import pyarrow.compute as pc
 from kq.engine.io.arrays import any_true, from_numpy
 from kq.engine.io.readers.delimited.layout import Layout
 from kq.engine.io.readers.delimited.whole_file import misnumbered_notice, prefix_notice
-from kq.engine.io.readers.edges.sides import prefixed
-from kq.engine.io.readers.load_state import current_load
+from kq.engine.io.readers.edges.id_columns import numbered_ends, numbered_vertices, prefixed, with_prefixes
 from kq.units import counted
 
 _ENDS = ("source", "target")
@@ -28,10 +27,9 @@ def apply_header(edges: pa.Table, layout: Layout, path: str) -> tuple[pa.Table, 
                 f"Left out {counted(events - len(edges), 'row')} of {path}, because a weight of -1 removes "
                 "an edge from a dynamic network. LOAD TABLE keeps every row."
             )
-    sides = _numbers(counts if layout.id_prefixes else counts[:1]) if counts else []
+    sides = list(map(numbered_vertices, counts if layout.id_prefixes else counts[:1])) if counts else []
     if layout.id_prefixes and (sides or _share_ids(edges)):
-        for at, prefix in enumerate(layout.id_prefixes):
-            edges = edges.set_column(at, _ENDS[at], prefixed(edges.column(at), prefix))
+        edges = with_prefixes(edges, layout.id_prefixes)
         sides = [prefixed(ids, prefix) for ids, prefix in zip(sides, layout.id_prefixes, strict=False)]
         notices.append(prefix_notice(layout.id_prefixes))
     return edges, pa.table({"id": pa.chunked_array(sides)}) if sides else None, notices
@@ -44,11 +42,6 @@ def _is_numbered(ids: pa.ChunkedArray, count: int) -> bool:
     return len(ids) == 0 or bool(1 <= least <= most <= count)
 
 
-def _numbers(counts: tuple[int, ...]) -> list[pa.Array]:
-    current_load().reserve_vertices(sum(counts))
-    return [from_numpy(np.arange(1, count + 1, dtype=np.int64)) for count in counts]
-
-
 def _share_ids(edges: pa.Table) -> bool:
     sources, targets = (edges[end].cast(pa.string()) for end in _ENDS)
     return any_true(pc.is_in(sources, value_set=pc.unique(targets)))
@@ -59,11 +52,10 @@ def _without_removed(edges: pa.Table, layout: Layout) -> pa.Table:
     is_removal = np.nan_to_num(edges["weight"].to_numpy()) < 0
     if not is_removal.any():
         return edges
-    ids = pa.chunked_array([chunk for end in _ENDS for chunk in edges[end].cast(pa.string()).chunks])
-    numbers = np.asarray(ids.combine_chunks().dictionary_encode().indices, np.int64).reshape(2, -1)
+    numbers = numbered_ends(edges)
     if not (layout.directed or layout.id_prefixes):
         numbers.sort(axis=0)
-    _, pairs = np.unique(numbers[0] * len(ids) + numbers[1], return_inverse=True)
+    _, pairs = np.unique(numbers[0] * numbers.size + numbers[1], return_inverse=True)
     turns = np.arange(len(edges))
     if "timestamp" in edges.column_names:
         turns[np.asarray(pc.sort_indices(edges["timestamp"]))] = np.arange(len(edges))

@@ -15,14 +15,14 @@ class Layout:
     purpose: Purpose
     encoding: str | None  # None for UTF-8 by default.
     delimiter: str  # " " stands for any run of spaces and tabs.
-    decimal: str | None
     header: str  # Its line, or "" if there is none.
     first_line: int  # Titles, comments and the header lie before it.
     names: tuple[str, ...]  # One for each field of a row, as in the header. "" if it has none.
     fewest_fields: int  # A row may leave out the unnamed, empty columns at its end.
     numeric: tuple[int, ...]  # The fields that held only numbers at the start of the file.
-    output: tuple[tuple[int, str], ...]  # The position of each column to keep, and its name.
     description: str
+    output: tuple[tuple[int, str], ...] = ()  # The position of each column to keep, and its name.
+    decimal: str | None = None
     notices: tuple[str, ...] = ()
     directed: bool | None = None  # As the format declares it for the whole file.
     direction_column: str | None = None  # Gephi's Type, which declares it for each edge.
@@ -60,13 +60,18 @@ class Layout:
         """Whether an output column may only become integers: as floats, 1.1 and 1.10 would be one id."""
         return column.casefold() in ID_NAMES
 
-    def stays_text(self, column: str) -> bool:
+    def declares_text(self, column: str) -> bool:
+        """Whether a Neo4j header says so, or makes the column a part of an id."""
         field = self._fields.get(column, "")
         is_part_of_id = (
             self.purpose != "table" and column not in self.id_columns and name_key(field)[:1] == ":"
         )
-        is_stated = not (self.holds_ids(column) or self.stated.isdisjoint(map(str.casefold, (column, field))))
-        return is_part_of_id or is_stated or declared_text(field)
+        return is_part_of_id or declared_text(field)
+
+    def stays_text(self, column: str) -> bool:
+        """A column that TYPES names is converted later, from its text."""
+        names = (column.casefold(), self._fields.get(column, "").casefold())
+        return self.declares_text(column) or not (self.holds_ids(column) or self.stated.isdisjoint(names))
 
     def is_unnamed(self, column: str) -> bool:
         """Whether an output column is to be dropped if it turns out empty."""

@@ -75,6 +75,10 @@ def split_records(text: str, delimiter: str, line: int = 1, with_comments: bool 
         line += 1
 
 
+def unmarked(rows: Iterable[Record]) -> list[Record]:
+    return [row for row in rows if not row.marked]
+
+
 def split_words(line: str) -> list[str]:
     """The words of a line, which may be quoted. After the second, a lone # starts a comment."""
     if '"' in line:

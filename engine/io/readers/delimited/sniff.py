@@ -6,31 +6,36 @@ from itertools import islice
 
 from kq.engine.io import columns
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.decision import Reading, decide
+from kq.engine.io.readers.decision import undecided
 from kq.engine.io.readers.delimited import dialects, first_row
 from kq.engine.io.readers.delimited.blocks import NO_ID, is_data
-from kq.engine.io.readers.delimited.delimiters import NAMES, find_delimiter, stated_delimiter, usual_width
+from kq.engine.io.readers.delimited.delimiters import find_delimiter, usual_width
 from kq.engine.io.readers.delimited.headers import (
     HeaderSearch,
     Start,
-    counts_rows,
     has_row_names,
     header_names,
     numeric_fields,
 )
 from kq.engine.io.readers.delimited.layout import Layout, Purpose
-from kq.engine.io.readers.delimited.records import Record, split_records
+from kq.engine.io.readers.delimited.records import Record, split_records, unmarked
 from kq.engine.io.readers.edges.ends import SAMPLE_ROWS, choose_ends, ends_notices
 from kq.engine.io.readers.edges.vocabulary import names_a_parent
 from kq.engine.io.readers.findings import EmptyFileError, at_line
 from kq.engine.io.readers.sources import HEAD_BYTES, Source
 from kq.engine.io.readers.text import find_encoding, head_text
-from kq.engine.io.readers.values.numbers import decimal_mark, is_ambiguous, is_missing, is_number
+from kq.engine.io.readers.values.numbers import (
+    are_row_numbers,
+    decimal_mark,
+    is_ambiguous,
+    is_missing,
+    is_number,
+)
 from kq.errors import Error
-from kq.planner.specs.loading import ReadOptions
+from kq.planner.specs.loading import DELIMITER_NAMES, ReadOptions
 from kq.units import counted
 
-_EXCEL_SEPARATOR = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_EXCEL_SEPARATOR = re.compile(r'"?sep=([^"\r\n\0])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _PUNCTUATION = "()[]{},;:"
 _KINDS = {",": "CSV", "\t": "TSV", " ": "space-separated text"}
 
@@ -46,13 +51,10 @@ def sniff(source: Source, options: ReadOptions, purpose: Purpose, earlier: Layou
         options = _for_vertices(options, text)
     separator = _EXCEL_SEPARATOR.match(text)
     text = text[separator.end() :] if separator else text
-    if options.delimiter is not None:
-        delimiter = stated_delimiter(options.delimiter)
-    elif separator:
-        delimiter = stated_delimiter(separator[1])
-    else:
-        suffix = f".{options.format.lower()}" if options.format else source.suffix
-        delimiter = find_delimiter(text, purpose, suffix, source.path)
+    suffix = f".{options.format}" if options.format else source.suffix
+    delimiter = options.delimiter or (
+        separator[1] if separator else find_delimiter(text, purpose, suffix, source.path)
+    )
     earlier_names = earlier.names if earlier and earlier.header else ()
     start = HeaderSearch(_sample(text, delimiter, source), options, purpose, earlier_names).start()
     layout = _shape(start, purpose, encoding, delimiter, source.path)
@@ -88,10 +90,11 @@ def sniff(source: Source, options: ReadOptions, purpose: Purpose, earlier: Layou
 
 def _like_first_file(options: ReadOptions, earlier: Layout, own: Layout) -> ReadOptions:
     """A later file has its ends under the names of the first or, with no header, in the same places."""
-    if own.header or len(own.names) != len(earlier.names) or (options.source, options.target) != (None, None):
+    if own.header or len(own.names) != len(earlier.names) or options.chooses_ends:
         return replace(options, earlier_ends=earlier.end_names)
-    source, target = (at + 1 for at, _ in earlier.output[:2])
-    weight = earlier.output[2][0] + 1 if earlier.weighted else None
+    source, target, *others = (at + 1 for at, _ in earlier.output)
+    # A column called `value` is also an attribute, but only if its name is what makes it the weight.
+    weight = others[0] if earlier.weighted and others[0] not in others[1:] else None
     return replace(options, source=source, target=target, weight=options.weight or weight)
 
 
@@ -115,23 +118,22 @@ def _with_first_row_checked(
         is_weighed = any(map(is_number, rows[0].cells))
         doubtful = () if is_weighed else first_row.doubtful_ids(pairs)
         if doubtful and pairs.count(pairs[0]) > 1:
-            first_row.settle("The first row may be a header that is repeated below", path, rows[0].line)
+            raise first_row.header_doubt(
+                "The first row may be a header that is repeated below", path, rows[0].line
+            )
         return replace(layout, doubtful_ids=doubtful, doubtful_count=first_row.counted_edges(rows))
     elif (
         layout.purpose == "edges"
-        and len(rows[0].cells) > 1
         and first_row.counted_edges(rows) >= len(rows) - 1
         and not options.skip_errors
     ):
-        first_row.settle("The first row may count the vertices and edges", path, rows[0].line)
+        raise first_row.header_doubt("The first row may count the vertices and edges", path, rows[0].line)
     return layout
 
 
 def _for_vertices(options: ReadOptions, text: str) -> ReadOptions:
     """The options describe the edge file. Keep only those that also fit the vertex file."""
-    delimiter = (
-        options.delimiter if options.delimiter and stated_delimiter(options.delimiter) in text else None
-    )
+    delimiter = options.delimiter if options.delimiter and options.delimiter in text else None
     header = True if options.header and not re.match(r"\s*[-0-9]", text) else None
     return ReadOptions(header=header, delimiter=delimiter, decimal=options.decimal, types=options.types)
 
@@ -141,7 +143,7 @@ def _sample(text: str, delimiter: str, source: Source) -> list[Record]:
     if rows and len(rows[0].cells) > columns.MAX_COLUMNS:
         message = f"The row has {len(rows[0].cells):,} fields, and the limit is {columns.MAX_COLUMNS:,}"
         raise Error(message, at_line(source.path, rows[0].line))
-    if len(source.head) < HEAD_BYTES:
+    if source.is_short:
         if not rows:
             raise EmptyFileError(source.path, ", but for comments" if re.search("[#%]", text) else "")
         return rows
@@ -155,7 +157,7 @@ def _sample(text: str, delimiter: str, source: Source) -> list[Record]:
 
 def _shape(start: Start, purpose: Purpose, encoding: str | None, delimiter: str, path: str) -> Layout:
     """A layout with field names and widths, before any columns are chosen."""
-    rows = [row for row in start.rows if not row.marked]
+    rows = unmarked(start.rows)
     width = usual_width(rows or start.rows)
     if start.header:
         names = header_names(start.header)
@@ -175,25 +177,16 @@ def _shape(start: Start, purpose: Purpose, encoding: str | None, delimiter: str,
             "Name the file's DELIMITER or its FORMAT.",
         )
     fewest = len(names)
-    while fewest > 1 and not names[fewest - 1] and not any(_field(rows or start.rows, fewest - 1)):
+    while fewest > 1 and not names[fewest - 1] and not any(_cells(rows or start.rows, fewest - 1)):
         fewest -= 1
-    kind = _KINDS.get(delimiter) or f"{NAMES.get(delimiter, repr(delimiter))}-separated text"
+    kind = _KINDS.get(delimiter) or f"{DELIMITER_NAMES.get(delimiter, repr(delimiter))}-separated text"
     description = f"{kind} with {'a' if start.header else 'no'} header" + (
         f", in {encoding}" if encoding else ""
     )
     numeric = numeric_fields(rows, len(names))
+    header = start.header.text if start.header else ""
     return Layout(
-        purpose,
-        encoding,
-        delimiter,
-        None,
-        start.header.text if start.header else "",
-        first_line,
-        tuple(names),
-        fewest,
-        numeric,
-        (),
-        description,
+        purpose, encoding, delimiter, header, first_line, tuple(names), fewest, numeric, description
     )
 
 
@@ -208,16 +201,12 @@ def _cells(rows: list[Record], position: int) -> list[str]:
     return [row.cells[position] if position < len(row.cells) else "" for row in rows]
 
 
-def _field(rows: list[Record], position: int) -> list[str]:
-    return [row.cells[position] for row in rows if position < len(row.cells)]
-
-
 def _with_columns(layout: Layout, rows: list[Record], options: ReadOptions, path: str) -> Layout:
     names = layout.names
     has_index = any(names) and columns.is_index_name(names[0]) and len(names) > 1
     if layout.purpose == "edges":
         return _with_edge_columns(layout, rows, options, path, has_index)
-    index = [0] if has_index and counts_rows(rows) else []
+    index = [0] if has_index and rows and are_row_numbers(_cells(rows, 0)) else []
     if layout.purpose == "vertices":
         output = columns.vertex_output(names, index)
     else:
@@ -232,10 +221,8 @@ def _with_edge_columns(
     layout: Layout, rows: list[Record], options: ReadOptions, path: str, has_index: bool
 ) -> Layout:
     names = layout.names
-    non_numeric = [
-        at for at in range(len(names)) if any(_field(rows, at)) and not _has_digits(_field(rows, at))
-    ]
     sample = [_cells(rows, at) for at in range(len(names))]
+    non_numeric = [at for at, cells in enumerate(sample) if any(cells) and not _has_digits(cells)]
     is_ragged = any(len(row.cells) < layout.fewest_fields or any(row.cells[len(names) :]) for row in rows)
     # A bad row will stop the load, and says more than a doubt about the columns would.
     evidence = [cells[:1] for cells in sample] if is_ragged and not options.skip_errors else sample
@@ -243,7 +230,7 @@ def _with_edge_columns(
     if not any(names):
         chosen = _with_unnamed_weight(chosen, rows, options)
     description = layout.description
-    if has_index and 0 in chosen.attributes and all(map(is_number, _field(rows, 0))):
+    if has_index and 0 in chosen.attributes and all(map(is_number, sample[0])):
         chosen = replace(chosen, attributes=chosen.attributes[1:])
         description += ", without its index column"
     notices = ends_notices(names, chosen, options)
@@ -273,8 +260,7 @@ def _with_unnamed_weight(
     chosen: columns.EdgeColumns, rows: list[Record], options: ReadOptions
 ) -> columns.EdgeColumns:
     """With no header, a column of numbers is the weight if it comes third, or after the ends that kq found."""
-    is_stated = options.source is not None or options.target is not None
-    at = 2 if is_stated else max(chosen.source, chosen.target) + 1
+    at = 2 if options.chooses_ends else max(chosen.source, chosen.target) + 1
     if (
         chosen.weight is not None
         or at not in chosen.attributes
@@ -292,7 +278,7 @@ def _has_digits(cells: list[str]) -> bool:
 
 def _decimal_mark(layout: Layout, rows: list[Record], options: ReadOptions, path: str) -> str | None:
     values = {
-        name: _field(rows, at)
+        name: _cells(rows, at)
         for at, name in layout.output
         if not (layout.holds_ids(name) or options.keeps_text(name))
     }
@@ -311,11 +297,11 @@ def _check_punctuation(sources: set[str], targets: set[str], path: str) -> None:
         spellings = {id_.strip(_PUNCTUATION): id_ for id_ in sorted(others - marked)}
         for id_ in sorted(marked - others):
             if (bare := id_.strip(_PUNCTUATION)) and bare in spellings:
-                decide(
+                raise undecided(
                     f"{shown(id_)} and {shown(spellings[bare])} differ only in punctuation",
                     path,
-                    Reading(None, "Removing it from the file", "makes them one vertex"),
-                    Reading(None, "IDS TEXT", "keeps them apart"),
+                    ("Removing it from the file", "makes them one vertex"),
+                    ("IDS TEXT", "keeps them apart"),
                 )
 
 

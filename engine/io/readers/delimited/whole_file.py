@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from kq.engine.io.arrays import text_array
 from kq.engine.io.ids import integer_ids
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.delimited.first_row import settle
+from kq.engine.io.readers.delimited.first_row import header_doubt
 from kq.engine.io.readers.delimited.layout import Layout
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
@@ -29,12 +29,12 @@ def count_doubtful_ids(layout: Layout, edges: pa.Table) -> int:
 def closing_notices(layout: Layout, path: str, rows: int, doubtful_ids: int) -> list[str]:
     """Settle the first row, given the count of rows and the sum of `count_doubtful_ids`."""
     if layout.doubtful_count and layout.doubtful_count == rows - 1:
-        cause = f"The first row may count the vertices and edges, since {counted(rows - 1, 'row')} follow it"
-        settle(cause, path, layout.first_line)
+        cause = f"The first row may count the vertices and edges, since it has {counted(rows - 1, 'row')} below it"
+        raise header_doubt(cause, path, layout.first_line)
     if layout.doubtful_ids and doubtful_ids == 2:
         source, target = map(shown, layout.doubtful_ids)
         cause = f"The first row may be a header, since neither {source} nor {target} occurs again"
-        settle(cause, path, layout.first_line)
+        raise header_doubt(cause, path, layout.first_line)
     return [] if rows else [f"There are no rows in {path}."]
 
 
@@ -51,9 +51,8 @@ def check_declared_edges(layouts: Iterable[Layout], rows: int, options: ReadOpti
 
 
 def commas_notices(layout: Layout, column: str, path: str) -> list[str]:
-    return [f"Read the column {shown(column)} of {path} as numbers with decimal commas."] * (
-        layout.decimal != "."
-    )
+    notice = f"Read the column {shown(column)} of {path} as numbers with decimal commas."
+    return [] if layout.decimal == "." else [notice]
 
 
 def prefix_notice(prefixes: Sequence[str]) -> str:

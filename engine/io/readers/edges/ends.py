@@ -16,11 +16,11 @@ from kq.engine.io.columns import (
     named_ends,
 )
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.decision import Reading, decide
+from kq.engine.io.readers.decision import Reading, decide, undecided
 from kq.engine.io.readers.edges import vocabulary
 from kq.engine.io.readers.edges.matrix_labels import is_binary
 from kq.engine.io.readers.load_state import current_load
-from kq.engine.io.readers.values.numbers import is_missing, is_number
+from kq.engine.io.readers.values.numbers import are_row_numbers, are_whole_numbers, is_missing, is_number
 from kq.planner.specs.loading import ReadOptions
 
 SAMPLE_ROWS = 300
@@ -51,10 +51,6 @@ class _Column:
     @property
     def is_key(self) -> bool:
         return len(self.values) >= 0.9 * sum(not is_missing(cell) for cell in self.cells)
-
-    @property
-    def counts(self) -> bool:
-        return any(all(cell == str(n) for n, cell in enumerate(self.cells, start)) for start in (0, 1))
 
     @property
     def is_time(self) -> bool:
@@ -96,7 +92,7 @@ def choose_ends(
         stated = replace(options, source=ends[0] + 1, target=ends[1] + 1) if ends else options
         return choose_edge_columns(names, stated, place, not_weights)
 
-    if options.source is not None or options.target is not None:
+    if options.chooses_ends:
         return choose()
     if options.earlier_ends and has_earlier_ends(names, options):
         source, target = map(list(map(name_key, names)).index, map(name_key, options.earlier_ends))
@@ -113,20 +109,16 @@ def choose_ends(
     if first.at == 1 and _index_holds_ids(columns[0], first, second):
         return choose((0, 1))
     if not any(second.cells) and (filled := next((each for each in others if any(each.cells)), None)):
-        decide(
-            f"The target would be {second}, which is empty",
-            place,
-            _reading(first, filled),
-            _reading(first, second),
-        )
+        cause = f"The target would be {second}, which is empty"
+        raise undecided(cause, place, _joining(first, filled), _joining(first, second))
     has_index = first.at == 1
     labels, entries = (columns[0], [first, second, *others]) if has_index else (first, [second, *others])
     if options.format != "edgelist" and len(entries) > 1 and _may_label_a_matrix(labels, entries):
-        decide(
+        raise undecided(
             f"This may be a matrix whose rows {labels} labels, or a list of edges",
             place,
-            Reading(None, "FORMAT matrix", "makes an edge of each entry"),
-            _reading(first, second),
+            ("FORMAT matrix", "makes an edge of each entry"),
+            _joining(first, second),
         )
     if not others:
         return chosen
@@ -135,9 +127,12 @@ def choose_ends(
     return choose(found) if found else chosen
 
 
+def _joining(source: _Column, target: _Column) -> tuple[str, str]:
+    return f"SOURCE {source.at + 1} TARGET {target.at + 1}", f"joins {source} to {target}"
+
+
 def _reading(source: _Column, target: _Column, sensible: bool = True) -> Reading[Ends]:
-    option = f"SOURCE {source.at + 1} TARGET {target.at + 1}"
-    return Reading((source.at, target.at), option, f"joins {source} to {target}", sensible)
+    return Reading((source.at, target.at), *_joining(source, target), sensible)
 
 
 def _index_holds_ids(index: _Column, first: _Column, second: _Column) -> bool:
@@ -211,7 +206,7 @@ def _later_ends(first: _Column, second: _Column, others: list[_Column], place: s
     if second.is_numeric:
         is_apart = bool(first.name) and first.is_key and not (first.shared(second) or first.shared(third))
         is_doubtful = (is_apart and second.is_like(third)) or (
-            first.counts and _have_one_range(second, third)
+            are_row_numbers(first.cells) and _have_one_range(second, third)
         )
         is_clear = False
     else:
@@ -224,19 +219,13 @@ def _later_ends(first: _Column, second: _Column, others: list[_Column], place: s
 
 
 def _have_one_range(one: _Column, other: _Column) -> bool:
-    values = one.values | other.values
-    if len(one.cells) < _FEWEST_COUNTED_ROWS or not all(
-        each.isdecimal() and len(each) < 20 for each in values
-    ):
+    if len(one.cells) < _FEWEST_COUNTED_ROWS or not are_whole_numbers(one.values | other.values):
         return False
     if any(list(each.cells) == sorted(each.values, key=int) for each in (one, other)):
         return False
-    tops, sizes = ([measure(each.values) for each in (one, other)] for measure in (_largest, len))
+    tops = [max(map(int, each.values)) for each in (one, other)]
+    sizes = [len(each.values) for each in (one, other)]
     return max(tops) <= 1.2 * min(tops) + 1 and max(sizes) <= 2 * min(sizes)
-
-
-def _largest(values: set[str]) -> int:
-    return max(map(int, values))
 
 
 def _may_label_a_matrix(labels: _Column, columns: list[_Column]) -> bool:
@@ -274,11 +263,9 @@ def refuse_tables_of_vertices(parts: Iterable[tuple[str, tuple[str, str] | None]
         return
     for path, (source, target) in named:
         if vocabulary.heads_vertices(source, target) and not named_ends((source, target)):
-            decide(
+            raise undecided(
                 f"This file has {shown(source)} and {shown(target)} where the others have the ends of edges",
                 path,
-                Reading(
-                    None, f"Loading only the others, with VERTICES '{path}',", "takes it for the vertices"
-                ),
-                Reading(None, "SOURCE 1 TARGET 2", "takes it for more edges"),
+                (f"Loading only the others, with VERTICES '{path}',", "takes it for the vertices"),
+                ("SOURCE 1 TARGET 2", "takes it for more edges"),
             )

@@ -156,10 +156,11 @@ def graph_from_frame(table: pa.Table, options: ReadOptions, place: str) -> Graph
 
 def graph_from_array(array: NDArray[Any], options: ReadOptions, place: str) -> GraphRows | None:
     """None unless the array is an adjacency matrix. With two or three columns, it may as well list edges."""
-    if array.ndim != 2 or array.dtype.kind not in "biuf" or not 2 < len(array) == array.shape[1]:
+    if array.ndim != 2 or array.dtype.kind not in "biuf" or len(array) != array.shape[1]:
         return None
     values = np.asarray(array, np.float64)
-    if len(values) == 3 and not find_labels(values.astype(str).tolist(), complete=True):
+    is_likely = len(values) > 3 or (len(values) == 3 and find_labels(values.astype(str).tolist(), True))
+    if options.format == "edgelist" or not (is_likely or options.format == "matrix"):
         return None
     return graph_from_matrix(_entries(positions(len(values)), positions(len(values)), values), options, place)
 
@@ -188,7 +189,7 @@ def _numeric_columns(table: pa.Table) -> list[bool]:
 
 
 def _find_labels(table: pa.Table, count: int) -> Labels | None:
-    sample = [as_text(column[:_SAMPLE_ROWS].combine_chunks()).to_pylist() for column in table.columns]
+    sample = [as_text(column[:_SAMPLE_ROWS]).to_pylist() for column in table.columns]
     cells = [[cell or "" for cell in row] for row in zip(*sample, strict=True)]
     return find_labels([[_corner(table), *table.column_names[1:]], *cells], count <= _SAMPLE_ROWS)
 
@@ -221,7 +222,7 @@ def _as_matrix(table: pa.Table, options: ReadOptions) -> Matrix | None:
     has_left = not numeric[0] or len(names) == count + 1
     if not is_known and _find_labels(table, count) != (True, has_left):
         return None
-    left = as_text(table.column(0).combine_chunks()).to_pylist() if has_left else positions(count)
+    left = as_text(table.column(0)).to_pylist() if has_left else positions(count)
     values = np.empty((count, len(names) - has_left))
     for at, column in enumerate(table.columns[has_left:]):
         values[:, at] = np.asarray(column.cast(pa.float64(), safe=False))

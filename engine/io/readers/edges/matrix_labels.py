@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from kq.engine.io.columns import count_usual_names, is_index_name
 from kq.engine.io.readers.edges.vocabulary import names_a_role
-from kq.engine.io.readers.values.numbers import is_missing, is_number
+from kq.engine.io.readers.values.numbers import are_row_numbers, is_missing, is_number
 
 Cells = Sequence[Sequence[str]]
 
 # Edge lists often have up to four columns, and seldom more than eight columns of numbers.
-_USUAL_WIDTH, WIDEST_EDGE_LIST = 4, 8
+_USUAL_WIDTH, _WIDEST_EDGE_LIST = 4, 8
 _SAMPLE = 60
 _is_zero = re.compile(r"[-+]?0*[.,]?0*(?:(?<=[0.,])[eE][-+]?[0-9]+)?|(?i:false|nan)").fullmatch
 _is_infinite = re.compile(r"[-+]?(?i:inf|infinity)|∞").fullmatch
@@ -33,8 +33,7 @@ def is_no_edge(cell: str) -> bool:
 
 def are_positions(labels: Sequence[str]) -> bool:
     """Whether the labels only count, as pandas' 0, 1, … and R's V1, V2, … do."""
-    numbers = [label.lstrip("VX") for label in labels]
-    return any(numbers == [str(start + at) for at in range(len(labels))] for start in (0, 1))
+    return are_row_numbers([label.lstrip("VX") for label in labels])
 
 
 def find_labels(rows: Cells, complete: bool) -> Labels | None:
@@ -95,23 +94,20 @@ def _is_labelled_both_ways(first: Sequence[str], body: Cells, complete: bool) ->
     if _is_square(values, complete) and set(left) <= set(above) and (has_corner or not is_number(first[0])):
         # pandas saves an edge list with no column names in just this form.
         return not are_positions(above) or len(above) > _USUAL_WIDTH or _looks_adjacent(values)
-    if not any(map(_is_value, left)):
-        if _are_names(above) and not set(left).isdisjoint(above):
-            return True  # A crosstab, which leaves out a vertex with no edge that way.
-        is_incidence = is_binary(values) or (len(above) >= 3 and _is_sparse(values))
-    else:
-        is_incidence = False
-    if not has_corner and is_incidence:
+    has_names = not any(map(_is_value, left))
+    if has_names and _are_names(above) and not set(left).isdisjoint(above):
+        return True  # A crosstab, which leaves out a vertex with no edge that way.
+    is_incidence = has_names and (is_binary(values) or (len(above) >= 3 and _is_sparse(values)))
+    if has_corner:
+        return is_incidence or (_is_square(values, complete) and _looks_adjacent(values))
+    if is_incidence:
         is_years = all(label.isdecimal() and len(label) == 4 for label in above) and is_binary(values)
         return (
             len(above) >= 3
             and (_are_names(above) or is_years)
             and (is_binary(values) or not names_a_role(above[0]))
         )
-    if not has_corner:
-        return _is_numbered_crosstab(first[0], above, left, values)
-    is_square = _is_square(values, complete)
-    return is_incidence or (is_square and _looks_adjacent(values))
+    return _is_numbered_crosstab(first[0], above, left, values)
 
 
 def _is_numbered_crosstab(corner: str, above: Sequence[str], left: Sequence[str], values: Cells) -> bool:
@@ -166,5 +162,5 @@ def _looks_adjacent(values: Cells, bare: bool = False) -> bool:
     if width <= _USUAL_WIDTH:
         return is_symmetric and (has_fractional_ids or len({row[at] for at, row in enumerate(square)}) == 1)
     is_sparse = 3 * sum(is_no_edge(cell) for row in square for cell in row[:2]) >= 2 * len(square)
-    is_too_wide = bare and len(values) == width > WIDEST_EDGE_LIST
+    is_too_wide = bare and len(values) == width > _WIDEST_EDGE_LIST
     return is_symmetric or has_fractional_ids or is_sparse or is_too_wide

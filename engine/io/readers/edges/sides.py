@@ -9,13 +9,10 @@ from kq.engine.io.arrays import Column, repeated_text
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.edges.id_columns import chained, prefixed, with_prefixes
 from kq.engine.io.readers.values.id_spellings import join_spellings
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
-
-
-def prefixed(ids: Column, prefix: str) -> Column:
-    return pc.utf8_replace_slice(ids.cast(pa.string()), 0, 0, prefix)
 
 
 def kinds_of(end_names: tuple[str, str], place: str) -> tuple[str, str]:
@@ -38,17 +35,15 @@ def graph_from_rows(
     if options.bipartite:
         # The prefixes would hide that 7 and 7.0 are one id.
         graph = graph if options.text_ids else join_spellings(graph, place)
-        rows, sides = graph.edges, []
-        for at, kind in enumerate(kinds_of(end_names, place)):
-            sides.append(side(rows.column(at).unique().drop_null(), kind))
-            rows = rows.set_column(at, rows.field(at).name, prefixed(rows.column(at), f"{kind}:"))
+        kinds = kinds_of(end_names, place)
+        sides = [side(graph.edges.column(at).unique().drop_null(), kind) for at, kind in enumerate(kinds)]
+        rows = with_prefixes(graph.edges, (f"{kind}:" for kind in kinds))
         graph = replace(graph, edges=rows, vertices=pa.concat_tables(sides))
     if not rows["target"].null_count:
         return graph
     edges = rows.filter(pc.is_valid(rows["target"]))
     if graph.vertices is None:
-        ends = (rows["source"], edges["target"])
-        ids = pa.concat_arrays([end.unique().cast(pa.string()) for end in ends]).unique()
+        ids = chained([rows["source"].unique(), edges["target"].unique()]).unique()
         graph = replace(graph, vertices=pa.table({"id": compact_ids(ids)}))
     return replace(graph, edges=edges)
 

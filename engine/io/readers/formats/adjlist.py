@@ -1,6 +1,5 @@
 """Adjacency lists: a vertex and then its neighbours, on each line."""
 
-import re
 from itertools import islice
 
 import pyarrow as pa
@@ -9,35 +8,34 @@ from kq.engine.io.arrays import text_array
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.delimited.delimiters import stated_delimiter
-from kq.engine.io.readers.delimited.records import Record, record_blocks, split_records
+from kq.engine.io.readers.delimited.records import Record, split_records, unmarked
 from kq.engine.io.readers.findings import EmptyFileError
 from kq.engine.io.readers.formats.builders import ParseContext
+from kq.engine.io.readers.formats.shapes import NETWORKX_OPENING
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.sources import Source
 from kq.engine.io.readers.tables import graph_from_table, stack
-from kq.engine.io.readers.text import find_encoding, head_text
 from kq.engine.io.readers.values.numbers import is_number
 from kq.planner.specs.loading import ReadOptions
-
-# NetworkX starts its files with the command line, with no space after the #.
-_NETWORKX_OPENING = re.compile(r"#[^\r\n]*[\r\n]+# GMT ")
 
 
 def read(source: Source, options: ReadOptions) -> GraphRows:
     context = ParseContext(source, options)
-    head = head_text(source, find_encoding(source, options.encoding))
-    delimiter = _delimiter(head) if options.delimiter is None else stated_delimiter(options.delimiter)
+    head = context.head_text()
+    delimiter = options.delimiter or _delimiter(head)
     sample = _sample(head, delimiter)
     ids_are_numbers = bool(sample) and all(is_number(row.cells[0].rstrip(":")) for row in sample)
     suffix = ":" if sample and all(row.cells[0].endswith(":") for row in sample) else ""
-    to_skip = bool(options.header) + bool(_NETWORKX_OPENING.match(head))
+    first_line = 2 if NETWORKX_OPENING.match(head) else 1
+    has_header = bool(options.header)
     vertices, edges = [], []
-    for block in record_blocks(context.lines().blocks(), delimiter):
+    for rows in context.records(delimiter):
         owners, sources, targets = [], [], []
-        for row in split_records(block.data.decode(), delimiter, block.first_line):
-            if to_skip or (row.marked and ids_are_numbers):
-                to_skip = max(to_skip - 1, 0)
+        for row in rows:
+            if row.line < first_line:
+                continue
+            if has_header or (row.marked and ids_are_numbers):
+                has_header = False
             elif not (owner := row.cells[0].removesuffix(suffix)):
                 context.bad_row(row.line, f"The row {shown(row.text)} has no source")
             else:
@@ -58,7 +56,7 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
 
 
 def _sample(head: str, delimiter: str) -> list[Record]:
-    return [row for row in islice(split_records(head, delimiter), 200) if not row.marked]
+    return unmarked(islice(split_records(head, delimiter), 200))
 
 
 def _delimiter(head: str) -> str:

@@ -1,7 +1,7 @@
 """Builds Arrow tables for the formats that are parsed one vertex or edge at a time."""
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import numpy as np
@@ -14,14 +14,15 @@ from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.interrupts import check_interrupted
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.delimited.records import Record, record_blocks, split_records
 from kq.engine.io.readers.findings import Findings, at_line
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.sources import Source
-from kq.engine.io.readers.tables import holds_numbers, noting_names, resolve_direction, stack
-from kq.engine.io.readers.text import Lines, find_encoding, gathered, utf8_chunks
+from kq.engine.io.readers.tables import holds_numbers, noting_names, resolve_direction, stack, weight_fault
+from kq.engine.io.readers.text import Lines, gathered, head_text, utf8_chunks
 from kq.engine.io.readers.values.column_types import Seen, survey, typed
-from kq.engine.io.readers.values.doubtful_numbers import note_untyped
-from kq.engine.io.readers.values.numbers import decide_decimal, is_ambiguous, read_numbers, unreadable
+from kq.engine.io.readers.values.doubtful_numbers import could_be_codes, note_untyped
+from kq.engine.io.readers.values.numbers import read_numbers, unreadable
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
@@ -37,6 +38,13 @@ _WHITE_SPACE = " \t\r\n"
 _NUMERIC = Seen.INTEGER | Seen.LONG_INTEGER | Seen.FLOAT | Seen.MISSING_WORD
 _ODD = "[, ]"  # 1,234 and 1 234 may well be lists.
 _TYPES = {"integer": pa.int64(), "float": pa.float64(), "boolean": pa.bool_()}
+_XML_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(("int", "integer", "long", "short", "byte"), "integer"),
+    **dict.fromkeys(("float", "double", "real"), "float"),
+    **dict.fromkeys(("boolean", "bool"), "boolean"),
+    **dict.fromkeys(("biginteger", "bigdecimal"), "any"),
+    "string": "string",
+}
 
 
 class ParseContext:
@@ -51,10 +59,17 @@ class ParseContext:
     def lines(self) -> Lines:
         return Lines(self.source, self.options.encoding)
 
+    def head_text(self) -> str:
+        return head_text(self.source, self.options.encoding)
+
+    def records(self, delimiter: str) -> Iterator[list[Record]]:
+        """The rows of each block."""
+        for block in record_blocks(self.lines().blocks(), delimiter):
+            yield list(split_records(block.data.decode(), delimiter, block.first_line))
+
     def whole_text(self, expansion: int) -> str:
         """For a parser that needs `expansion` times the size of the text in memory."""
-        chunks = utf8_chunks(self.source, find_encoding(self.source, self.options.encoding))
-        return gathered(chunks, expansion).decode()
+        return gathered(utf8_chunks(self.source, self.options.encoding), expansion).decode()
 
     def error(self, line: int, message: str, hint: str = "") -> Error:
         return Error(message, at_line(self.source.path, line), hint)
@@ -62,7 +77,7 @@ class ParseContext:
     def bad_row(self, line: int, message: str, hint: str = "") -> None:
         """Raise, or count the row under SKIP ERRORS."""
         self._findings.add_bad_row(line, message, hint)
-        self._check()
+        self._findings.refuse_bad_rows(self.source.path, self.options.skip_errors)
 
     def marked_row(self, line: int) -> None:
         self._findings.marked.add(line)
@@ -71,15 +86,10 @@ class ParseContext:
         self._notices[text] = None
 
     def notices(self) -> list[str]:
-        self._check()
         return [*self._findings.notices(self.source.path), *self._notices]
-
-    def _check(self) -> None:
-        self._findings.refuse_bad_rows(self.source.path, self.options.skip_errors)
 
     def check_count(self, found: int, declared: int, noun: str) -> None:
         """Check a count that the header declares, allowing for skipped rows."""
-        self._check()
         if found <= declared <= found + self._findings.bad.count:
             return
         message = f"The header declares {declared:,} {noun}, but the file has {found:,}"
@@ -87,11 +97,6 @@ class ParseContext:
         if not self.options.skip_errors:
             raise Error(message, self.source.path, "SKIP ERRORS reads what is there.")
         self.notice(f"{self.source.path}: {message}.")
-
-    def numbered_vertices(self, count: int) -> pa.Array:
-        """The ids from 1 to a count that the file declares."""
-        current_load().reserve_vertices(count)
-        return from_numpy(np.arange(1, count + 1, dtype=np.int64))
 
 
 class RowBuilder:
@@ -181,10 +186,7 @@ class RowBuilder:
         numbers = typed(values)
         if numbers.type not in (pa.int64(), pa.float64()) or any_true(pc.match_substring_regex(values, _ODD)):
             return text
-        lengths = pc.min_max(pc.binary_length(values)).as_py()
-        could_be_codes = numbers.type == pa.int64() and lengths["min"] == lengths["max"]
-        merges_values = pc.count_distinct(numbers) != pc.count_distinct(values.filter(pc.is_valid(numbers)))
-        if self._context.declares_types and (could_be_codes or merges_values):
+        if self._context.declares_types and could_be_codes(values.filter(pc.is_valid(numbers)), numbers):
             return text
         self._context.notice(f"Read the attribute {shown(name)} as numbers, though it is declared as text.")
         return numbers
@@ -255,10 +257,7 @@ class GraphBuilder(ParseContext):
                 text = pc.coalesce(text, text_array([default_weight])[0])
             table["weight"] = read_numbers(text, self.options.decimal)
             for row in true_positions(unreadable(text, table["weight"])):
-                value = text[row].as_py()
-                if self.options.decimal is None and is_ambiguous(value):
-                    decide_decimal(value, "the weights", at_line(self.source.path, self._edge_lines[row]))
-                self.bad_row(self._edge_lines[row], f"The weight {shown(value)} is not a number")
+                self.bad_row(self._edge_lines[row], *weight_fault(text[row].as_py()))
                 good[row] = False
         others = [at for at in range(2, len(names)) if at != weight]
         for at, name in zip(others, distinct_names([names[at] for at in others], EDGE_NAMES), strict=True):
@@ -268,12 +267,5 @@ class GraphBuilder(ParseContext):
 
 
 def xml_kind(type_name: str) -> Kind:
-    """The kind for an attribute type of GEXF or GraphML."""
-    name = type_name.lower()
-    if name in ("int", "integer", "long", "short", "byte"):
-        return "integer"
-    if name in ("float", "double", "real"):
-        return "float"
-    if name == "string":
-        return "string"
-    return "boolean" if name in ("boolean", "bool") else "any" if name.startswith("big") else "text"
+    """The kind for an attribute type of GEXF, GraphML or XGMML."""
+    return _XML_KINDS.get(type_name.lower(), "text")

@@ -1,6 +1,5 @@
 """Reads the current snapshot of a Delta table, through the `deltalake` library."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import pyarrow as pa
@@ -8,12 +7,13 @@ import pyarrow as pa
 from kq.engine.io.files import access
 from kq.engine.io.files.stores import s3_endpoint, s3_region
 from kq.engine.io.files.urls import Url, local_path
+from kq.engine.io.interrupts import check_interrupted
 from kq.errors import Error, missing_extra
 
 _ROW_GROUP_ROWS = 131_072
 
 
-def write_snapshot(table: str, file: Path, check: Callable[[], None]) -> None:
+def write_snapshot(table: str, file: Path) -> None:
     """Stream the table's rows into one Parquet file, so that they load under the same rules as any other."""
     from pyarrow.parquet import ParquetWriter
 
@@ -39,7 +39,7 @@ def write_snapshot(table: str, file: Path, check: Callable[[], None]) -> None:
     try:
         with ParquetWriter(file, schema, compression="lz4", store_schema=False) as writer:
             for batch in batches:
-                check()
+                check_interrupted()
                 writer.write_batch(batch.select(schema.names).cast(schema), _ROW_GROUP_ROWS)
     except (OSError, pa.ArrowException) as error:
         raise _unreadable(table, error) from error

@@ -9,17 +9,17 @@ from kq.engine.io.readers.delimited.layout import Purpose
 from kq.engine.io.readers.findings import EmptyFileError
 from kq.engine.io.readers.formats import shapes
 from kq.engine.io.readers.formats.registry import Format
-from kq.engine.io.readers.sources import HEAD_BYTES, Source
-from kq.engine.io.readers.text import find_encoding, head_text
+from kq.engine.io.readers.sources import Source
+from kq.engine.io.readers.text import head_text
 from kq.errors import Error, suggest
 from kq.planner.specs.loading import ReadOptions
 
-DELIMITED = Format.DELIMITED
-
-_UNNAMED = (DELIMITED, Format.NETWORKX_EDGES, Format.APOC_CSV, Format.APOC_JSONL)
+_UNNAMED = (Format.DELIMITED, Format.NETWORKX_EDGES, Format.APOC_CSV, Format.APOC_JSONL)
 _FORMAT_BY_NAME = {
     **{str(each): each for each in Format if each not in _UNNAMED},
-    **dict.fromkeys(["csv", "tsv", "edgelist", "gephi", "neo4j", "konect", "snap", "biogrid"], DELIMITED),
+    **dict.fromkeys(
+        ["csv", "tsv", "edgelist", "gephi", "neo4j", "konect", "snap", "biogrid"], Format.DELIMITED
+    ),
     **dict.fromkeys(["mtx", "matrixmarket"], Format.MATRIX_MARKET),
     "ndjson": Format.JSONL,
     "cyjs": Format.JSON,
@@ -28,7 +28,8 @@ _FORMAT_BY_NAME = {
     "gr": Format.DIMACS,
     "gv": Format.DOT,
 }
-FORMAT_NAMES = tuple(sorted(_FORMAT_BY_NAME))
+# These say how to take a table, whether it is in text, JSON or Parquet.
+SHAPE_NAMES = ("matrix", "edgelist")
 
 # Plain edge lists are also named .net, .gr, .graph and .mtx, so those suffixes decide nothing.
 _SUFFIXES = ("adjlist", "arff", "gexf", "gml", "graphml", "jsonl", "ndjson", "metis", "parquet", "xgmml")
@@ -49,7 +50,7 @@ _SIGNATURES = {
     Format.GML: _COMMENTS + r'(?:\w+[ \t]+(?:"[^"]*"|[\d.]+)\s+){0,20}graph\s*\[',
     Format.DOT: rf"{_DOT_COMMENTS}(?i:(?:strict\s+)?(?:di)?graph)\b{_DOT_COMMENTS}{_DOT_NAME}?{_DOT_COMMENTS}\{{(?!')",
     Format.ARFF: _COMMENTS + r"@(?i:relation)[ \t](?s:.*?)@(?i:attribute)\s",
-    Format.ADJLIST: r"#[^\r\n]*[\r\n]+# GMT [^{]*\Z",  # As NetworkX writes it.
+    Format.ADJLIST: shapes.NETWORKX_OPENING.pattern,
     Format.NETWORKX_EDGES: _COMMENTS + r"[^\r\n{]+[ \t,;|]\{(?:'[^\r\n]*)?\}[ \t]*(?:[\r\n]|\Z)",
 }
 _CONVERT = "Read it with {}, and pass that graph to kq.query or write it as GraphML."
@@ -67,6 +68,7 @@ _UNSUPPORTED = {
 }
 _PYTHON_TUPLES = re.compile(r"\s*(?:\[\([^()\r\n]+\)[,\]]|\([^(),\r\n]+,[^()\r\n]+\),?[ \t]*(?:[\r\n]|\Z))")
 _JSON_DOCUMENT = re.compile(r'\s*(?:(?:\[\s*)?\{\s*"[^"]*"\s*:|\[\s*\[\s*[-0-9"])')
+_DICTIONARY = re.compile(r"[ \t,;|]\{['}]")
 _GRAPH_KEYS = ("nodes", "elements", "graph", "graphs", "links", "edges")
 _APOC_FIELD = re.compile(r"\b_(id|labels|start|end|type)\b", re.IGNORECASE)
 _APOC_TYPE = re.compile(r'"type"\s*:\s*"(node|relationship)"')
@@ -74,7 +76,7 @@ _MAY_HOLD_SEVERAL = (Format.DOT, Format.GML, Format.GRAPHML, Format.PAJEK)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
-def find_format(source: Source, options: ReadOptions, purpose: Purpose = "edges") -> Format:
+def find_format(source: Source, options: ReadOptions, purpose: Purpose) -> Format:
     stated = _stated_format(options.format)
     if source.head.startswith(_OLD_WORKBOOK):
         message = "This is an Excel 97 workbook, or one with a password"
@@ -91,45 +93,52 @@ def find_format(source: Source, options: ReadOptions, purpose: Purpose = "edges"
 def _find_other_format(
     source: Source, options: ReadOptions, purpose: Purpose, stated: Format | None
 ) -> Format:
+    states_shape = options.format in SHAPE_NAMES
     looks_like_parquet = re.match(rb"PAR1[\x00-\x1f]", source.head) or source.suffix == ".parquet"
-    if source.head.strip() and (stated is Format.PARQUET or (looks_like_parquet and not stated)):
+    is_parquet = looks_like_parquet if states_shape or not stated else stated is Format.PARQUET
+    if is_parquet and source.head.strip():
         return Format.PARQUET
-    text = head_text(source, find_encoding(source, options.encoding))
-    complete = len(source.head) < HEAD_BYTES
+    text, complete = head_text(source, options.encoding), source.is_short
     if not text.strip() and complete:
         raise EmptyFileError(source.path)
-    if purpose == "edges" and (options.source, options.target, options.columns) == (None, None, None):
+    if purpose == "edges" and not options.chooses_ends and options.columns is None:
         if _has_apoc_header(text):
             return Format.APOC_CSV
         if _is_apoc_lines(text):
             return Format.APOC_JSONL
-    if stated is Format.ADJLIST and _JSON_DOCUMENT.match(text):
+    if states_shape and _is_json_lines(text, purpose):
+        return Format.JSONL
+    if (states_shape or stated is Format.ADJLIST) and _JSON_DOCUMENT.match(text):
         return Format.JSON
-    if stated and stated not in (DELIMITED, Format.MATRIX_MARKET):
+    if stated in (None, Format.ADJLIST) and shapes.NETWORKX_OPENING.match(text) and _DICTIONARY.search(text):
+        hint = _CONVERT.format("networkx.read_multiline_adjlist")
+        raise Error("kq does not read NetworkX's multiline adjacency lists", source.path, hint)
+    if stated and stated not in (Format.DELIMITED, Format.MATRIX_MARKET):
         return stated
     # A table of any shape is a table, and so is a file whose columns the statement chooses.
     may_be_graph = purpose == "edges" and not options.chooses_columns
-    name = (options.format or "").lower()
-    if stated is DELIMITED and name != "edgelist":
-        is_matrix = may_be_graph and name in ("csv", "tsv") and shapes.is_matrix(text, options, complete)
-        return Format.MATRIX if is_matrix else DELIMITED
+    if stated is Format.DELIMITED and not states_shape:
+        is_matrix = (
+            may_be_graph and options.format in ("csv", "tsv") and shapes.is_matrix(text, options, complete)
+        )
+        return Format.MATRIX if is_matrix else Format.DELIMITED
     if found := next((each for each, opening in _SIGNATURES.items() if re.match(opening, text)), None):
-        return found if stated in (None, DELIMITED) else Format.MATRIX_MARKET
-    if stated is DELIMITED:
-        return DELIMITED
+        return found if stated in (None, Format.DELIMITED) else Format.MATRIX_MARKET
+    if stated is Format.DELIMITED:
+        return Format.DELIMITED
     if stated or source.suffix == ".mtx":
         if may_be_graph and shapes.has_size_line(text, complete):
             return Format.MATRIX_MARKET
     elif found := _from_suffix_or_opening(source, text, purpose):
         return found
-    return (_from_shape(source, text, options) if may_be_graph else None) or DELIMITED
+    return (_from_shape(source, text, options) if may_be_graph else None) or Format.DELIMITED
 
 
 def _stated_format(name: str | None) -> Format | None:
-    if name is not None and name.lower() not in _FORMAT_BY_NAME:
-        listed = f"The formats are {', '.join(FORMAT_NAMES)}."
-        raise Error(f"Unknown FORMAT {name!r}", hint=suggest(name, FORMAT_NAMES, listed))
-    return None if name is None else _FORMAT_BY_NAME[name.lower()]
+    if name is not None and name not in _FORMAT_BY_NAME:
+        listed = f"The formats are {', '.join(sorted(_FORMAT_BY_NAME))}."
+        raise Error(f"Unknown FORMAT {name!r}", hint=suggest(name, _FORMAT_BY_NAME, listed))
+    return None if name is None else _FORMAT_BY_NAME[name]
 
 
 def _from_suffix_or_opening(source: Source, text: str, purpose: Purpose) -> Format | None:
@@ -142,7 +151,7 @@ def _from_suffix_or_opening(source: Source, text: str, purpose: Purpose) -> Form
     for opening, (message, hint) in _UNSUPPORTED.items():
         if re.match(opening, text):
             raise Error(message, source.path, hint)
-    return Format.METIS if shapes.is_metis(text, source.suffix, len(source.head) < HEAD_BYTES) else None
+    return Format.METIS if shapes.is_metis(text, source.suffix, source.is_short) else None
 
 
 def _from_shape(source: Source, text: str, options: ReadOptions) -> Format | None:
@@ -157,7 +166,7 @@ def _from_shape(source: Source, text: str, options: ReadOptions) -> Format | Non
         return Format.TGF
     if source.suffix == ".sif" or shapes.is_sif(text, options):
         return Format.SIF
-    return Format.MATRIX if shapes.is_matrix(text, options, len(source.head) < HEAD_BYTES) else None
+    return Format.MATRIX if shapes.is_matrix(text, options, source.is_short) else None
 
 
 def _has_apoc_header(text: str) -> bool:

@@ -6,11 +6,13 @@ import pyarrow as pa
 
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.edges.id_columns import numbered_vertices
 from kq.engine.io.readers.formats.builders import ParseContext
-from kq.engine.io.readers.formats.entries import EntryShape, left_out_notice, read_entries, whole_number
+from kq.engine.io.readers.formats.entries import EntryShape, left_out_notice, read_entries
 from kq.engine.io.readers.sources import Source
 from kq.engine.io.readers.tables import graph_from_table
 from kq.engine.io.readers.text import Block, Lines
+from kq.engine.io.readers.values.numbers import whole_number
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
@@ -22,7 +24,7 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
     context = ParseContext(source, options)
     lines = context.lines()
     problem, vertex_count, edge_count = _problem_line(lines, context)
-    ids = context.numbered_vertices(vertex_count)
+    ids = numbered_vertices(vertex_count)
     line, first = _first_edge(lines, context)
     words = first.split()
     # PACE's variant has no keyword.

@@ -14,11 +14,8 @@ from kq.engine.io.messages import shown
 from kq.engine.io.readers.formats.builders import ParseContext
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.text import Block, numbered_lines, single_spaced
+from kq.engine.io.readers.values.numbers import whole_number
 from kq.units import counted
-
-
-def whole_number(word: str) -> int | None:
-    return int(word) if word.isascii() and word.isdigit() and len(word) <= 18 else None
 
 
 def real_number(word: str) -> float | None:

@@ -1,6 +1,5 @@
 """One JSON document: finds whether it holds a graph or rows, and in which form."""
 
-import io
 import json
 from dataclasses import replace
 from itertools import chain
@@ -15,8 +14,8 @@ from kq.engine.io.readers.formats import json_frames, json_neighbours, jsonl
 from kq.engine.io.readers.formats.builders import ParseContext
 from kq.engine.io.readers.formats.node_link import FORMS, Item, NodeLink, direction, find_graph
 from kq.engine.io.readers.neo4j import apoc
-from kq.engine.io.readers.sources import HEAD_BYTES, Source
-from kq.engine.io.readers.tables import with_file_columns
+from kq.engine.io.readers.sources import Source
+from kq.engine.io.readers.tables import not_a_table, refuse_chosen_ends, with_file_columns
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
@@ -24,19 +23,13 @@ from kq.planner.specs.loading import ReadOptions
 _EXPANSION = 10
 
 
-class _JsonLinesError(Exception):
-    """The text is several documents. Its argument is a source that reads it again."""
-
-
 def read(source: Source, options: ReadOptions) -> GraphRows:
     context = ParseContext(source, options)
-    try:
-        document = _parse(context)
-    except _JsonLinesError as lines:
-        return jsonl.read(lines.args[0], replace(options, encoding=None))
+    if isinstance(document := _parse(context), Source):
+        return jsonl.read(document, replace(options, encoding=None))
     if apoc.is_export(document):
         graph = apoc.graph_from_json([(1, document)], context)
-    elif (roots := json_neighbours.roots_of(document)) and not (options.source or options.target):
+    elif (roots := json_neighbours.roots_of(document)) and not options.chooses_ends:
         graph = json_neighbours.read_tree(roots, context)
     elif (node_link := find_graph(document, options, source.path)) is not None:
         graph = NodeLink(context).read(node_link)
@@ -52,8 +45,7 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
         graph = json_neighbours.read_adjacency(document, context)
     else:
         return _from_array(document, context)
-    if options.source or options.target or options.columns:
-        raise Error("SOURCE, TARGET and COLUMNS choose columns of a table, but this is a graph", source.path)
+    refuse_chosen_ends(options, source.path)
     return graph
 
 
@@ -74,13 +66,10 @@ def _from_array(document: Any, context: ParseContext) -> GraphRows:
 
 def read_table(source: Source, options: ReadOptions) -> tuple[pa.Table, list[str]]:
     context = ParseContext(source, options)
-    try:
-        document = _parse(context)
-    except _JsonLinesError as lines:
-        return jsonl.read_table(lines.args[0], replace(options, encoding=None))
+    if isinstance(document := _parse(context), Source):
+        return jsonl.read_table(document, replace(options, encoding=None))
     if find_graph(document, options, source.path) is not None:
-        hint = "Use LOAD GRAPH … FROM, and then its .vertices or .edges."
-        raise Error("This file holds a graph, and not a table", source.path, hint)
+        raise not_a_table(source.path)
     frame = json_frames.rows_of(document, context, are_edges=False)
     if frame == []:
         raise EmptyFileError(source.path)
@@ -89,6 +78,7 @@ def read_table(source: Source, options: ReadOptions) -> tuple[pa.Table, list[str
 
 
 def _parse(context: ParseContext) -> Any:
+    """The document or, if the text turns out to be JSON Lines, a `Source` that reads it again."""
     text = context.whole_text(_EXPANSION)
     too_deep = f"The JSON is nested past the depth limit of {jsonl.MAX_JSON_DEPTH}"
     try:
@@ -97,9 +87,7 @@ def _parse(context: ParseContext) -> Any:
         raise Error(too_deep, context.source.path) from None
     except json.JSONDecodeError as error:
         if error.msg == "Extra data" and "\n" not in text[: error.pos].strip():
-            data = text.encode()
-            again = replace(context.source, head=data[:HEAD_BYTES], rest=io.BytesIO(data[HEAD_BYTES:]))
-            raise _JsonLinesError(again) from None
+            return context.source.with_content(text.encode())
         is_cut = error.pos >= len(text.rstrip()) or not text.rstrip().endswith(("}", "]"))
         message = f"This is not valid JSON: {error.msg.lower()}, at column {error.colno}"
         raise context.error(error.lineno, message, "The file may be truncated." * is_cut) from None

@@ -11,6 +11,7 @@ from kq.engine.io.readers.decision import Reading, decide
 from kq.engine.io.readers.edges.matrices import graph_from_array
 from kq.engine.io.readers.formats.builders import ParseContext
 from kq.engine.io.readers.formats.node_link import Item
+from kq.engine.io.readers.values.numbers import are_whole_numbers
 from kq.errors import Error
 
 _RECORDS = "to_json(orient='records')"
@@ -47,7 +48,7 @@ def as_matrix(document: Any, context: ParseContext) -> GraphRows | None:
     values = np.array(document)
     # A few edges with as many columns are square too.
     is_typical = not values.diagonal().any() or (values == values.T).all() or np.isin(values, (0, 1)).all()
-    if len(values) <= _WIDEST_EDGES and not is_typical:
+    if len(values) <= _WIDEST_EDGES and not is_typical and context.options.format != "matrix":
         return None
     return graph_from_array(values, context.options, context.source.path)
 
@@ -67,7 +68,7 @@ def _with_index(index: list[Any], rows: list[Item]) -> list[Item]:
         levels = distinct_names(["level_0", "level_1"], names)
         return [dict(zip(levels, each, strict=True)) | row for each, row in zip(index, rows, strict=True)]
     (name,) = distinct_names(["index"], names)
-    if all(text.isdecimal() and len(text) < 19 for text in texts) and set(texts) != set(names):
+    if are_whole_numbers(texts) and set(texts) != set(names):
         return [row | {name: int(text)} for text, row in zip(texts, rows, strict=True)]
     return [{name: text} | row for text, row in zip(texts, rows, strict=True)]
 

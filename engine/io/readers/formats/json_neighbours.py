@@ -5,7 +5,7 @@ from typing import Any
 
 from kq.engine.io.columns import named_ends
 from kq.engine.io.graph_rows import GraphRows
-from kq.engine.io.readers.decision import Reading, decide
+from kq.engine.io.readers.decision import undecided
 from kq.engine.io.readers.formats.builders import ParseContext
 from kq.engine.io.readers.formats.node_link import Item, graph_from_items, id_text
 from kq.errors import Error
@@ -100,11 +100,11 @@ def read_adjacency(document: Item, context: ParseContext) -> GraphRows:
         rows = [row for row in rows if row[2]]  # In a full matrix, 0 is no edge.
         is_symmetric = {(target, source, value) for source, target, value in rows} == set(rows)
         if not (is_symmetric or is_stated or context.options.directed is False):
-            decide(
+            raise undecided(
                 "The outer keys of this matrix could be its rows or, as pandas writes it, its columns",
                 context.source.path,
-                Reading(None, "FORMAT adjlist", "takes them for the sources"),
-                Reading(None, "to_json(orient='split')", "in pandas writes which is which"),
+                ("FORMAT adjlist", "takes them for the sources"),
+                ("to_json(orient='split')", "in pandas writes which is which"),
             )
     elif (
         not is_stated

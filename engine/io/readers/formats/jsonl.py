@@ -14,6 +14,7 @@ from kq.engine.io.arrays import Column, text_array
 from kq.engine.io.columns import MAX_COLUMNS, distinct_names, named_ends
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.edges.matrices import graph_from_frame
 from kq.engine.io.readers.findings import EmptyFileError
 from kq.engine.io.readers.formats.builders import BYTES_PER_CELL, ParseContext
 from kq.engine.io.readers.load_state import current_load
@@ -47,12 +48,10 @@ def graph_from_rows(
     table: pa.Table, source: Source, options: ReadOptions, lines: Sequence[int] = ()
 ) -> GraphRows:
     """Where the rows are arrays, a third value that is a number is the weight."""
-    if (
-        options.weight is None
-        and options.columns is None
-        and table.column_names[2:3] == ["column3"]
-        and 3 not in (options.source, options.target)
-    ):
+    if options.format == "matrix":
+        return graph_from_frame(table, options, source.path)
+    is_free = options.weight is None and options.columns is None and 3 not in (options.source, options.target)
+    if is_free and table.column_names[2:3] == ["column3"]:
         numeric = table.schema.types[2] in (pa.int64(), pa.float64())
         options = replace(options, weight=3) if numeric else options
     table, options = with_file_columns(table, options, source.path, source.partition)

@@ -11,6 +11,7 @@ from kq.engine.io.columns import is_index_name
 from kq.engine.io.formulas import restored_name
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.delimited.blocks import cell_error_fault
 from kq.engine.io.readers.delimited.records import Record, record_blocks
 from kq.engine.io.readers.edges.matrices import Matrix, graph_from_matrix, positions
 from kq.engine.io.readers.edges.matrix_labels import assume_labels, find_labels, is_no_edge
@@ -18,9 +19,8 @@ from kq.engine.io.readers.findings import EmptyFileError
 from kq.engine.io.readers.formats import shapes
 from kq.engine.io.readers.formats.builders import ParseContext
 from kq.engine.io.readers.load_state import current_load
-from kq.engine.io.readers.sources import HEAD_BYTES, Source
-from kq.engine.io.readers.text import find_encoding, head_text
-from kq.engine.io.readers.values.numbers import decimal_hint, read_numbers
+from kq.engine.io.readers.sources import Source
+from kq.engine.io.readers.values.numbers import decimal_hint, is_cell_error, read_numbers
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 from kq.units import counted
@@ -33,12 +33,12 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
 class _MatrixText(ParseContext):
     def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(source, options)
-        head = head_text(source, find_encoding(source, options.encoding))
+        head = self.head_text()
         self._delimiter = shapes.matrix_delimiter(head, options)
-        sample = shapes.without_empty_margin(shapes.matrix_sample(head, self._delimiter))
+        sample = shapes.matrix_sample(head, self._delimiter)
         if not sample:
             raise EmptyFileError(source.path, ", but for comments")
-        found = find_labels(sample, len(source.head) < HEAD_BYTES) if options.header is None else None
+        found = find_labels(sample, source.is_short) if options.header is None else None
         self._labels = found or assume_labels(sample, options.header)
         self._width = len(sample[min(self._labels.above, len(sample) - 1)]) - self._labels.left
         self._above = sample[0][-self._width :] if self._labels.above else positions(self._width)
@@ -55,8 +55,10 @@ class _MatrixText(ParseContext):
             parts.append(self._entries(rows[has_header:]))
             has_header = has_header and not rows
             current_load().reserve_rows(parts[-1], are_edges=True)
-        if len(self._left) != self._width and not all(self._labels):
-            self._check_not_square()
+        if len(self._left) != self._width and not all(self._labels) and self.options.format != "matrix":
+            shape = f"The matrix has {counted(len(self._left), 'row')} and {counted(self._width, 'column')}"
+            hint = "If it is whole, say FORMAT matrix. If it lists edges, say FORMAT edgelist."
+            raise Error(f"{shape}, so it may be truncated", self.source.path, hint)
         entries = pa.concat_tables(parts)
         left, above = (list(map(restored_name, labels)) for labels in (self._left, self._above))
         rows_at, columns_at, weights = map(np.asarray, entries.columns)
@@ -64,18 +66,15 @@ class _MatrixText(ParseContext):
         graph = graph_from_matrix(matrix, self.options, self.source.path)
         return replace(graph, notices=self.notices() + graph.notices)
 
-    def _check_not_square(self) -> None:
-        shape = f"The matrix has {counted(len(self._left), 'row')} and {counted(self._width, 'column')}"
-        if self.options.format != "matrix":
-            hint = "If it is whole, say FORMAT matrix. If it lists edges, say FORMAT edgelist."
-            raise Error(f"{shape}, so it may be truncated", self.source.path, hint)
-
     def _entries(self, records: list[Record]) -> pa.Table:
         rows: list[int] = []
         columns: list[int] = []
         texts: list[str] = []
         lines = {}
         for record in records:
+            if self._labels.left and is_cell_error(record.cells[0]):
+                self.bad_row(record.line, *cell_error_fault("label", record.cells[0]))
+                continue
             lines[number := len(self._left)] = record.line
             self._left.append(record.cells[0] if self._labels.left else str(number))
             cells = record.cells[self._labels.left :]

@@ -10,13 +10,14 @@ import pyarrow.compute as pc
 from kq.engine.io.arrays import from_numpy
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.edges.sides import prefixed
+from kq.engine.io.readers.edges.id_columns import numbered_vertices, prefixed, with_prefixes
 from kq.engine.io.readers.formats.builders import ParseContext
-from kq.engine.io.readers.formats.entries import EntryShape, read_entries, real_number, whole_number
+from kq.engine.io.readers.formats.entries import EntryShape, read_entries, real_number
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.sources import Source
 from kq.engine.io.readers.tables import both_ways, graph_from_table, stack
-from kq.engine.io.readers.text import Lines, find_encoding, head_text
+from kq.engine.io.readers.text import Lines
+from kq.engine.io.readers.values.numbers import whole_number
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
@@ -32,7 +33,7 @@ _BANNER_WORDS = (
 def read(source: Source, options: ReadOptions) -> GraphRows:
     context = ParseContext(source, options)
     lines = context.lines()
-    head = head_text(source, find_encoding(source, options.encoding))
+    head = context.head_text()
     has_banner = "matrixmarket" in head.lstrip()[:20].lower()
     storage, field, symmetry = _banner(lines, context) if has_banner else _assumed_banner(head, context)
     rows, columns, *entries = _sizes(lines, context, 3 if storage == "coordinate" else 2)
@@ -40,7 +41,7 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
         raise context.error(lines.last, f"A {symmetry} matrix must be square")
     if rows != columns:  # Their ids are text.
         current_load().reserve_vertices(rows + columns)
-    ids = [context.numbered_vertices(count) for count in {rows: 0, columns: 0}]
+    ids = [numbered_vertices(count) for count in dict.fromkeys((rows, columns))]
     if entries:
         shape = EntryShape("", "%", (rows, columns), () if field == "pattern" else ("weight",))
         edges = read_entries(lines.blocks(), shape, context)
@@ -55,9 +56,8 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
     elif symmetry != "general" and (directed or options.directed):
         edges = both_ways(edges)
     if rows != columns:
-        for at, prefix in enumerate(("row:", "column:")):
-            ids[at] = prefixed(ids[at], prefix)
-            edges = edges.set_column(at, edges.column_names[at], prefixed(edges.column(at), prefix))
+        prefixes = ("row:", "column:")
+        ids, edges = list(map(prefixed, ids, prefixes)), with_prefixes(edges, prefixes)
         context.notice("The matrix is not square, so its vertices have ids such as 'row:1' and 'column:1'.")
     vertices = pa.table({"id": pa.chunked_array(ids)})
     return GraphRows(edges, vertices, directed if has_banner else None, "Matrix Market", context.notices())

@@ -11,18 +11,20 @@ from numpy.typing import NDArray
 from kq.engine.io.arrays import from_numpy, null_where
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.decision import Reading, decide
+from kq.engine.io.readers.decision import undecided
+from kq.engine.io.readers.edges.id_columns import numbered_vertices
+from kq.engine.io.readers.findings import EmptyFileError
 from kq.engine.io.readers.formats.builders import ParseContext
-from kq.engine.io.readers.formats.entries import numbering_hint, real_number, whole_number
+from kq.engine.io.readers.formats.entries import numbering_hint, real_number
+from kq.engine.io.readers.formats.shapes import METIS_COUNTS
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.sources import Source
 from kq.engine.io.readers.tables import graph_from_table
 from kq.engine.io.readers.text import Lines
-from kq.errors import Error
+from kq.engine.io.readers.values.numbers import whole_number
 from kq.planner.specs.loading import ReadOptions
 
 _BYTES_PER_ARC = 64
-_HEADER = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,3}))?)?\s*")
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
     context = ParseContext(source, options)
     lines = context.lines()
     header = _header(lines, context)
-    vertices = {"id": context.numbered_vertices(header.vertices)}
+    vertices = {"id": numbered_vertices(header.vertices)}
     degrees, neighbours, weights = array("q"), array("q"), array("d")
     vertex_values: list[list[int]] = []
     for line, text in lines:
@@ -60,7 +62,8 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
     columns = {"source": np.repeat(np.arange(1, len(degrees) + 1), degrees), "target": np.array(neighbours)}
     if header.weighted:
         columns["weight"] = np.array(weights)
-    kept = _rows_to_keep(columns["source"], columns["target"], header, context)
+    is_whole = len(degrees) == header.vertices and not lines.ends_mid_line
+    kept = _rows_to_keep(columns["source"], columns["target"], header, is_whole, context)
     edges = pa.table({name: from_numpy(column[kept]) for name, column in columns.items()})
     edges = graph_from_table(edges, options, source.path).edges
     return GraphRows(edges, pa.table(vertices), False, "METIS", context.notices())
@@ -70,7 +73,7 @@ def _header(lines: Lines, context: ParseContext) -> _Header:
     for line, text in lines:
         if not text.strip() or text.lstrip().startswith("%"):
             continue
-        if not (match := _HEADER.fullmatch(text)):
+        if not (match := re.fullmatch(METIS_COUNTS, text.strip())):
             raise context.error(
                 line,
                 f"Expected METIS's counts of vertices and edges, but found {shown(text)}",
@@ -80,7 +83,7 @@ def _header(lines: Lines, context: ParseContext) -> _Header:
         count = has_vertex_weights * int(match[4] or 1)
         names = ["weight"] if count == 1 else [f"weight{number + 1}" for number in range(count)]
         return _Header(int(match[1]), int(match[2]), (*["size"] * has_size, *names), weighted)
-    raise Error("The file is empty, but for comments", context.source.path)
+    raise EmptyFileError(context.source.path, ", but for comments")
 
 
 def _vertex_line(
@@ -104,24 +107,28 @@ def _vertex_line(
 
 
 def _rows_to_keep(
-    sources: NDArray[np.int64], targets: NDArray[np.int64], header: _Header, context: ParseContext
+    sources: NDArray[np.int64],
+    targets: NDArray[np.int64],
+    header: _Header,
+    is_whole: bool,
+    context: ParseContext,
 ) -> NDArray[np.bool_]:
     """Each edge is listed at both its ends, and makes one row. Under DIRECTED, each listing is an arc."""
-    if context.options.directed:
-        if len(sources) != header.edges:
-            context.check_count(len(sources), 2 * header.edges, "ends of edges")
-        return np.ones(len(sources), np.bool_)
-    if len(sources) != 2 * header.edges:
-        context.check_count(len(sources) + int(np.sum(sources == targets)), 2 * header.edges, "ends of edges")
+    directed, count = context.options.directed, len(sources)
     forward, backward = (a * (header.vertices + 1) + b for a, b in ((sources, targets), (targets, sources)))
-    if np.array_equal(np.sort(forward), np.sort(backward)):
-        return sources <= targets
-    one_sided = ~np.isin(forward, backward)
-    if one_sided.any() and context.options.directed is None:
-        decide(
+    is_mirrored = np.array_equal(np.sort(forward), np.sort(backward))
+    one_sided = np.zeros(count, np.bool_) if is_mirrored else ~np.isin(forward, backward)
+    kept = (sources <= targets) | one_sided
+    # Where some edges are listed once, the header counts arcs or edges. But a truncated file has such edges too.
+    counts_once = is_whole and one_sided.any() and header.edges in (count, kept.sum())
+    if not (counts_once or count == 2 * header.edges or (directed and count == header.edges)):
+        loops = 0 if directed else int(np.sum(sources == targets))
+        context.check_count(count + loops, 2 * header.edges, "ends of edges")
+    if directed is None and one_sided.any():
+        raise undecided(
             f"Vertex {sources[one_sided][0]} lists {targets[one_sided][0]}, but is not listed in turn",
             context.source.path,
-            Reading(True, "DIRECTED", "reads each listing as an arc"),
-            Reading(False, "UNDIRECTED", "reads it as an edge"),
+            ("DIRECTED", "reads each listing as an arc"),
+            ("UNDIRECTED", "reads it as an edge"),
         )
-    return (sources <= targets) | one_sided
+    return np.ones(count, np.bool_) if directed else kept

@@ -6,7 +6,6 @@ import warnings
 
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.delimited.delimiters import stated_delimiter
 from kq.engine.io.readers.formats.builders import GraphBuilder, Kind
 from kq.engine.io.readers.sources import Source
 from kq.engine.io.readers.text import COMMENT
@@ -21,12 +20,11 @@ _KINDS: dict[type, Kind] = {bool: "boolean", int: "integer", float: "float"}
 
 def read(source: Source, options: ReadOptions) -> GraphRows:
     graph = GraphBuilder(source, options)
-    stated = None if options.delimiter is None else stated_delimiter(options.delimiter)
     for line, text in graph.lines():
         if not text.strip() or COMMENT.match(text):
             continue
         before, brace, rest = text.strip().partition("{")
-        delimiter = stated or (before[-1:] if brace else " ") or " "
+        delimiter = options.delimiter or (before[-1:] if brace else " ") or " "
         ends = before.split() if delimiter == " " else before.removesuffix(delimiter).split(delimiter)
         attributes = _attributes(brace + rest, graph)
         if before.startswith(("#", "%")):

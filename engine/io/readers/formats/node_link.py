@@ -7,7 +7,6 @@ from itertools import product
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kq.engine.io.arrays import text_array
 from kq.engine.io.columns import distinct_names, named_ends
@@ -118,8 +117,7 @@ def _with_own_directions(edges: pa.Table, options: ReadOptions) -> tuple[pa.Tabl
     """In a mixed graph, graphology marks the edges that are undirected."""
     if "undirected" not in edges.column_names or edges["undirected"].type != pa.bool_():
         return edges, True
-    undirected = pc.and_kleene(edges["undirected"], pc.is_valid(edges["undirected"]))
-    return resolve_direction(edges.drop_columns("undirected"), undirected, options.directed)
+    return resolve_direction(edges.drop_columns("undirected"), edges["undirected"], options.directed)
 
 
 def _single_ends(ends: list[list[Any]], links: list[Item], ids: Ids) -> tuple[list[list[Any]], list[Item]]:

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.edges.id_columns import numbered_vertices
 from kq.engine.io.readers.formats.builders import BYTES_PER_CELL, GraphBuilder
-from kq.engine.io.readers.formats.entries import numbering_hint, whole_number
+from kq.engine.io.readers.formats.entries import numbering_hint
 from kq.engine.io.readers.formats.several_graphs import check_graph_count, wanted_graph
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.sources import Source
-from kq.engine.io.readers.tables import stack
-from kq.engine.io.readers.values.numbers import is_number
+from kq.engine.io.readers.tables import with_ids_of
+from kq.engine.io.readers.values.numbers import is_number, whole_number
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
@@ -105,8 +105,7 @@ class _Pajek(GraphBuilder):
         current_load().require_room(
             len(everyone) * described.num_columns * BYTES_PER_CELL, "The vertices' attributes"
         )
-        others = everyone.filter(pc.invert(pc.is_in(self._ids, value_set=described["id"])))
-        return stack([described, others], self.source.path)
+        return with_ids_of(described, everyone)
 
     def _start_section(self, line: int, words: list[str]) -> None:
         section = words[0].lower()
@@ -124,7 +123,7 @@ class _Pajek(GraphBuilder):
             if not counts or counts[0] is None:
                 raise self.error(line, "*Vertices must be followed by their number")
             self._count, self._first_mode = counts[0], (counts[1:] and counts[1]) or 0
-            self._ids = self.numbered_vertices(self._count)
+            self._ids = numbered_vertices(self._count)
         elif section != "*network":
             raise self.error(line, f"Expected *Vertices, but found {shown(words[0])}")
         self._section = section

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kq.engine.io.arrays import with_leaves
 from kq.engine.io.columns import distinct_names
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.readers.edges.matrices import graph_from_frame
@@ -29,7 +30,7 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
     graph = graph_from_frame(*with_file_columns(table, options, source.path, source.partition), source.path)
     if graph.is_matrix:
         return replace(graph, description=f"{graph.description} in Parquet")
-    return replace(graph, description="Parquet", directed=_declared_direction(table))
+    return replace(graph, description="Parquet", directed=declared_direction(table.schema))
 
 
 def read_table(source: Source, options: ReadOptions) -> tuple[pa.Table, list[str]]:
@@ -74,17 +75,12 @@ def stored_schema(footer: "ParquetFile") -> tuple[pa.Schema, str | None]:
         return schema, None
     physical = iter(leaves)
 
-    def meant(field: pa.Field) -> pa.Field:
-        kind = field.type
-        if pa.types.is_map(kind):
-            return field.with_type(pa.map_(meant(kind.key_field), meant(kind.item_field)))
-        if pa.types.is_list(kind):
-            return field.with_type(pa.list_(meant(kind.value_field)))
-        if pa.types.is_struct(kind):
-            return field.with_type(pa.struct(map(meant, kind)))
-        return field.with_type(pa.timestamp("us", "UTC")) if next(physical) == "INT96" else field
+    def meant(kind: pa.DataType) -> pa.DataType:
+        return pa.timestamp("us", "UTC") if next(physical) == "INT96" else kind
 
-    return pa.schema(map(meant, schema), schema.metadata), "us"
+    return pa.schema(
+        (each.with_type(with_leaves(each.type, meant)) for each in schema), schema.metadata
+    ), "us"
 
 
 def _survey(metadata: "FileMetaData", schema: pa.Schema) -> tuple[int, list[str]]:
@@ -126,6 +122,6 @@ def _in_microseconds(instants: pa.ChunkedArray) -> pa.ChunkedArray:
         return instants
 
 
-def _declared_direction(table: pa.Table) -> bool | None:
+def declared_direction(schema: pa.Schema) -> bool | None:
     """The direction that EXPORT records."""
-    return {b"true": True, b"false": False}.get((table.schema.metadata or {}).get(b"kq.directed", b""))
+    return {b"true": True, b"false": False}.get((schema.metadata or {}).get(b"kq.directed", b""))

@@ -63,7 +63,7 @@ def _declared_encoding(source: Source) -> str | None:
     declared = _DECLARED_ENCODING.match(source.head)
     name = declared[1].decode().lower() if declared else "utf-8"
     # A declaration that could be read as ASCII is not in UTF-16, whatever it says.
-    return None if name.startswith("utf") else find_encoding(source, name)
+    return None if name.startswith("utf") else name
 
 
 class _Stream:

@@ -1,7 +1,7 @@
 """Which graph to read, in the formats whose files may hold several. SHEET gives its number."""
 
-from kq.engine.io.readers.decision import Reading, decide
-from kq.engine.io.readers.formats.entries import whole_number
+from kq.engine.io.readers.decision import undecided
+from kq.engine.io.readers.values.numbers import whole_number
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 from kq.units import counted
@@ -17,7 +17,4 @@ def check_graph_count(count: int, options: ReadOptions, path: str) -> None:
     if options.sheet is not None and not 1 <= wanted_graph(options) <= count:
         raise Error(f"{cause}, so SHEET must be a number from '1' to '{count}'", path)
     if options.sheet is None and count > 1:
-        readings = (
-            Reading(at, f"SHEET '{at}'", f"reads the {word}") for at, word in ((1, "first"), (count, "last"))
-        )
-        decide(cause, path, *readings)
+        raise undecided(cause, path, ("SHEET '1'", "reads the first"), (f"SHEET '{count}'", "reads the last"))

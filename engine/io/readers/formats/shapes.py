@@ -4,31 +4,26 @@ import re
 from collections.abc import Iterator
 from itertools import dropwhile, islice
 
-from kq.engine.io.readers.delimited.delimiters import stated_delimiter
 from kq.engine.io.readers.delimited.records import Record, split_records, split_words
 from kq.engine.io.readers.edges.matrix_labels import find_labels
-from kq.engine.io.readers.values.numbers import is_number
+from kq.engine.io.readers.values.numbers import are_whole_numbers, is_number
 from kq.planner.specs.loading import ReadOptions
+
+# NetworkX starts its adjacency lists with the command line, with no space after the #.
+NETWORKX_OPENING = re.compile(r"#[^\r\n]*[\r\n]+# GMT ")
+METIS_COUNTS = r"([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+([0-9]{1,3}))?)?"
 
 _SAMPLE_ROWS = 200
 _SIF_RELATIONS = re.compile(
     r"p[pdrm]|rc|cr|gl|mp|binds|activates|inhibits|(?:interacts|controls|in-complex|catalysis)(?:[-_ ].*)?"
 )
 _TGF_SEPARATOR = re.compile(r"#(?<=[\r\n]#)[ \t]*(?=[\r\n]|\Z)")
-_METIS_HEADER = re.compile(
-    r"(?>(?:\s+|[#%][^\r\n]*)*)"
-    r"([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+([0-9]{1,3}))?)?[ \t]*(?:\r\n?|\n)"
-)
-
-
-def sif_rows(text: str, delimiter: str, line: int = 1) -> Iterator[Record]:
-    for row in split_records(text, delimiter, line):
-        yield row._replace(cells=list(filter(None, row.cells)))
+_METIS_HEADER = re.compile(rf"(?>(?:\s+|[#%][^\r\n]*)*){METIS_COUNTS}[ \t]*(?:\r\n?|\n)")
 
 
 def sif_delimiter(text: str, options: ReadOptions) -> str:
     """Names may hold spaces only in a file that has tabs."""
-    return stated_delimiter(options.delimiter) if options.delimiter else "\t" if "\t" in text else " "
+    return options.delimiter or ("\t" if "\t" in text else " ")
 
 
 def is_sif(text: str, options: ReadOptions) -> bool:
@@ -97,8 +92,8 @@ def _is_symmetric(rows: list[list[str]], header: re.Match[str]) -> bool:
 def has_size_line(text: str, complete: bool) -> bool:
     """Whether a Matrix Market file that lacks its banner still starts with its rows, columns and entries."""
     first, *entries = [row for row in _words(text) if row] or [[]]
-    numbers = [word for row in (first, *(entry[:2] for entry in entries)) for word in row]
-    if len(first) != 3 or not entries or not all(re.fullmatch("[0-9]{1,18}", word) for word in numbers):
+    numbers = (word for row in (first, *(entry[:2] for entry in entries)) for word in row)
+    if len(first) != 3 or not entries or not are_whole_numbers(numbers):
         return False
     rows, columns, count = map(int, first)
     if all(len(entry) == 2 for entry in entries):
@@ -120,7 +115,7 @@ def _is_title(row: Record, delimiter: str) -> bool:
 def matrix_delimiter(text: str, options: ReadOptions) -> str:
     """The last row is all numbers but for its label, so it shows the delimiter best."""
     if options.delimiter is not None:
-        return stated_delimiter(options.delimiter)
+        return options.delimiter
     text = text.rstrip(" \t\r\n,;")
     feed = text.rfind("\n")
     last = re.sub(r'"[^"]*"', "", text[max(feed, text.rfind("\r", feed + 1)) + 1 :])
@@ -134,16 +129,10 @@ def matrix_sample(text: str, delimiter: str) -> list[list[str]]:
         rows.append(row.cells)
         if len(rows) > max(len(rows[0]) + 2, 20):
             break
+    while rows and all(len(row) > 1 and not row[-1] for row in rows):  # Trailing delimiters add these cells.
+        rows = [row[:-1] for row in rows]
     return rows
 
 
 def is_matrix(text: str, options: ReadOptions, complete: bool) -> bool:
-    rows = matrix_sample(text, matrix_delimiter(text, options))
-    return find_labels(without_empty_margin(rows), complete) is not None
-
-
-def without_empty_margin(rows: list[list[str]]) -> list[list[str]]:
-    """The rows without the empty cells that trailing delimiters add to all of them."""
-    while rows and all(len(row) > 1 and not row[-1] for row in rows):
-        rows = [row[:-1] for row in rows]
-    return rows
+    return find_labels(matrix_sample(text, matrix_delimiter(text, options)), complete) is not None

@@ -1,25 +1,21 @@
 """Cytoscape's Simple Interaction Format: a vertex, a relation, and any number of targets on each line."""
 
+from itertools import chain
+
 from kq.engine.io.columns import named_ends
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
 from kq.engine.io.readers.formats.builders import GraphBuilder
-from kq.engine.io.readers.formats.shapes import sif_delimiter, sif_rows
+from kq.engine.io.readers.formats.shapes import sif_delimiter
 from kq.engine.io.readers.sources import Source
-from kq.engine.io.readers.text import find_encoding, head_text
 from kq.planner.specs.loading import ReadOptions
 
 
 def read(source: Source, options: ReadOptions) -> GraphRows:
     graph = GraphBuilder(source, options)
     graph.edges.declare("type", "text")
-    delimiter = sif_delimiter(head_text(source, find_encoding(source, options.encoding)), options)
-    rows = (
-        row
-        for block in graph.lines().blocks()
-        for row in sif_rows(block.data.decode(), delimiter, block.first_line)
-        if row.cells
-    )
+    records = chain.from_iterable(graph.records(sif_delimiter(graph.head_text(), options)))
+    rows = (row._replace(cells=list(filter(None, row.cells))) for row in records if any(row.cells))
     ids: dict[str, int] = {}
     for index, row in enumerate(rows):
         if index == 0 and (named_ends(row.cells) if options.header is None else options.header):

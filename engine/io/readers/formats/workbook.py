@@ -8,43 +8,32 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import datetime, time
-from typing import NamedTuple
 
-import pyarrow as pa
 from openpyxl import load_workbook
-from openpyxl.cell.cell import ERROR_CODES
 
 from kq.engine.io.messages import shown
 from kq.engine.io.readers.delimited import reader
 from kq.engine.io.readers.delimited.layout import Purpose
 from kq.engine.io.readers.delimited.sniff import sniff
-from kq.engine.io.readers.findings import Findings, at_line
-from kq.engine.io.readers.formats.detect import find_format
-from kq.engine.io.readers.formats.registry import Format
+from kq.engine.io.readers.findings import at_line
+from kq.engine.io.readers.formats.detect import SHAPE_NAMES, find_format
+from kq.engine.io.readers.formats.registry import Format, Input
 from kq.engine.io.readers.formats.sheets import Row, Sheet, choose_sheet, named_sheet, vertex_sheet
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.sources import HEAD_BYTES, Source
 from kq.engine.io.readers.text import gathered
+from kq.engine.io.readers.values.numbers import is_cell_error
 from kq.errors import Error
 from kq.planner.specs.loading import POINT_OR_COMMA, ReadOptions
 from kq.udfs.runtime.jobs import Cancelled
 
 # openpyxl streams the sheets, and holds the other parts as objects of about this many times their size.
 _EXPANSION = 5
-_ERRORS = {*ERROR_CODES, "#SPILL!", "#CALC!", "#FIELD!", "#BLOCKED!", "#CONNECT!", "#BUSY!", "#UNKNOWN!"}
 _EXACT_BELOW = 10**15  # Excel keeps 15 digits, and turns the others to zeros.
 
 
-class OpenSheet(NamedTuple):
-    source: Source  # CSV in UTF-8, whose lines have the numbers of the rows.
-    options: ReadOptions  # For that CSV.
-    title: str
-    notices: list[str]
-    vertices: pa.Table | None = None  # From a sheet of vertices beside that of the edges.
-
-
-def open_sheet(source: Source, options: ReadOptions, purpose: Purpose) -> OpenSheet:
-    """SHEET reads that sheet alone."""
+def open_sheet(source: Source, options: ReadOptions, purpose: Purpose) -> Input:
+    """The sheet as CSV in UTF-8, whose lines have the numbers of the rows. SHEET reads that sheet alone."""
     path, file = source.path, io.BytesIO(gathered(source.chunks(), expansion=2))
     with _reporting_damage(path), warnings.catch_warnings(action="ignore"):
         _check_parts(file, path)
@@ -60,27 +49,25 @@ def open_sheet(source: Source, options: ReadOptions, purpose: Purpose) -> OpenSh
             else:
                 sheet, nodes = named_sheet(sheets, options.sheet, path), None
             rows, node_rows = sheet.rows(is_stale), nodes.rows(is_stale) if nodes else {}
-    opened = _opened(sheet.title, rows, source, options, purpose)
+    text, text_options = _as_text(rows, source, options, purpose)
+    notices, vertices = [], None
     others = [shown(each.title) for each in sheets if each not in (sheet, nodes) and not each.is_empty]
     if others and options.sheet is None:
-        opened.notices.append(
+        notices.append(
             f"Read the sheet {shown(sheet.title)} of {path}. SHEET chooses another: {', '.join(others[:5])}."
         )
-    if nodes is None:
-        return opened
-    listed = _opened(nodes.title, node_rows, source, options.for_vertices(), "vertices")
-    layout = sniff(listed.source, listed.options, "vertices")
-    vertices, notices = reader.read_rows(listed.source, layout, listed.options)
-    opened.notices.extend(
-        [f"Read the vertices from the sheet {shown(nodes.title)}.", *listed.notices, *notices]
-    )
-    return opened._replace(vertices=vertices)
+    if nodes:
+        listed, listed_options = _as_text(node_rows, source, options.for_vertices(), "vertices")
+        vertices, found = reader.read_rows(listed, sniff(listed, listed_options, "vertices"), listed_options)
+        notices += [f"Read the vertices from the sheet {shown(nodes.title)}.", *found]
+    return Input(text, text_options, find_format(text, text_options, purpose), sheet.title, notices, vertices)
 
 
-def _opened(
-    title: str, rows: dict[int, Row], source: Source, options: ReadOptions, purpose: Purpose
-) -> OpenSheet:
-    stated = options.format if options.format in ("matrix", "edgelist") else "csv"
+def _as_text(
+    rows: dict[int, Row], source: Source, options: ReadOptions, purpose: Purpose
+) -> tuple[Source, ReadOptions]:
+    """The CSV, and the options for reading it."""
+    stated = options.format if options.format in SHAPE_NAMES else "csv"
     decimal = options.decimal or POINT_OR_COMMA
     options = replace(options, format=stated, delimiter=",", encoding=None, sheet=None, decimal=decimal)
     doubtful = [
@@ -88,30 +75,26 @@ def _opened(
     ]
     text = _as_csv(rows, source, decimal)
     if not doubtful:
-        return OpenSheet(text, options, title, [])
-    findings = Findings()
+        return text, options
     if find_format(text, options, purpose) is Format.MATRIX:
-        ids, others = [0], []
+        ids, attributes = [0], []
     else:
         layout = sniff(text, options, purpose)
         ids = [at for at, name in layout.output if layout.holds_ids(name)]
-        # An error in a weight is left for the reader to refuse.
-        others = [at for at, name in layout.output if not (layout.weighted and name == "weight")]
+        # An error in an id or a weight is left for the reader to refuse.
+        attributes = [at for at, _ in layout.output[len(layout.id_columns) + layout.weighted :]]
     if not options.text_ids:
         _refuse_rounded(rows, [each for each in doubtful if each[1] in ids], source.path)
     for number, at in doubtful:
-        if number not in rows or rows[number][at] not in _ERRORS:
-            continue
-        if at in ids and purpose != "table":
-            findings.bad.add(number, f"The id is the spreadsheet's error {rows.pop(number)[at]}")
-        elif at in others:
+        if at in attributes and isinstance(rows[number][at], str):
             rows[number][at] = None
-    findings.refuse_bad_rows(source.path, options.skip_errors)
-    return OpenSheet(_as_csv(rows, source, decimal), options, title, findings.notices(source.path))
+    return _as_csv(rows, source, decimal), options
 
 
 def _is_doubtful(cell: object) -> bool:
-    return cell in _ERRORS or (type(cell) is int and abs(cell) >= _EXACT_BELOW)
+    if type(cell) is int:
+        return abs(cell) >= _EXACT_BELOW
+    return isinstance(cell, str) and bool(is_cell_error(cell))
 
 
 def _refuse_rounded(rows: dict[int, Row], ids: Sequence[tuple[int, int]], path: str) -> None:
@@ -155,7 +138,7 @@ def _as_csv(rows: dict[int, Row], source: Source, decimal: str) -> Source:
     for number, row in rows.items():
         lines[number - 1] = ",".join([_field(cell, decimal) for cell in row]) + "," * (width - len(row))
     data = "\n".join(lines).encode(errors="backslashreplace")
-    return replace(source, name="sheet.csv", head=data[:HEAD_BYTES], rest=io.BytesIO(data[HEAD_BYTES:]))
+    return replace(source, name="sheet.csv").with_content(data)
 
 
 def _field(value: object, decimal: str) -> str:

@@ -21,8 +21,8 @@ from kq.engine.io.files.partitions import with_partition
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.readers.delimited import reader
 from kq.engine.io.readers.delimited.whole_file import prefix_notice
-from kq.engine.io.readers.each_file import Input
-from kq.engine.io.readers.edges.sides import prefixed
+from kq.engine.io.readers.edges.id_columns import chained, prefixed
+from kq.engine.io.readers.formats.registry import Input
 from kq.engine.io.readers.neo4j.headers import Header
 from kq.engine.io.readers.tables import stack, stack_edges
 from kq.engine.io.readers.values.id_spellings import survey_ids, whole_numbers
@@ -119,8 +119,8 @@ class Neo4jImport:
             if len(ids.parts) > 1:
                 composite[ids.space].append(ids)
         for space, groups in composite.items():
-            run_together = _chunked([joined(*map(_text, ids.parts)) for ids in groups])
-            spelt = _chunked([ids.column() for ids in groups])
+            run_together = chained([joined(*map(_text, ids.parts)) for ids in groups])
+            spelt = chained([ids.column() for ids in groups])
             for ends in _all_ids(self._relationships):
                 if ends.space == space and len(ends.parts) == 1:
                     text = ends.parts[0].cast(pa.string())
@@ -145,10 +145,8 @@ class Neo4jImport:
                 by_space[ids.space].append(ids)
         if len(by_space) < 2:
             return []
-        distinct = [
-            _chunked([ids.column().unique() for ids in group]).unique() for group in by_space.values()
-        ]
-        return list(by_space) if len(_chunked(distinct).unique()) < sum(map(len, distinct)) else []
+        distinct = [chained([ids.column().unique() for ids in group]).unique() for group in by_space.values()]
+        return list(by_space) if len(chained(distinct).unique()) < sum(map(len, distinct)) else []
 
 
 def _all_ids(parts: Sequence[_Part]) -> list[_Ids]:
@@ -157,11 +155,6 @@ def _all_ids(parts: Sequence[_Part]) -> list[_Ids]:
 
 def _text(column: Column) -> Column:
     return pc.coalesce(column.cast(pa.string()), text_array([""])[0]).cast(pa.large_string())
-
-
-def _chunked(columns: Sequence[Column]) -> pa.ChunkedArray:
-    texts = (column.cast(pa.string()) for column in columns)
-    return pa.chunked_array([each for text in texts for each in getattr(text, "chunks", [text])], pa.string())
 
 
 def _with_ids(part: _Part, has_prefixes: bool) -> pa.Table:

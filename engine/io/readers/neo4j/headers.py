@@ -12,7 +12,7 @@ from kq.engine.io.files.listing import DataFile
 from kq.engine.io.readers.delimited.layout import Layout
 from kq.engine.io.readers.delimited.records import split_records
 from kq.engine.io.readers.delimited.sniff import sniff
-from kq.engine.io.readers.each_file import Input
+from kq.engine.io.readers.formats.registry import Input
 from kq.engine.io.readers.sources import Source, open_source
 from kq.engine.io.readers.text import find_encoding, head_text
 from kq.errors import Error
@@ -87,8 +87,7 @@ class Neo4jHeaders:
         count = _count_id_fields(start)
         if self._are_vertices:
             return count > 0
-        chooses_ends = options.source is not None or options.target is not None
-        return not chooses_ends and (count == 1 or (count > 1 and self._has_many_files))
+        return not options.chooses_ends and (count == 1 or (count > 1 and self._has_many_files))
 
     def _by_name(self, source: Source) -> Header | None:
         path = PurePosixPath(source.path)
@@ -125,7 +124,7 @@ def _start(source: Source, options: ReadOptions) -> str:
         return ",".join(options.columns)
     if b":" not in source.head:
         return ""
-    return head_text(source, find_encoding(source, options.encoding))[: 1 << 16]
+    return head_text(source, options.encoding)[: 1 << 16]
 
 
 def _count_id_fields(start: str) -> int:

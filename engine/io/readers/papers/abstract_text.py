@@ -9,7 +9,7 @@ from kq.engine.io.readers.sources import Source
 from kq.engine.io.readers.text import Lines
 
 _PMID = re.compile(r"PMID: ([0-9]+)\s*(?:\[[^\]]*\]\s*)?")
-_NUMBERED = re.compile(r"[0-9]+\. ")
+_NUMBERED = re.compile(r"\A[0-9]+\. ")
 _CITATION_DATE = re.compile(r"\. ((?:1[5-9]|2[01])[0-9]{2})\b")
 _BESIDE_THE_ABSTRACT = re.compile(
     r"\[Article in |Author information:|Collaborators:|In: |(?:DOI|PMCID): |©|Copyright\b|\([cC]\) ?[12][0-9]{3}"
@@ -54,9 +54,7 @@ def _paragraphs(lines: Lines) -> Iterator[tuple[int, list[str]]]:
 
 
 def _paper(pmid: str, record: list[str]) -> Paper:
-    record = [
-        _NUMBERED.sub("", text, count=1) if _NUMBERED.match(text) else text for text in record[:1]
-    ] + record[1:]
+    record = [_NUMBERED.sub("", text) for text in record[:1]] + record[1:]
     book = next((text for text in record[1:3] if text.startswith("In: ")), None)
     kept = [text for text in record if not _BESIDE_THE_ABSTRACT.match(text)]
     # A chapter starts with its title, and its citation comes after the authors.

@@ -1,36 +1,31 @@
 """Reads the papers of a file, a folder, a glob or a table, and keeps the last record of each."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from enum import Enum
+from functools import partial
 
 import pyarrow as pa
 
-from kq.engine.io.readers.each_file import Input, prepare, read_each
+from kq.engine.io.readers.each_file import prepare, read_each
 from kq.engine.io.readers.findings import Findings
-from kq.engine.io.readers.formats.registry import Format, table_reader
+from kq.engine.io.readers.formats.registry import TABLE_FORMATS, Format, Input, read_table_file
 from kq.engine.io.readers.papers import abstract_text, medline, pubmed_xml, tabular
 from kq.engine.io.readers.papers.paper import PAPERS, Paper, Withdrawal
 from kq.engine.io.readers.sources import Source, find_files
 from kq.engine.io.readers.tables import with_stated_names
-from kq.engine.io.readers.text import find_encoding, head_text
+from kq.engine.io.readers.text import head_text
 from kq.errors import Error, suggest
 from kq.planner.specs.loading import ReadOptions
 from kq.units import counted
 
-_FORMATS = ("xml", "medline", "abstract", "csv", "tsv", "json", "jsonl", "parquet", "xlsx")
-
-
-class _Export(Enum):
-    """PubMed's own formats, with their descriptions."""
-
-    XML = "PubMed XML"
-    MEDLINE = "MEDLINE text"
-    ABSTRACT = "PubMed's abstract text"
-
-
-_READERS = {_Export.XML: pubmed_xml.read, _Export.MEDLINE: medline.read, _Export.ABSTRACT: abstract_text.read}
+# PubMed's own formats, with their descriptions.
+_EXPORTS = {
+    "xml": ("PubMed XML", pubmed_xml.read),
+    "medline": ("MEDLINE text", medline.read),
+    "abstract": ("PubMed's abstract text", abstract_text.read),
+}
+_FORMATS = (*_EXPORTS, "csv", "tsv", "json", "jsonl", "parquet", "xlsx")
 
 
 @dataclass(frozen=True)
@@ -50,73 +45,56 @@ def read_papers(origin: str | pa.Table, options: ReadOptions, report: Callable[[
     index = _PaperIndex(report)
     notices: list[str] = []
 
-    def read(source: Source) -> str:
-        findings, export = Findings(), _find_export(source, options)
-        records: Iterable[Paper | Withdrawal]
-        if export:
-            records = _READERS[export](source, options.encoding, findings)
-        else:
-            records = tabular.read(
-                _read_table(prepare(source, options, "table"), notices), source.path, findings
-            )
-        index.add(_with_diagnostics(records, findings, source.path, options, notices))
-        return export.value if export else "a table"
+    def add(read: Callable[[Findings], Iterable[Paper | Withdrawal]], place: str) -> None:
+        index.add(read(findings := Findings()))
+        findings.refuse_bad_rows(place, options.skip_errors)
+        notices.extend(findings.notices(place))
+
+    def add_file(source: Source) -> str:
+        if export := _find_export(source, options):
+            kind, read = _EXPORTS[export]
+            add(partial(read, source, options.encoding), source.path)
+            return kind
+        table = _read_table(prepare(source, options, "table"), notices)
+        add(partial(tabular.read, table, source.path), source.path)
+        return "a table"
 
     if isinstance(origin, str):
-        kinds, skipped = read_each(find_files(origin), origin, read)
+        kinds, skipped = read_each(find_files(origin), origin, add_file)
         notices += skipped
     else:
-        kinds, findings = ["a table"], Findings()
-        origin = with_stated_names(origin, options, "the table")
-        index.add(
-            _with_diagnostics(
-                tabular.read(origin, "the table", findings), findings, "the table", options, notices
-            )
-        )
+        kinds, place = ["a table"], "the table"
+        add(partial(tabular.read, with_stated_names(origin, options, place), place), place)
     rows = pa.Table.from_pylist([paper._asdict() for paper in index.latest()], PAPERS)
     description = f"{counted(len(rows), 'paper')} in {' and '.join(dict.fromkeys(kinds))}"
     return Papers(rows, description, notices + index.notices())
 
 
-def _find_export(source: Source, options: ReadOptions) -> _Export | None:
-    stated = (options.format or "").lower()
-    if stated and stated not in _FORMATS:
+def _find_export(source: Source, options: ReadOptions) -> str | None:
+    if options.format and options.format not in _FORMATS:
         listed = f"Papers come as {', '.join(_FORMATS)}."
-        raise Error(f"Unknown FORMAT {options.format!r}", hint=suggest(stated, _FORMATS, listed))
-    if stated.upper() in _Export.__members__:
-        return _Export[stated.upper()]
-    if not stated and not source.head.startswith((b"PAR1", b"PK\x03\x04", b"\xd0\xcf")):
-        text = head_text(source, find_encoding(source, options.encoding))
-        if re.match(r"\s*<[?!A-Za-z]", text):
-            return _Export.XML
-        if re.search(r"(?:\A|[\r\n])PMID- ", text[:4096]):
-            return _Export.MEDLINE
-        if source.suffix not in (".csv", ".tsv") and abstract_text.is_abstract_text(text):
-            return _Export.ABSTRACT
-    return None
+        raise Error(f"Unknown FORMAT {options.format!r}", hint=suggest(options.format, _FORMATS, listed))
+    if options.format or source.head.startswith((b"PAR1", b"PK\x03\x04", b"\xd0\xcf")):
+        return options.format if options.format in _EXPORTS else None
+    text = head_text(source, options.encoding)
+    if re.match(r"\s*<[?!A-Za-z]", text):
+        return "xml"
+    if re.search(r"(?:\A|[\r\n])PMID- ", text[:4096]):
+        return "medline"
+    is_table = source.suffix in (".csv", ".tsv")
+    return "abstract" if not is_table and abstract_text.is_abstract_text(text) else None
 
 
 def _read_table(file: Input, notices: list[str]) -> pa.Table:
     """The rows of one file. Its notices are appended to `notices`."""
-    is_delimited = file.format is Format.DELIMITED
-    read_table = tabular.read_delimited if is_delimited else table_reader(file.format)
-    if read_table is None:
+    if file.format is Format.DELIMITED:
+        rows, found = tabular.read_delimited(file.source, file.options)
+    elif file.format in TABLE_FORMATS:
+        rows, found = read_table_file(file)
+    else:
         raise Error("This file holds a graph, and not papers", file.source.path, "Use LOAD GRAPH.")
-    rows, found = read_table(file.source, file.options)
     notices += [*file.notices, *found]
-    return rows if is_delimited else with_stated_names(rows, file.options, file.source.path)
-
-
-def _with_diagnostics(
-    records: Iterable[Paper | Withdrawal],
-    findings: Findings,
-    place: str,
-    options: ReadOptions,
-    notices: list[str],
-) -> Iterator[Paper | Withdrawal]:
-    yield from records
-    findings.refuse_bad_rows(place, options.skip_errors)
-    notices += findings.notices(place)
+    return rows
 
 
 class _PaperIndex:

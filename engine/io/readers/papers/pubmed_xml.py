@@ -5,10 +5,10 @@ from itertools import starmap
 from xml.etree.ElementTree import Element
 
 from kq.engine.io.readers.findings import Findings, at_line
-from kq.engine.io.readers.formats.entries import whole_number
 from kq.engine.io.readers.formats.safe_xml import parts
 from kq.engine.io.readers.papers.paper import Paper, Withdrawal, one_line, year_in
 from kq.engine.io.readers.sources import Source
+from kq.engine.io.readers.values.numbers import whole_number
 from kq.errors import Error
 
 _RECORDS = {"MedlineCitation", "BookDocument", "DeleteCitation", "DeleteDocument"}

@@ -5,7 +5,7 @@ import pyarrow as pa
 from kq.engine.io.arrays import Column, chunks_of
 from kq.engine.io.columns import ID_NAMES
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.decision import Reading, decide
+from kq.engine.io.readers.decision import undecided
 
 
 def check_category_order(name: str, column: Column, place: str, as_ranks: str, as_text: str) -> None:
@@ -16,9 +16,9 @@ def check_category_order(name: str, column: Column, place: str, as_ranks: str, a
         levels = chunk.dictionary.to_pylist()
         if all(isinstance(level, str | int | float) for level in levels) and levels != sorted(levels):
             order = " < ".join(shown(str(level)) for level in levels[:5])
-            decide(
+            raise undecided(
                 f"The column {shown(name)} holds categories in the order {order}, which comparisons would not follow",
                 place,
-                Reading(None, as_ranks, "gives their ranks, from 0"),
-                Reading(None, as_text, "gives their names, which sort as text"),
+                (as_ranks, "gives their ranks, from 0"),
+                (as_text, "gives their names, which sort as text"),
             )

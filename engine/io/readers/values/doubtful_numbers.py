@@ -71,16 +71,22 @@ def note_untyped(name: str, decimal: str | None) -> None:
     untyped[key] = marks.pop() if len(marks) == 1 else SEVERAL
 
 
-def count_numbers(sample: Column, is_quoted: bool) -> int:
+def count_numbers(sample: Column) -> int:
     """How many look like numbers, or 0 if they are codes."""
-    is_code = any_true(matches(sample, LEADING_ZERO))
-    if is_quoted and not _has_unit(sample):  # Postcodes have one length, and 3.1 and 3.10 are two versions.
-        texts = sample.filter(matches(sample, r"-?[0-9]+(?:\.[0-9]+)?"))
-        is_code |= pc.count_distinct(texts.cast(pa.float64())) != pc.count_distinct(texts)
-        is_code |= len(pc.unique(pc.binary_length(texts))) < 2 and not any_true(
-            pc.match_substring(texts, ".")
-        )
-    return 0 if is_code else count(matches(without_units(sample), NUMBER))
+    return 0 if any_true(matches(sample, LEADING_ZERO)) else count(matches(without_units(sample), NUMBER))
+
+
+def could_be_codes(texts: Column, numbers: Column) -> bool:
+    """For numbers that a file wrote as strings. Postcodes have one length, and 3.1 and 3.10 are two versions."""
+    are_whole = not any_true(pc.match_substring_regex(texts, "[^-+0-9]"))
+    has_one_length = len(pc.unique(pc.binary_length(texts))) < 2
+    return (are_whole and has_one_length) or pc.count_distinct(numbers) != pc.count_distinct(texts)
+
+
+def are_quoted_codes(column: Column) -> bool:
+    """`could_be_codes`, for the strings of JSON. They are always on this machine, so `column` is the whole."""
+    texts = column.filter(matches(column, r"-?[0-9]+(?:\.[0-9]+)?"))
+    return not _has_unit(column) and could_be_codes(texts, texts.cast(pa.float64()))
 
 
 def bare_numbers(texts: Column) -> Column:
@@ -180,8 +186,8 @@ def column_decimal(survey: NumberSurvey, subject: Subject, decimal: str | None) 
         return marks[0]
     if decimal in WITH_DECIMAL:
         return decimal
-    if decimal is None and not survey.with_comma and "." in survey.ambiguous:
-        return None
-    return decide_decimal(
-        survey.ambiguous, f"the column {shown(subject.name)}", subject.place_of(survey.ambiguous)
-    )
+    if decimal is not None or survey.with_comma or "." not in survey.ambiguous:
+        decide_decimal(
+            survey.ambiguous, f"the column {shown(subject.name)}", subject.place_of(survey.ambiguous)
+        )
+    return None

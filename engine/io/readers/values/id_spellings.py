@@ -111,7 +111,7 @@ def whole_numbers(ids: Column) -> Column | None:
     return pc.coalesce(plain, floats.cast(pa.int64()))
 
 
-def join_spellings(graph: GraphRows, place: str = "") -> GraphRows:
+def join_spellings(graph: GraphRows, place: str) -> GraphRows:
     """Make one vertex of ids that differ only in how a whole number is spelt."""
     edges, vertices = graph.edges, graph.vertices
     survey = survey_ids(edges["source"]) | survey_ids(edges["target"])

@@ -8,17 +8,19 @@ The patterns serve both Python's `re` and Arrow's RE2.
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import NoReturn
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from kq.engine.io.arrays import Column, matches, null_where, text_array
 from kq.engine.io.messages import shown
-from kq.engine.io.readers.decision import Reading, decide
+from kq.engine.io.readers.decision import undecided
 from kq.engine.io.readers.findings import DECIMAL_HINT
 from kq.planner.specs.loading import POINT_OR_COMMA
 
 MISSING = r"(?i:na|n/a|#n/a|<na>|null|none)|\\N|[-–—?]"
+CELL_ERROR = r"#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN)!)"
 UNKNOWN = "?"
 
 _GAPS = " \u00a0\u202f'’"
@@ -40,6 +42,7 @@ _UNCLEAR = {UNKNOWN: AMBIGUOUS, POINT_OR_COMMA: rf"{_AMBIGUOUS_COMMA}|[-+−]?[1
 _with_point = re.compile(WITH_DECIMAL["."]).fullmatch
 _with_comma = re.compile(WITH_DECIMAL[","]).fullmatch
 is_missing = re.compile(f"|{MISSING}").fullmatch
+is_cell_error = re.compile(CELL_ERROR).fullmatch
 is_ambiguous = re.compile(AMBIGUOUS).fullmatch
 
 
@@ -47,7 +50,21 @@ def is_number(text: str) -> bool:
     return bool(_with_point(text) or _with_comma(text))
 
 
-def decimal_marks(texts: Iterable[str]) -> set[str]:
+def whole_number(text: str) -> int | None:
+    """The value of plain digits that are few enough for an int64."""
+    return int(text) if text.isascii() and text.isdigit() and len(text) <= 18 else None
+
+
+def are_whole_numbers(texts: Iterable[str]) -> bool:
+    return None not in map(whole_number, texts)
+
+
+def are_row_numbers(texts: Sequence[str]) -> bool:
+    """Whether they count up, as pandas does from 0 and R from 1."""
+    return any(all(text == str(at) for at, text in enumerate(texts, start)) for start in (0, 1))
+
+
+def _decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that at least one of the texts requires."""
     readings = {(bool(_with_point(text)), bool(_with_comma(text))) for text in texts}
     return {"." if point else "," for point, comma in readings if point != comma}
@@ -55,7 +72,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 def decimal_mark(weights: Sequence[str], others: Sequence[str], delimiter: str, place: str) -> str | None:
     """The decimal mark that the first cells of a file show. The weights' own counts most."""
-    marks = decimal_marks(weights) or decimal_marks(others)
+    marks = _decimal_marks(weights) or _decimal_marks(others)
     if len(marks) == 1:
         return marks.pop()
     # A program that writes 1.250 for a fraction writes 980.000 too.
@@ -65,19 +82,15 @@ def decimal_mark(weights: Sequence[str], others: Sequence[str], delimiter: str, 
     doubts_points = delimiter == ";" or (delimiter == "\t" and (is_uneven or bool(marks)))
     for cell in filter(is_ambiguous, weights):
         if doubts_points or "," in cell:
-            return decide_decimal(cell, "the weights", place)
+            decide_decimal(cell, "the weights", place)
     return UNKNOWN if doubts_points else None
 
 
-def decide_decimal(example: str, column: str, place: str) -> str:
+def decide_decimal(example: str, column: str, place: str) -> NoReturn:
     """Stop at a number such as 1.250, where nothing shows what its mark is for."""
-    readings = (
-        Reading(
-            mark, f"DECIMAL '{mark}'", f"reads it as {read_numbers(text_array([example]), mark)[0].as_py():g}"
-        )
-        for mark in ".,"
-    )
-    return decide(f"{shown(example)} in {column} may have decimals or thousands", place, *readings)
+    values = {mark: read_numbers(text_array([example]), mark)[0].as_py() for mark in ".,"}
+    ways = ((f"DECIMAL '{mark}'", f"reads it as {value:g}") for mark, value in values.items())
+    raise undecided(f"{shown(example)} in {column} may have decimals or thousands", place, *ways)
 
 
 def read_numbers(column: Column, decimal: str | None) -> Column:

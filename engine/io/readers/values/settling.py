@@ -35,7 +35,6 @@ from kq.engine.io.readers.values.stated_types import (
     check_stated_columns,
     does_not_fit,
     stated_types,
-    states_text,
     survey_misfits,
     survey_stated_numbers,
 )
@@ -94,22 +93,23 @@ class ValueRules:
             {name: partial(glance, is_quoted=marks.get(name) == numbers.QUOTED) for name in names}
         )
 
-        def likely(kind: str) -> list[str]:
-            return [name for name in names if 4 * glances[name][kind] >= glances[name]["values"]]
+        def likely(kind: str, among: list[str]) -> list[str]:
+            return [name for name in among if 4 * glances[name][kind] >= glances[name]["values"]]
 
-        for name, dates in survey(dict.fromkeys(likely("dates"), self._survey_dates)).items():
+        for name, dates in survey(dict.fromkeys(likely("dates", names), self._survey_dates)).items():
             self._note(name, *decide_dates(dates, self._subject(name)))
-        names = [
+        texts = [
             name
             for name in marks
             if self._columns.schema.field(name).type == pa.string()
             and name not in self.conversions
             and name.casefold() != "name"
         ]
-        for name, clocks in survey(dict.fromkeys(likely("clocks"), survey_clocks)).items():
+        for name, clocks in survey(dict.fromkeys(likely("clocks", texts), survey_clocks)).items():
             check_clocks(clocks, self._subject(name))
         surveys = {
-            name: partial(numbers.survey_numbers, decimal=self._decimal(name)) for name in likely("numbers")
+            name: partial(numbers.survey_numbers, decimal=self._decimal(name))
+            for name in likely("numbers", texts)
         }
         for name, found in survey(surveys).items():
             self._note(name, *numbers.decide_numbers(found, self._subject(name), self._decimal(name)))
@@ -177,9 +177,11 @@ def _glance(column: Column, date_format: str | None, is_quoted: bool) -> Tally:
     found = {
         "values": len(sample),
         "dates": count_dates(sample, date_format),
-        "numbers": numbers.count_numbers(sample, is_quoted),
+        "numbers": numbers.count_numbers(sample),
         "clocks": count(matches(sample, CLOCK)),
     }
+    if is_quoted and found["numbers"] and numbers.are_quoted_codes(column):
+        found["numbers"] = 0
     return Tally({kind: number * (len(column) // _SAMPLE_ROWS + 1) for kind, number in found.items()})
 
 
@@ -190,7 +192,7 @@ def note_layout(layout: Layout) -> None:
         field = layout.names[at].casefold()
         if field and field != name.casefold() and field not in map(str.casefold, layout.names[:at]):
             load.renamed[field] = name
-        if not replace(layout, stated=frozenset()).stays_text(name):
+        if not layout.declares_text(name):
             numbers.note_untyped(name, layout.decimal)
 
 
@@ -228,7 +230,8 @@ def _converted(table: pa.Table, conversions: Mapping[str, Conversion]) -> pa.Tab
 
 def with_stated_ids(options: ReadOptions, id_columns: list[str]) -> ReadOptions:
     """TYPES (source TEXT) means IDS TEXT, since all ids have one type."""
-    return replace(options, text_ids=True) if states_text(stated_types(options), id_columns) else options
+    is_stated = any(name in id_columns and each.is_text for name, each in stated_types(options).items())
+    return replace(options, text_ids=True) if is_stated else options
 
 
 def settle_graph(graph: GraphRows, options: ReadOptions, place: str) -> GraphRows:

@@ -1,6 +1,6 @@
 """The load option TYPES. A value must fit its type as it is: 1.5 is no integer, and noon is no date."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -150,7 +150,3 @@ def check_stated_columns(options: ReadOptions, columns: Iterable[str], place: st
             names = list(known.values())
             hint = f"{suggest(name, names)} The columns are {', '.join(map(shown, names[:30]))}."
             raise Error(f"There is no column {shown(name)} for TYPES", place, hint.lstrip())
-
-
-def states_text(stated: Mapping[str, StatedType], columns: Iterable[str]) -> bool:
-    return any(name in stated and stated[name].is_text for name in columns)

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kq.engine.io.arrays import Column, chunks_of, from_numpy, matches
+from kq.engine.io.readers.decision import undecided
 from kq.engine.io.readers.values.numbers import MISSING
-from kq.errors import Error
 from kq.grammar.sql import quote_name
 
 
@@ -43,8 +43,7 @@ class Subject:
 
     def stop(self, cause: str, value: str, *ways: tuple[str, str]) -> NoReturn:
         """`ways` are the options that settle it, and their effects. Keeping the text is always one."""
-        ways = (*ways, (self.types("TEXT"), "keeps the column as typed"))
-        raise Error(cause, self.place_of(value), " ".join(f"{option} {effect}." for option, effect in ways))
+        raise undecided(cause, self.place_of(value), *ways, (self.types("TEXT"), "keeps the column as typed"))
 
 
 def present(column: Column) -> Column:

@@ -153,13 +153,13 @@ def decide_dates(
 ) -> tuple[Conversion | None, str]:
     """The conversion, if these are dates, and what to tell of the column. `is_stated` by TYPES."""
     column, example = f"the column {shown(subject.name)}", survey.example
-    spelling, fit = next(iter(survey.fits.items()), (None, None))
-    if spelling is None or fit is None:
+    if not survey.fits:
         misfit = survey.misfit
         if is_nearly_all(survey.dates, survey.values) or (is_stated and survey.values):
             like = "that kq can read" if misfit == example else f"like {shown(example)}"
             subject.stop(f"{shown(misfit)} in {column} is not a date {like}", misfit, _SAY_FORMAT)
         return None, f"text, because {shown(misfit)} is not a date" * (2 * survey.dates > survey.values)
+    spelling, fit = next(iter(survey.fits.items()))
     if spelling == SHORT_YEAR:
         subject.stop(
             f"The date {shown(example)} in {column} can be read in more than one way", example, _SAY_FORMAT
