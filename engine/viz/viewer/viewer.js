@@ -70,6 +70,12 @@ function resize() {
   else if (camera.ratio < 1) centreOn(view.selected);
 }
 
+// An observer also reports the size that it starts with, and without a GPU one frame of a large graph takes seconds.
+function followContainer() {
+  const { offsetWidth, offsetHeight } = byId("graph");
+  if (offsetWidth !== frame.width || offsetHeight !== frame.height) renderer.scheduleRender();
+}
+
 function setTheme(name) {
   document.documentElement.dataset.theme = name;
   view.theme = THEMES[name];
@@ -216,7 +222,7 @@ camera.on("updated", () => {
 byId("graph").addEventListener("pointermove", hover);
 byId("graph").addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || pointAt(null));
 window.addEventListener("resize", resize);
-new ResizeObserver(() => renderer.scheduleRender()).observe(byId("graph"));
+new ResizeObserver(followContainer).observe(byId("graph"));
 prefersDark.addEventListener("change", ({ matches }) => changeTheme(matches ? "dark" : "light"));
 byId("theme").addEventListener("click", () => changeTheme(view.theme === THEMES.dark ? "light" : "dark"));
 byId("zoom-in").addEventListener("click", () => camera.animatedZoom());
