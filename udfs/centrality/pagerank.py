@@ -13,7 +13,8 @@ import numpy as np
 
 from kq.udfs.centrality.matrix import Matrix, Tiles, multiply_span, new_sums
 from kq.udfs.centrality.matrix_iteration import Factors, MatrixIteration
-from kq.udfs.centrality.pagerank_schedule import iterate_pagerank
+from kq.udfs.centrality.pagerank_schedule import schedule
+from kq.udfs.centrality.power_iteration import Step
 from kq.udfs.primitives.graph import Adjacency, Graph
 from kq.udfs.primitives.strengths import weights_overflow
 from kq.udfs.runtime.arrays import Flags, Floats, Ints
@@ -46,7 +47,17 @@ def pagerank(
     if iterations:
         return _fixed_rounds(matrix, factors, damping, iterations, total, dangling)
     iteration = MatrixIteration(matrix, graph.directed, factors)
-    iterate_pagerank(iteration, damping, iterations, total, dangling, tolerance)
+    plan = schedule(graph.n, graph.directed, damping, iterations, total, tolerance)
+    iteration.restart(1 / total)
+    dangling /= total
+    for done, blend in enumerate(plan.blends, 1):
+        base = (1 - damping + damping * dangling) / total
+        change, dangling, *_, squares = iteration.step(
+            Step(damping, base=base, blend=blend, floor=plan.floor)
+        )
+        runner.advance("Ranking", done, None)
+        if change <= plan.tolerance or squares < plan.squares:
+            break
     # Acceleration may leave a rank that is nearly 0 a little below it.
     return np.maximum(iteration.answer, 0, out=iteration.answer)
 

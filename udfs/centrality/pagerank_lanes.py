@@ -57,10 +57,12 @@ class _RanksJob(SumJob):
         n = len(self.sends)
         x, older, y, contributions, following = (empty_rows(n) for _ in range(5))
         rows = _Rows(x, older, y, contributions, following, np.empty(n, np.int32))
-        return lambda index: PartialSum(
-            index * LANES * len(self.sends),
-            self._ranks(self.seeds[index * LANES :][:LANES], rows, stop).ravel(),
-        )
+
+        def work(index: int) -> PartialSum:
+            seeds = self.seeds[index * LANES :][:LANES]
+            return PartialSum(index * LANES * n, self._ranks(seeds, rows, stop).ravel())
+
+        return work
 
     def _ranks(self, seeds: Vertices, rows: _Rows, stop: Flags) -> Floats:
         n, lanes, damping = len(self.sends), np.arange(len(seeds)), self.damping
@@ -73,7 +75,9 @@ class _RanksJob(SumJob):
             )
         dangling = np.zeros(LANES)
         dangling[lanes] = self.sends[seeds] == 0
-        blends, *limits = schedule(n, self.directed, damping, self.iterations, 1, self.total_error)
+        blends, tolerance, floor, squares = schedule(
+            n, self.directed, damping, self.iterations, 1, self.total_error
+        )
         ranks, running = np.empty((len(seeds), n)), (1 << len(seeds)) - 1
 
         def finish(ended: int) -> None:
@@ -82,15 +86,8 @@ class _RanksJob(SumJob):
 
         for blend in blends:
             base = 1 - damping + damping * dangling
-            moving = _round(
-                self.arcs,
-                self.sends,
-                rows,
-                base,
-                dangling,
-                (float(damping), blend, limits[0], limits[1], limits[2]),
-                stop,
-            )
+            numbers = float(damping), blend, tolerance, floor, squares
+            moving = _round(self.arcs, self.sends, rows, base, dangling, numbers, stop)
             rows = _Rows(rows.older, rows.x, rows.y, rows.next_contributions, rows.contributions, rows.jumps)
             if running & ~moving:
                 finish(running & ~moving)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from kq.udfs.centrality.power_iteration import Iteration, Step, chebyshev_blends
+from kq.udfs.centrality.power_iteration import chebyshev_blends
 
 # The relative error that any one converged rank may have.
 ACCURACY = 1e-10
@@ -28,6 +28,7 @@ class Schedule(NamedTuple):
 def schedule(
     n: int, directed: bool, damping: float, iterations: int | None, jumps: float, total_error: float | None
 ) -> Schedule:
+    """Without `iterations`, the damping must be below 1. Each vertex's jump is at most 1, and they sum to `jumps`."""
     tolerance, floor, rounds = 0.0, 0.0, iterations
     if rounds is None:
         least_rank = (1 - damping) / n
@@ -46,28 +47,3 @@ def schedule(
     # The total error is at most d / (1 - d) times the total change, which Cauchy and Schwarz bound so.
     root = total_error * (1 - damping) / damping if total_error and damping else 0.0
     return Schedule(islice(blends, rounds), tolerance, floor, root * root / n)
-
-
-def iterate_pagerank(
-    iteration: Iteration,
-    damping: float,
-    iterations: int | None,
-    jumps: float,
-    dangling_jumps: float,
-    total_error: float | None = None,
-) -> None:
-    """Run some iterations or, given None and a damping below 1, until convergence or that total error.
-
-    The iteration's `jump` is at most 1. It sums to `jumps`, and over the dangling vertices to `dangling_jumps`.
-    """
-    plan = schedule(iteration.n, iteration.directed, damping, iterations, jumps, total_error)
-    iteration.restart(1 / jumps)
-    dangling = dangling_jumps / jumps
-    for done, blend in enumerate(plan.blends, 1):
-        base = (1 - damping + damping * dangling) / jumps
-        change, dangling, *_, squares = iteration.step(
-            Step(damping, base=base, blend=blend, floor=plan.floor)
-        )
-        iteration.report("Ranking", done, iterations)
-        if change <= plan.tolerance or squares < plan.squares:
-            break

@@ -153,7 +153,7 @@ def iterate_katz(iteration: Iteration, alpha: float, unit: float, radius: Callab
         if not math.isfinite(change):
             raise _katz_overflow()
         if done == iteration.most_rounds:
-            raise not_converged("KATZ", iteration, "Give a smaller ALPHA.")
+            raise _not_converged("KATZ", iteration, "Give a smaller ALPHA.")
 
 
 def sum_walks(iteration: Iteration, scale: float) -> bool:
@@ -180,13 +180,15 @@ def _katz_rounds(iteration: Iteration, scale: float, rate: float) -> Iterator[fl
             yield math.sqrt(sums.dd)
 
 
-def not_converged(name: str, iteration: Iteration, hint: str) -> Error:
+def _not_converged(name: str, iteration: Iteration, hint: str) -> Error:
     return Error(f"{name} does not converge within {iteration.most_rounds:,} rounds", hint=hint)
 
 
-def no_dominant_eigenvector(name: str, iteration: Iteration, remedy: str = "") -> Error:
-    cause = "The two greatest eigenvalues are almost equal, as on a long chain."
-    return not_converged(name, iteration, f"{cause} {remedy or 'PAGERANK converges on any graph.'}")
+def no_dominant_eigenvector(name: str, iteration: Iteration) -> Error:
+    hint = (
+        "The two greatest eigenvalues are almost equal, as on a long chain. PAGERANK converges on any graph."
+    )
+    return _not_converged(name, iteration, hint)
 
 
 def out_of_range() -> Error:

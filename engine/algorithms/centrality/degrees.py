@@ -32,7 +32,7 @@ def degrees(run: LocalRun[WeightOptions]) -> Columns:
             degree = inward + outward
     if graph.weighted and np.isinf(degree).any():
         raise weights_overflow()
-    return {"id": np.arange(graph.n), "degree": degree, "in_degree": inward, "out_degree": outward}
+    return {"id": run.numbering.everyone, "degree": degree, "in_degree": inward, "out_degree": outward}
 
 
 @messages(specs.DEGREES)

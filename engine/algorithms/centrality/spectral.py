@@ -1,7 +1,5 @@
 """EIGENVECTOR, KATZ and HITS."""
 
-import numpy as np
-
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import centrality as specs
@@ -13,16 +11,14 @@ from kq.udfs.runtime.jobs import Columns
 def eigenvector(run: LocalRun[LoopOptions]) -> Columns:
     from kq.udfs.centrality.spectral import eigenvector
 
-    scores = eigenvector(run.graph(), run.runner)
-    return {"id": np.arange(len(scores)), "eigenvector": scores}
+    return {"id": run.numbering.everyone, "eigenvector": eigenvector(run.graph(), run.runner)}
 
 
 @local(specs.KATZ)
 def katz(run: LocalRun[specs.KatzOptions]) -> Columns:
     from kq.udfs.centrality.spectral import katz
 
-    scores = katz(run.graph(), run.options.alpha, run.runner)
-    return {"id": np.arange(len(scores)), "katz": scores}
+    return {"id": run.numbering.everyone, "katz": katz(run.graph(), run.options.alpha, run.runner)}
 
 
 @local(specs.HITS)
@@ -30,4 +26,4 @@ def hits(run: LocalRun[LoopOptions]) -> Columns:
     from kq.udfs.centrality.spectral import hits
 
     hubs, authorities = hits(run.graph(), run.runner)
-    return {"id": np.arange(len(hubs)), "hub": hubs, "authority": authorities}
+    return {"id": run.numbering.everyone, "hub": hubs, "authority": authorities}
