@@ -89,8 +89,8 @@ def test_weighted_distances_are_dijkstras_to_the_bit(weights, directed, shared):
 
 def test_dijkstra_finishes_what_steps_would_take_quadratic_time_for(monkeypatch):
     """Each vertex of a fan's rim is first reached by a heavy spoke, and then by ever better ways along the rim."""
-    rim, calls, finish = np.arange(1, N), [], stepping.find_distances
-    monkeypatch.setattr(stepping, "find_distances", lambda *given: calls.append(finish(*given)))
+    rim, calls, finish = np.arange(1, N), [], stepping._finish
+    monkeypatch.setattr(stepping, "_finish", lambda *given: calls.append(finish(*given)))
     tails, heads = np.append(0 * rim, rim[:-1]), np.append(rim, rim[1:])
     graph = build_graph(N, tails, heads, np.append(3.0 * rim, np.ones(N - 2)), directed=False)
     np.testing.assert_array_equal(distances_from(graph, np.zeros(1, np.int32), RUNNING), [0, *(rim + 2)])

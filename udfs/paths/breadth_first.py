@@ -69,7 +69,7 @@ def breadth_first(
         )
         if stop[0]:
             raise Cancelled
-        if start == end or level == steps:
+        if start == end or level >= steps:
             return queue[:end]
         frontier, start, level = _bit_set(graph.n, queue[start:end]), end, level + 1
         spans = _spans(graph.n, -(-graph.n // _VERTICES_A_SPAN))

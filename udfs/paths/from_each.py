@@ -1,4 +1,4 @@
-"""A separate search from each of many seeds: bit-parallel, or Dijkstra's on each thread if there are weights."""
+"""A separate search from each of many seeds: bit-parallel, or one to a thread if there are weights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,10 +14,9 @@ from kq.udfs.paths.multi_source_bfs import (
     start_bfs,
 )
 from kq.udfs.paths.source_sets import WORDS, trailing_zeros
-from kq.udfs.paths.stepping import find_distances
+from kq.udfs.paths.stepping import weighted_distances
 from kq.udfs.paths.traversal import NO_VERTEX
 from kq.udfs.primitives.graph import Adjacency, Graph
-from kq.udfs.primitives.heap import new_heap
 from kq.udfs.primitives.sorted_rows import span
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import lean_kernel
@@ -43,16 +42,16 @@ class _DistancesJob(MultiSourceJob, SumJob):
         return np.zeros(len(self.sources) * self.n)
 
     def worker(self, stop: Flags) -> Callable[[int], PartialSum]:
-        bfs, heap = new_multi_source_bfs(0 if self.weighted else self.n), new_heap(self.n * self.weighted)
+        bfs = new_multi_source_bfs(0 if self.weighted else self.n)
 
         def search(index: int) -> PartialSum:
             seeds = self.sources[self.batch(index)]
-            distances = np.full(len(seeds) * self.n, np.inf)
             if self.weighted:
-                for seed, row in zip(seeds.reshape(-1, 1), distances.reshape(-1, self.n), strict=True):
-                    row[seed] = 0
-                    find_distances(self.out, seed, row, heap, stop)
+                distances = np.concatenate(
+                    [weighted_distances(self.out, seed, stop) for seed in seeds[:, None]]
+                )
             else:
+                distances = np.full(len(seeds) * self.n, np.inf)
                 _count_hops(self.out, self.into, bfs, seeds, distances, stop)
             return PartialSum(index * self.batch_size * self.n, distances)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from kq.errors import Error
 from kq.udfs.paths import traversal
-from kq.udfs.primitives.dijkstra import Dijkstra, new_dijkstra, require_finite_lengths, reset_dijkstra
+from kq.udfs.primitives.dijkstra import Dijkstra, new_dijkstra, reset_dijkstra
 from kq.udfs.primitives.graph import Adjacency, Graph
 from kq.udfs.primitives.heap import heap_pop, heap_push
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices
@@ -52,8 +52,6 @@ def k_shortest_paths(
     graph: Graph, source: int, target: int, k: int, runner: Runner, memory: float = np.inf
 ) -> list[Route]:
     """Shortest first. There are fewer if there are no more. It is an error if they outgrow `memory`."""
-    if graph.weighted:
-        require_finite_lengths(graph)
     arcs, backward = graph.out, graph.into
     if not graph.weighted:
         ones = np.ones(len(arcs.targets))

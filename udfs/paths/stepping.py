@@ -100,7 +100,7 @@ def weighted_distances(out: Adjacency, sources: Vertices, stop: Flags) -> Floats
         if turned:
             search = search._replace(pile=search.next_pile, next_pile=search.pile)
     if size:
-        find_distances(out, search.pile[:size], np.abs(distance, out=distance), new_heap(n), stop)
+        _finish(out, search.pile[:size], np.abs(distance, out=distance), new_heap(n), stop)
     return distance
 
 
@@ -246,7 +246,7 @@ def _add_to_pile(search: _Search, vertices: Vertices, count: int, shared: bool) 
 
 
 @lean_kernel
-def find_distances(
+def _finish(
     out: Adjacency, sources: Vertices, distance: Floats, heap: tuple[Floats, Vertices, Vertices], stop: Flags
 ) -> None:
     """Dijkstra's search, from sources that have their distances.

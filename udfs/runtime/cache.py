@@ -24,8 +24,6 @@ from kq.notices import inform
 from kq.udfs.runtime.digests import kernel_digest
 from kq.udfs.runtime.signatures import Signature, describe
 
-SHIPPED_FOLDER = "compiled"
-
 _FORMAT = 1
 _CHECKSUM_BYTES = 32
 # What x86-64-v3 adds to the earlier levels. Other architectures get their baseline.
@@ -115,7 +113,7 @@ def _read_cached(name: str) -> bytes:
 
 def _read_shipped(name: str) -> bytes:
     """Through the loader, because on Spark's executors the package may be an archive."""
-    return pkgutil.get_data("kq.udfs.runtime", f"{SHIPPED_FOLDER}/{name}") or b""
+    return pkgutil.get_data("kq.udfs.runtime", f"compiled/{name}") or b""
 
 
 def _checksum(name: str, content: bytes) -> bytes:

@@ -17,7 +17,7 @@ from kq.udfs.runtime.arrays import Array
 from kq.udfs.runtime.jobs import Cancelled, Columns, Item, Job, Outcome, PartialSum, StreamJob, SumJob
 
 # Parts are added in order, so this many a thread may wait behind a slow one.
-SLICES_AHEAD = 4
+_SLICES_AHEAD = 4
 BATCHES_AHEAD = 2  # Of a stream, for each thread.
 _POLL_SECONDS = 0.05
 _STOP_SECONDS = 5.0
@@ -144,7 +144,7 @@ class ThreadRunner:
             return
         pool = ThreadPoolExecutor(workers, "kq-kernel")
         try:
-            running = deque(pool.submit(run, index) for index in islice(waiting, SLICES_AHEAD * workers))
+            running = deque(pool.submit(run, index) for index in islice(waiting, _SLICES_AHEAD * workers))
             while running:
                 part = running.popleft().result()
                 self.check()
