@@ -89,7 +89,7 @@ def test_a_wheel_brings_machine_code_and_builds_even_if_a_kernel_does_not(tmp_pa
     with zipfile.ZipFile(build(source, "portable")) as archive:
         archive.extractall(tmp_path / "site")
     program = (
-        "import kq; from kq.udfs.primitives.graph import group_rows as kernel;"
+        "import kq; from kq.udfs.primitives.counting_sort import group_rows as kernel;"
         "print(*kq.query('DEGREES TOP 1', g=[(1, 2), (2, 3)]), len(kernel.overloads), len(kernel.stats.cache_misses))"
     )
     variables = {"PYTHONPATH": str(tmp_path / "site"), "KQ_CACHE_DIR": str(tmp_path / "cache")}

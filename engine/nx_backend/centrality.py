@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -46,7 +45,7 @@ def betweenness_centrality(
     n, graph = g.n, g.simple(g.lengths(weight))
     sources = None if k is None or k == n else np.sort(g.numbers(seed.sample(g.nodes, k)))
     searches = n if sources is None else len(sources)
-    method = replace(scores.TUNED, in_place=not scores.repays_reductions(graph, searches))
+    method = scores.fastest_method(graph, searches)
     ways = 1 if g.directed else 2
     totals = scores.betweenness(graph, g.runner, sources=sources, method=method) * ways
     if endpoints:

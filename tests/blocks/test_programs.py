@@ -112,7 +112,7 @@ def test_the_nearest_source_is_the_least_on_a_tie(seed, weights):
     sample = Sample(seed, weights)
     sources = sample.ids[:4]
     each = {source: nx.single_source_dijkstra_path_length(sample.peer, source) for source in sources}
-    found = sample.cluster.run(Nearest(1e-10), sample.given(sources, lanes=False))
+    found = sample.cluster.run(Nearest(), sample.given(sources, lanes=False))
     for v, distance, key in found.rows(Nearest.rows, id=ID, distance=NUMBER, nearest=INTEGER):
         assert (distance, found.id_of(key)) == min(
             ((d[v], s) for s, d in each.items() if v in d), default=(None, None)

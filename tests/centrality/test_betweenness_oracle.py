@@ -1,6 +1,4 @@
-"""Random small graphs against the exact-fraction oracle, with each saving on and off."""
-
-from dataclasses import replace
+"""Random small graphs against the exact-fraction oracle, by each method and kernel."""
 
 import numpy as np
 import pytest
@@ -8,21 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kq.udfs.centrality.betweenness import rings
-from kq.udfs.centrality.betweenness.scores import PLAIN, TUNED, betweenness, edge_betweenness
+from kq.udfs.centrality.betweenness.scores import Method, betweenness, edge_betweenness
 from kq.udfs.primitives.sampling import sample_vertices
 from kq.udfs.runtime.threads import ThreadRunner
 from tests.centrality.graphs import graph_of
 from tests.oracles import betweenness as oracle
 
-SAVINGS = ["blocks", "rings", "twins", "layout", "lanes"]
-METHODS = [
-    TUNED,
-    PLAIN,
-    replace(TUNED, in_place=True),
-    replace(TUNED, memory_limit=0),
-    *(replace(TUNED, **{saving: False}) for saving in SAVINGS),
-    *(replace(PLAIN, **{saving: True}) for saving in SAVINGS),
-]
+METHODS = [{"method": method, "memory_limit": limit} for method in Method for limit in (np.inf, 0)]
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 
 
@@ -70,7 +60,7 @@ def test_vertices(case, normalized, sample, seed):
     graph = graph_of(n, edges, directed)
     for method in METHODS:
         scores = betweenness(
-            graph, ThreadRunner(1), normalized=normalized, sample=sample, seed=seed, method=method
+            graph, ThreadRunner(1), normalized=normalized, sample=sample, seed=seed, **method
         )
         np.testing.assert_allclose(scores, [float(exact[v]) for v in range(n)], 1e-12, err_msg=str(method))
 
@@ -88,9 +78,7 @@ def test_between_sets(case, data, sample):
     )
     ends = {"sources": sources and np.int32(sources), "targets": targets and np.int32(targets)}
     for method in METHODS:
-        scores = betweenness(
-            graph_of(n, edges, directed), ThreadRunner(1), **ends, sample=sample, method=method
-        )
+        scores = betweenness(graph_of(n, edges, directed), ThreadRunner(1), **ends, sample=sample, **method)
         np.testing.assert_allclose(scores, [float(exact[v]) for v in range(n)], 1e-12, err_msg=str(method))
 
 
@@ -100,9 +88,7 @@ def test_edges(case):
     n, edges, directed = case
     exact = oracle.edge_betweenness(range(n), edges, directed=directed)
     for method in METHODS:
-        sources, targets, scores = edge_betweenness(
-            graph_of(n, edges, directed), ThreadRunner(1), method=method
-        )
+        sources, targets, scores = edge_betweenness(graph_of(n, edges, directed), ThreadRunner(1), **method)
         assert list(zip(sources, targets, strict=True)) == sorted(exact)
         np.testing.assert_allclose(
             scores, [float(exact[e]) for e in sorted(exact)], 1e-12, err_msg=str(method)

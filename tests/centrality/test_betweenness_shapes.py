@@ -1,6 +1,5 @@
 """Graphs that are large, or whose numbers are, against closed forms and igraph."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import igraph
@@ -8,12 +7,11 @@ import numpy as np
 import pytest
 
 from kq.udfs.centrality.betweenness import dag_search, job, layout, reach_counts, weighted_lanes
-from kq.udfs.centrality.betweenness.scores import PLAIN, TUNED, betweenness, edge_betweenness
+from kq.udfs.centrality.betweenness.scores import Method, betweenness, edge_betweenness
 from kq.udfs.primitives.graph import build_graph
 from kq.udfs.runtime.threads import ThreadRunner
 from tests.centrality.graphs import diamonds, graph_of
 
-LANES_ALONE = replace(PLAIN, lanes=True)
 both_directions = pytest.mark.parametrize("directed", [False, True])
 
 
@@ -77,7 +75,7 @@ def test_a_slice_of_tiny_components_covers_only_those():
 
 
 @both_directions
-@pytest.mark.parametrize("method", [TUNED, LANES_ALONE, replace(TUNED, blocks=False)])
+@pytest.mark.parametrize("method", [Method.REDUCED, Method.IN_PLACE])
 def test_path_counts_past_a_double(directed, method):
     count = 1030
     hubs = 3 * np.arange(1, count)
@@ -90,7 +88,7 @@ def test_path_counts_past_a_double(directed, method):
 def test_edges_when_only_the_last_path_count_overflows(weighted):
     edges = [(u, v, 1 + u // 3 % 2) if weighted else (u, v) for u, v in diamonds(1024)]
     chain = graph_of(3 * 1024 + 1, edges, directed=True)
-    unsplit = edge_betweenness(chain, ThreadRunner(2), method=LANES_ALONE)[2]
+    unsplit = edge_betweenness(chain, ThreadRunner(2), method=Method.IN_PLACE)[2]
     np.testing.assert_allclose(unsplit, edge_betweenness(chain, ThreadRunner(2))[2], 1e-12)
 
 
@@ -128,14 +126,15 @@ def test_same_bits_for_any_thread_count(directed):
         assert betweenness(graph, ThreadRunner(threads)).tobytes() == scores.tobytes()
 
 
-def test_scattered_sources_on_a_deep_graph_go_one_at_a_time():
+def test_scattered_sources_on_a_deep_graph_go_one_at_a_time(monkeypatch):
     grid, runner = (
         graph_of(80 * 80, igraph.Graph.Lattice([80, 80], circular=False).get_edgelist()),
         Recorder(),
     )
     scores = betweenness(grid, runner, sample=20)
     assert not runner.jobs[0].in_lanes
-    np.testing.assert_allclose(scores, betweenness(grid, runner, sample=20, method=LANES_ALONE), 1e-11)
+    monkeypatch.setattr(layout, "_lanes_pay", lambda *_: True)
+    np.testing.assert_allclose(scores, betweenness(grid, runner, sample=20, method=Method.IN_PLACE), 1e-11)
 
 
 def test_a_small_sample_searches_the_graph_in_place(session, monkeypatch):
@@ -153,7 +152,7 @@ def test_a_directed_graph_too_dear_to_split_is_searched_whole(monkeypatch):
     assert runner.jobs[0].n == n
 
 
-@pytest.mark.parametrize("method", [TUNED, PLAIN])
+@pytest.mark.parametrize("method", [Method.REDUCED, Method.PLAIN])
 @pytest.mark.parametrize(
     ("edges", "scores"),
     [
@@ -183,12 +182,15 @@ def test_an_empty_graph():
 
 
 @pytest.mark.parametrize("count", [23, 24, 25])
-def test_path_counts_around_the_range_of_a_single(count):
+def test_path_counts_around_the_range_of_a_single(count, monkeypatch):
     """One more path joins the 2^count through the diamonds, and a single would round it away."""
+    monkeypatch.setattr(layout, "_lanes_pay", lambda *_: True)
     end, n = 3 * count, 5 * count + 1
     edges = [*diamonds(count), *pairwise([0, *range(end + 1, n - 1), end]), (end, n - 1)]
     graph, first = graph_of(n, edges, directed=True), np.int32([0])
-    scores = betweenness(graph, ThreadRunner(1), sources=first, targets=np.int32([n - 1]), method=LANES_ALONE)
+    scores = betweenness(
+        graph, ThreadRunner(1), sources=first, targets=np.int32([n - 1]), method=Method.IN_PLACE
+    )
     assert scores[n - 2] == pytest.approx(1 / (2**count + 1), rel=1e-12, abs=0)
 
 
@@ -203,7 +205,7 @@ def test_batches_whose_lists_do_not_fit_are_searched_again(monkeypatch, directed
     monkeypatch.setattr(job, "search_in_lanes", lambda *given: again.append(search(*given)))
     n, edges = scale_free(500)
     graph = build_graph(n, *edges.T, directed=directed)
-    scores = betweenness(graph, ThreadRunner(1), method=LANES_ALONE)
+    scores = betweenness(graph, ThreadRunner(1), method=Method.IN_PLACE)
     assert again
     np.testing.assert_allclose(scores, peer(graph)[0].betweenness(), 1e-11)
 
@@ -219,7 +221,7 @@ def test_weighted_lanes_agree_with_single_searches_on_a_lattice(directed, weight
     )
     scores = betweenness(graph, runner)
     assert runner.jobs[0].in_lanes
-    np.testing.assert_allclose(scores, betweenness(graph, runner, method=PLAIN), 1e-11)
+    np.testing.assert_allclose(scores, betweenness(graph, runner, method=Method.PLAIN), 1e-11)
 
 
 @pytest.mark.parametrize("room", [6, 2], ids=["recorded arcs", "lists that fill"])

@@ -8,13 +8,8 @@ import numpy as np
 import pytest
 
 from kq.udfs.centrality.epsilon.paths import path_sampler
-from kq.udfs.primitives.graph import build_graph
 from tests.oracles.structure import random_rows
-
-
-def build(n, rows, directed, weighted):
-    sources, targets, weights = np.array(rows, float).T
-    return build_graph(n, sources, targets, weights if weighted else None, directed=directed)
+from tests.random_graphs import build
 
 
 def shares(draw, s, t, samples):

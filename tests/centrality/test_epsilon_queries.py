@@ -4,6 +4,7 @@ import re
 import pytest
 
 import kq
+from kq.udfs.centrality.betweenness import job
 
 RING = [(v, (v + 1) % 30) for v in range(30)]
 
@@ -22,6 +23,12 @@ def test_explain_reports_no_samples_until_they_are_drawn(session):
     session.register("g", RING)
     assert "measured samples" not in dict(session.query("EXPLAIN BETWEENNESS EPSILON 0.1"))
     assert "error bound" in dict(session.query("EXPLAIN ANALYZE BETWEENNESS EPSILON 0.1"))["measured samples"]
+
+
+def test_exact_scores_that_come_sooner_use_the_reductions(session, monkeypatch):
+    monkeypatch.delattr(job.BrandesJob, "of")
+    session.register("g", [(v, v + 1) for v in range(99)])
+    assert dict(session.query("BETWEENNESS EPSILON 1e-9")) == {v: v * (99 - v) for v in range(100)}
 
 
 def test_spark_draws_the_same_samples_and_refuses_messages(session, spark):

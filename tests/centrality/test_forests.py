@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from kq.udfs.centrality.forests import forest_dependencies
+from kq.udfs.centrality.betweenness.forests import forest_dependencies
 from kq.udfs.primitives.graph import build_graph
 
 RUNNING = np.zeros(1, np.bool_)

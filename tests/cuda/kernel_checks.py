@@ -55,7 +55,7 @@ def brandes_job(edges, sources=None, targets=None, *, directed=False, by_arc=Fal
         for each in (sources, targets)
     ]
     problem = Problem(graph, VertexWeights(*ends, np.ones(graph.n)), by_arc)
-    layout = plan_layout(problem, np.ones(graph.n, np.bool_), lanes=True)
+    layout = plan_layout(problem, np.ones(graph.n, np.bool_))
     return BrandesJob.of(layout), layout.pieces.origin
 
 

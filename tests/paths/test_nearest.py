@@ -24,4 +24,4 @@ def test_the_nearest_is_the_least_of_the_closest(drawn, weighted, chosen):
     # In tenths, lengths that are equal differ by rounding.
     graph = build(n, [(u, v, weight / 10) for u, v, weight in rows], directed, weighted)
     distances = distances_from(graph, sources, RUNNER.stop)
-    assert nearest_sources(graph.out, sources, distances, 1e-10).tolist() == expected
+    assert nearest_sources(graph.out, sources, distances).tolist() == expected

@@ -14,7 +14,7 @@ import numpy as np
 
 from kq.udfs.blocks.block import Arrived, Block, BlockProgram, Given, Post
 from kq.udfs.blocks.searches import Distances
-from kq.udfs.centrality.betweenness.dependencies import NEXT_UP, TIE
+from kq.udfs.primitives.dijkstra import NEXT_UP, TIE
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.sorted_rows import span, target_of
 from kq.udfs.runtime.arrays import Floats, FloatTable, Ints, flags_of

@@ -7,6 +7,7 @@ import numpy as np
 from kq.udfs.blocks.block import Arrived, Block, Given, Post
 from kq.udfs.blocks.components import NO_LABEL, lower_labels, spread_forward
 from kq.udfs.blocks.searches import Distances, Tree
+from kq.udfs.primitives.dijkstra import TIE
 from kq.udfs.primitives.graph import Graph, keep_arcs
 from kq.udfs.runtime.arrays import Flags
 from kq.udfs.runtime.jobs import Columns
@@ -50,11 +51,11 @@ class Path(Tree):
 
 
 class Nearest(Distances):
-    """The least source spreads along the arcs of shortest paths. Lengths within the share `tie` are equal."""
+    """The least source spreads along the arcs of shortest paths."""
 
-    def __init__(self, tie: float) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._tie, self._phase = tie, self._searching
+        self._phase = self._searching
 
     def start(self, block: Block, given: Given) -> Post:
         return super().start(block, given)._replace(goes_on=True)
@@ -88,5 +89,5 @@ class Nearest(Distances):
         far = distance[arcs.targets]
         with np.errstate(invalid="ignore"):
             excess = distance.repeat(arcs.degrees()) + (arcs.weights if block.weighted else 1) - far
-            tight = keep_arcs(Graph(arcs, True, block.weighted), excess <= self._tie * far).out
+            tight = keep_arcs(Graph(arcs, True, block.weighted), excess <= TIE * far).out
         return spread_forward(block, tight, self._nearest, fresh)

@@ -28,12 +28,10 @@ from kq.udfs.paths.multi_source_bfs import MultiSourceBfs, new_multi_source_bfs
 from kq.udfs.paths.source_sets import LANES
 from kq.udfs.paths.summaries import ECCENTRICITY, summarize
 from kq.udfs.paths.traversal import distances_from
+from kq.udfs.primitives.dijkstra import TIE
 from kq.udfs.primitives.graph import Graph
 from kq.udfs.runtime.arrays import Array, Flags, Floats, Vertices, flags_of
 from kq.udfs.runtime.jobs import Runner
-
-# Lengths that differ by less than this share tie, as sums of the same weights in another order do.
-ROUNDING = 1e-10
 
 # Rounds go on while searching the open vertices outright would cost this many times what they have wasted.
 _PATIENCE = 4
@@ -170,7 +168,7 @@ class _Bounds:
         radius[self.weak[rim]] = from_hub[rim]
         elsewhere = self._longest_within(from_hub == np.inf) if self.graph.directed else np.empty(0)
         tighten_upper_bounds(self.upper, self.open, to_hub, radius, self.weak, elsewhere)
-        still_open = self.upper[self.open] > self._goals() * (1 + ROUNDING)
+        still_open = self.upper[self.open] > self._goals() * (1 + TIE)
         if self.longest_only and not self.graph.directed:
             self.covered[self.open[~still_open]] = True
         self.open = self.open[still_open]

@@ -9,6 +9,7 @@ import heapq
 import numpy as np
 
 from kq.udfs.primitives.graph import Adjacency
+from kq.udfs.primitives.sorted_rows import span
 from kq.udfs.runtime.arrays import Floats, Ints, Vertices
 from kq.udfs.runtime.jit import kernel
 
@@ -31,8 +32,8 @@ def breadth_first(
             v = order[head]
             for turn in range(0 if hops[head] >= depth else 2 if len(more.targets) else 1):
                 offsets, targets = (more.offsets, more.targets) if turn else (arcs.offsets, arcs.targets)
-                for arc in range(offsets[v], offsets[v + 1]):
-                    w = targets[arc]
+                for arc in span(offsets, v):
+                    w = np.uint32(targets[arc])
                     if not is_seen[w]:
                         is_seen[w], order[tail], hops[tail], parents[tail] = True, w, hops[head] + 1, head
                         tail += 1

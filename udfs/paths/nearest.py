@@ -7,6 +7,7 @@ by tight arcs. Each source in turn claims what it so reaches and no lesser one h
 import numpy as np
 
 from kq.udfs.paths.traversal import NO_VERTEX
+from kq.udfs.primitives.dijkstra import TIE
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.sorted_rows import span
 from kq.udfs.runtime.arrays import Floats, Vertices
@@ -14,8 +15,8 @@ from kq.udfs.runtime.jit import kernel
 
 
 @kernel
-def nearest_sources(out: Adjacency, sources: Vertices, distance: Floats, tie: float) -> Vertices:
-    """`sources` ascend, and `distance` is from the nearest of them. Lengths within the share `tie` are equal."""
+def nearest_sources(out: Adjacency, sources: Vertices, distance: Floats) -> Vertices:
+    """`sources` ascend, and `distance` is from the nearest of them."""
     offsets, targets, weights = out
     nearest, stack = np.full(len(distance), NO_VERTEX, np.int32), np.empty(len(distance), np.int32)
     for source in sources:
@@ -27,7 +28,7 @@ def nearest_sources(out: Adjacency, sources: Vertices, distance: Floats, tie: fl
             v = stack[waiting]
             for arc in span(offsets, v):
                 w, there = targets[arc], distance[v] + (weights[arc] if len(weights) else 1.0)
-                if nearest[w] == NO_VERTEX and there - distance[w] <= tie * distance[w]:
+                if nearest[w] == NO_VERTEX and there - distance[w] <= TIE * distance[w]:
                     nearest[w], stack[waiting] = source, w
                     waiting += 1
     return nearest

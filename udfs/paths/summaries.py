@@ -22,13 +22,13 @@ from kq.udfs.paths.traversal import search
 from kq.udfs.primitives.dijkstra import Dijkstra, new_dijkstra, reset_dijkstra, settle, start_dijkstra
 from kq.udfs.primitives.graph import Adjacency, Graph
 from kq.udfs.primitives.twins import leaf_twin_leaders, twin_leaders
-from kq.udfs.runtime.arrays import Array, Flags, Floats, FloatTable, Ints, Vertices, flags_of
+from kq.udfs.runtime.arrays import Flags, Floats, FloatTable, Ints, Vertices, flags_of
 from kq.udfs.runtime.jit import inline, lean_kernel
 from kq.udfs.runtime.jobs import PartialSum, Runner, SumJob
 
 # A summary is a row of these fields, over the other vertices that a source reaches.
 REACHED, FARNESS, HARMONIC, ECCENTRICITY = range(4)
-_FIELDS = 4
+FIELDS = 4
 ABANDONED = -1.0  # In REACHED: the search was cut short.
 
 # Up to this many plain searches take less time than one bit-parallel batch, and a tenth of the memory.
@@ -62,7 +62,7 @@ class SummaryJob(MultiSourceJob, SumJob):
     cutoff: Cutoff
 
     def zeros(self) -> Floats:
-        return np.zeros(len(self.sources) * _FIELDS)
+        return np.zeros(len(self.sources) * FIELDS)
 
     def worker(self, stop: Flags) -> Callable[[int], PartialSum]:
         scratch = new_dijkstra(self.n) if self.weighted else new_multi_source_bfs(self.n)
@@ -71,12 +71,12 @@ class SummaryJob(MultiSourceJob, SumJob):
         def work(index: int) -> PartialSum:
             batch = self.batch(index)
             sources = self.sources[batch]
-            rows = np.zeros((len(sources), _FIELDS))
+            rows = np.zeros((len(sources), FIELDS))
             if isinstance(scratch, Dijkstra):
                 _summarize_weighted(self.out, scratch, sources, self.cutoff, rows, stop)
             else:
                 _summarize_hops(self.out, self.into, scratch, sources, self.cutoff, rows, pairs, stop)
-            return PartialSum(batch.start * _FIELDS, rows.ravel())
+            return PartialSum(batch.start * FIELDS, rows.ravel())
 
         return work
 
@@ -93,7 +93,7 @@ class SeparationJob(MultiSourceJob, SumJob):
 
         def work(index: int) -> PartialSum:
             sources = self.sources[self.batch(index)]
-            rows = np.zeros((len(sources), _FIELDS))
+            rows = np.zeros((len(sources), FIELDS))
             _summarize_hops(self.out, self.into, bfs, sources, NO_CUTOFF, rows, pairs, stop)
             return PartialSum(0, pairs[: int(rows[:, ECCENTRICITY].max())].copy())
 
@@ -124,7 +124,7 @@ def _search_in_batches(
     sources = in_neighbourhoods(graph, sources)
     # A cutoff is indexed by vertex, and ends most searches before their numbering could matter.
     searches = renumbered(graph, sources) if cutoff is NO_CUTOFF else (*search_arcs(graph), sources)
-    return sources, runner.total(SummaryJob(*searches, cutoff)).reshape(-1, _FIELDS)
+    return sources, runner.total(SummaryJob(*searches, cutoff)).reshape(-1, FIELDS)
 
 
 def scores(rows: FloatTable, n: int, harmonic: bool) -> Floats:
@@ -142,15 +142,6 @@ def separation(graph: Graph, sources: Vertices, runner: Runner) -> Ints:
         return _level_sizes(graph, sources, runner)[0]
     pairs: Ints = runner.total(SeparationJob(*renumbered(graph, in_neighbourhoods(graph, sources))))
     return pairs[: np.count_nonzero(pairs)]
-
-
-def separation_rows(pairs: Ints, scale: float) -> dict[str, Array]:
-    """The rows for those counts. A sample's are scaled up to estimate the whole graph's, and rounded."""
-    return {
-        "distance": np.arange(1, len(pairs) + 1),
-        "pairs": pairs if scale == 1 else np.rint(pairs * scale).astype(np.int64),
-        "cumulative": np.cumsum(pairs) / pairs.sum(),
-    }
 
 
 def _level_sizes(graph: Graph, sources: Vertices, runner: Runner) -> list[Ints]:

@@ -10,6 +10,9 @@ from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_clear, heap_pop,
 from kq.udfs.runtime.arrays import Floats, Vertices
 from kq.udfs.runtime.jit import lean_kernel
 
+# Lengths this close, relative to the shorter, count as equal, as sums of the same weights in another order do.
+TIE = 1e-10
+NEXT_UP = 1 + 2.0**-52
 DIJKSTRA_BYTES_PER_VERTEX = HEAP_BYTES_PER_VERTEX + 16
 
 

@@ -1,31 +1,22 @@
 """BETWEENNESS and EDGE BETWEENNESS."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.engine.backends.run import Run
-from kq.engine.execution.machine import describe_machine
 from kq.planner.specs import centrality as specs
 from kq.planner.specs.algorithm import WeightOptions
 from kq.udfs.runtime.jobs import Columns
 from kq.units import counted
 
-if TYPE_CHECKING:
-    from kq.udfs.centrality.betweenness.scores import Method
-
 
 @local(specs.BETWEENNESS)
 def betweenness(run: LocalRun[specs.BetweennessOptions]) -> Columns:
-    return vertex_betweenness(run, run.options)
+    return vertex_betweenness(run, run.options, reduce=run.hints.reduce)
 
 
-def vertex_betweenness(run: LocalRun[Any], options: specs.BetweennessOptions) -> Columns:
+def vertex_betweenness(run: LocalRun[Any], options: specs.BetweennessOptions, *, reduce: bool) -> Columns:
     from kq.engine.algorithms.centrality.local.device import device_runner
     from kq.udfs.centrality.betweenness import scores
 
@@ -33,10 +24,11 @@ def vertex_betweenness(run: LocalRun[Any], options: specs.BetweennessOptions) ->
     targets = run.vertices(specs.BetweennessOptions.targets) if options.targets else None
     graph = run.graph()
     searches = count_sources(run, graph.n if sources is None else len(sources), options.sample)
-    method = _method(run)
-    if not scores.repays_reductions(graph, searches if targets is None else min(searches, len(targets))):
+    if targets is not None:
+        searches = min(searches, len(targets))
+    method = scores.fastest_method(graph, searches) if reduce else scores.Method.PLAIN
+    if method is scores.Method.IN_PLACE:
         run.explain("reductions", "none: so few searches would not repay them")
-        method = replace(method, in_place=True)
     values = scores.betweenness(
         graph,
         device_runner(run),
@@ -46,16 +38,9 @@ def vertex_betweenness(run: LocalRun[Any], options: specs.BetweennessOptions) ->
         sample=options.sample,
         seed=options.seed,
         method=method,
+        memory_limit=run.memory_limit,
     )
-    return {"id": np.arange(graph.n), "betweenness": values}
-
-
-def _method(run: LocalRun[Any]) -> Method:
-    from kq.udfs.centrality.betweenness.scores import PLAIN, TUNED
-
-    return replace(
-        TUNED if run.hints.reduce else PLAIN, memory_limit=describe_machine(run.settings).memory_limit
-    )
+    return {"id": run.numbering.everyone, "betweenness": values}
 
 
 def count_sources(run: Run[Any], candidates: int, sample: int | None) -> int:
@@ -71,5 +56,8 @@ def edge_betweenness(run: LocalRun[WeightOptions]) -> Columns:
     from kq.engine.algorithms.centrality.local.device import device_runner
     from kq.udfs.centrality.betweenness import scores
 
-    sources, targets, values = scores.edge_betweenness(run.graph(), device_runner(run), method=_method(run))
+    method = scores.Method.REDUCED if run.hints.reduce else scores.Method.PLAIN
+    sources, targets, values = scores.edge_betweenness(
+        run.graph(), device_runner(run), method=method, memory_limit=run.memory_limit
+    )
     return {"source": sources, "target": targets, "betweenness": values}

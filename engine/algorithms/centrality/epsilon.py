@@ -2,8 +2,6 @@
 
 from decimal import ROUND_UP, Context, Decimal
 
-import numpy as np
-
 from kq.engine.algorithms.centrality.betweenness import vertex_betweenness
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
@@ -23,7 +21,9 @@ def estimate_betweenness(run: LocalRun[specs.EpsilonOptions]) -> Columns:
             "Computing exact scores, which come sooner here than enough samples. The error bound is 0."
         )
         run.explain("samples", "none: exact scores come sooner")
-        return vertex_betweenness(run, specs.BetweennessOptions(run.options.given))
+        return vertex_betweenness(
+            run, specs.BetweennessOptions(run.options.given), reduce=run.settings.optimizer
+        )
 
     # Rounded up, so that what is printed stays true.
     error = min(float(Context(3, ROUND_UP).create_decimal(found.error)), epsilon)
@@ -37,6 +37,6 @@ def estimate_betweenness(run: LocalRun[specs.EpsilonOptions]) -> Columns:
         run.explain("measured samples", report)
     pairs = (graph.n - 1) * (graph.n - 2) / (1 if graph.directed else 2)
     return {
-        "id": np.arange(graph.n),
+        "id": run.numbering.everyone,
         "betweenness": found.scores * (1 if run.options.normalized else pairs),
     }

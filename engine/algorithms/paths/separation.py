@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from kq.engine.algorithms.centrality.betweenness import count_sources
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import paths as specs
 from kq.udfs.runtime.jobs import Columns
-from kq.units import counted
 
 
 @local(specs.SEPARATION)
@@ -19,8 +19,11 @@ def separation(run: LocalRun[specs.SeparationOptions]) -> Columns:
     if run.options.source is not None:
         sources, scale = np.array([run.vertex(specs.SeparationOptions.source)], np.int32), 1.0
     else:
-        sources = sample_vertices(graph.n, run.options.sample or graph.n, run.options.seed)
+        sources = sample_vertices(graph.n, count_sources(run, graph.n, run.options.sample), run.options.seed)
         scale = graph.n / max(len(sources), 1)
-    if scale > 1:
-        run.approximate(f"sampled from {counted(len(sources), 'source')}")
-    return summaries.separation_rows(summaries.separation(graph, sources, device_runner(run)), scale)
+    pairs = summaries.separation(graph, sources, device_runner(run))
+    return {
+        "distance": np.arange(1, len(pairs) + 1),
+        "pairs": np.rint(pairs * scale).astype(np.int64) if scale > 1 else pairs,
+        "cumulative": np.cumsum(pairs) / pairs.sum(),
+    }

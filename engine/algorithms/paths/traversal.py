@@ -26,6 +26,20 @@ def shortest_paths(run: LocalRun[specs.ShortestPathsOptions]) -> Columns:
     return {"id": run.numbering.everyone, "distance": np.ma.masked_array(distances, distances == np.inf)}
 
 
+@local(specs.SHORTEST_PATHS_NEAREST)
+def nearest(run: LocalRun[specs.ShortestPathsOptions]) -> Columns:
+    from kq.udfs.paths.nearest import nearest_sources
+    from kq.udfs.paths.traversal import distances_from
+
+    sources, graph = run.vertices(specs.NearestOptions.sources), run.graph()
+    distances = distances_from(graph, sources, run.runner.stop)
+    return {
+        "id": run.numbering.everyone,
+        "distance": np.ma.masked_invalid(distances),
+        "nearest": np.ma.masked_less(nearest_sources(graph.out, sources, distances), 0),
+    }
+
+
 @local(specs.BFS_FROM_EACH)
 def bfs_from_each(run: LocalRun[specs.BfsOptions]) -> Columns:
     from kq.udfs.paths.from_each import visit_from_each

@@ -14,10 +14,6 @@ from numpy.typing import NDArray
 from kq.udfs.primitives.graph import Graph
 from kq.udfs.runtime.arrays import Floats, Ints, Vertices
 
-# Path lengths this close, relative to the shorter, count as equal.
-TIE = 1e-10
-NEXT_UP = 1 + 2.0**-52
-
 Unsigned: TypeAlias = NDArray[np.uint32]  # As indices, these skip Numba's test for a negative value.
 LaneSets: TypeAlias = NDArray[np.uint16]  # A bit for each lane.
 

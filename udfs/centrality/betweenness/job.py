@@ -1,4 +1,8 @@
-"""The searches that remain after the reductions, cut into slices for a runner."""
+"""The searches that remain after the reductions, cut into slices for a runner.
+
+Without weights a slice goes to dag.py, and with them to weighted_lanes.py. lanes.py takes the batches that dag.py
+gives up, and all of them where memory is short. single.py takes scattered sources, and whatever the others leave.
+"""
 
 import math
 from collections.abc import Callable
@@ -61,7 +65,7 @@ class BrandesJob(SearchJob, SumJob):
         in_lanes = layout.in_lanes and (fits or not weighted)
         records_arcs = in_lanes and fits and not weighted
         width = LANES if in_lanes else 1
-        batch_work = piece_work(layout.pieces)[np.searchsorted(starts, sources[::width], "right") - 1]
+        batch_work = _piece_work(layout.pieces)[np.searchsorted(starts, sources[::width], "right") - 1]
         least = int(np.clip(batch_work.sum() // _SLICES_OF_A_SHORT_JOB, *_LEAST_SLICE_WORK))
         if by_arc and in_lanes and len(sources):
             least = min(max(least, _LEAST_BATCHES_BY_ARC * int(batch_work.max())), _MOST_SLICE_WORK)
@@ -177,6 +181,6 @@ class BrandesJob(SearchJob, SumJob):
         return int(self.out.offsets[vertex] if self.by_arc else vertex)
 
 
-def piece_work(pieces: Pieces) -> Ints:
+def _piece_work(pieces: Pieces) -> Ints:
     """The work of one search of each piece."""
     return np.diff(pieces.problem.graph.out.offsets[pieces.starts] + _VERTEX_WORK * pieces.starts)

@@ -7,12 +7,11 @@ import numpy as np
 from kq.udfs.centrality.betweenness.batches import batch_sources
 from kq.udfs.centrality.betweenness.dependencies import Pieces, Problem, VertexWeights
 from kq.udfs.centrality.betweenness.sides import side_vertices
+from kq.udfs.paths.first_come import breadth_first
 from kq.udfs.paths.traversal import around_hub
-from kq.udfs.primitives.graph import Adjacency, Graph, induced
+from kq.udfs.primitives.graph import Graph, induced
 from kq.udfs.primitives.neighbourhoods import hubs_first
-from kq.udfs.primitives.sorted_rows import span
-from kq.udfs.runtime.arrays import Flags, Ints, Vertices
-from kq.udfs.runtime.jit import kernel
+from kq.udfs.runtime.arrays import Flags, Vertices
 
 # Sources scattered over a graph deeper than this reach a vertex at so many distances that lanes stand idle.
 _DEEP = 48
@@ -27,41 +26,36 @@ class Layout:
     sides: Flags = field(default_factory=lambda: np.empty(0, np.bool_))  # Empty if they were not looked for.
 
 
-def layout_in_place(problem: Problem, lanes: bool, stop: Flags) -> Layout:
+def layout_in_place(problem: Problem, stop: Flags, *, lanes: bool) -> Layout:
     """The graph itself, not a copy, as one piece. `lanes` allows lanes where they pay."""
     graph, sources = problem.graph, _sources(problem)
     pieces = Pieces(problem, np.array([0, graph.n]), np.arange(graph.n, dtype=np.int32))
-    if graph.weighted or _are_dense(len(sources), graph.n):
+    if not lanes or graph.weighted or _are_dense(len(sources), graph.n):
         return Layout(pieces, sources, lanes and _lanes_pay(graph, len(sources), graph.n, 0))
     sources, depth = around_hub(graph, sources, stop)
     if depth is None:
-        taken = np.zeros(graph.n, np.bool_)
-        *_, depth = _breadth_first(graph.out, graph.into, graph.directed, pieces.origin, taken)
-    return Layout(pieces, sources, lanes and _lanes_pay(graph, len(sources), graph.n, depth))
+        depth = int(_search_both_ways(graph, pieces.origin)[1].max())
+    return Layout(pieces, sources, _lanes_pay(graph, len(sources), graph.n, depth))
 
 
-def keep_layout(problem: Problem, wanted: Flags, lanes: bool) -> Layout:
-    """The wanted vertices in their own order, as one piece."""
-    order = np.flatnonzero(wanted).astype(np.int32)
-    pieces = Pieces(renumber(problem, order), np.array([0, len(order)]), order)
-    return Layout(pieces, _sources(pieces.problem), lanes)
-
-
-def plan_layout(problem: Problem, wanted: Flags, lanes: bool) -> Layout:
-    """The wanted vertices, with a piece for each weak component. `lanes` allows lanes where they pay."""
+def plan_layout(problem: Problem, wanted: Flags) -> Layout:
+    """The wanted vertices, with a piece for each weak component. Any other next to them must be a twin of one."""
     graph = problem.graph
     degrees = graph.out.degrees() + graph.into.degrees() if graph.directed else graph.out.degrees()
     by_degree = hubs_first(degrees)
-    order, starts, depth = _breadth_first(graph.out, graph.into, graph.directed, by_degree, ~wanted)
+    order, hops = _search_both_ways(graph, by_degree[wanted[by_degree]])
+    kept = np.flatnonzero(wanted[order])
+    order, hops = order[kept], hops[kept]
+    starts, depth = np.append(np.flatnonzero(hops == 0), len(order)), int(hops.max())
     source_count = int(np.count_nonzero(problem.vertex_weights.source[order]))
-    if not (lanes and _lanes_pay(graph, source_count, len(order), depth)):
-        pieces = Pieces(renumber(problem, order), starts, order)
+    if not _lanes_pay(graph, source_count, len(order), depth):
+        pieces = Pieces(_renumber(problem, order), starts, order)
         return Layout(pieces, _sources(pieces.problem), False)
     # In order of degree, the rows most read lie together, and each loop over arcs is as long as the last.
     piece = np.full(graph.n, len(starts), np.min_scalar_type(len(starts)))
     piece[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     order = by_degree[np.argsort(piece[by_degree], kind="stable")[: len(order)]]
-    pieces = Pieces(renumber(problem, order), starts, order)
+    pieces = Pieces(_renumber(problem, order), starts, order)
     are_dense = _are_dense(source_count, len(order))
     sources = batch_sources(pieces.problem.graph, _sources(pieces.problem), are_dense, depth)
     if not problem.symmetric:
@@ -87,38 +81,13 @@ def _sources(problem: Problem) -> Vertices:
     )
 
 
-def renumber(problem: Problem, order: Vertices) -> Problem:
+def _renumber(problem: Problem, order: Vertices) -> Problem:
     """The problem restricted to the vertices listed, numbered by their place in the list."""
     vertex_weights = VertexWeights(*(column[order] for column in problem.vertex_weights))
     return replace(problem, graph=induced(problem.graph, order), vertex_weights=vertex_weights)
 
 
-@kernel
-def _breadth_first(
-    out: Adjacency, into: Adjacency, directed: bool, roots: Vertices, taken: Flags
-) -> tuple[Vertices, Ints, int]:
-    """The vertices not yet taken, where each weak component starts among them, and the greatest depth."""
-    order = np.empty(len(taken), np.int32)
-    starts = np.zeros(len(taken) + 1, np.int64)
-    done = found = components = deepest = 0
-    for root in roots:
-        if taken[root]:
-            continue
-        taken[root], order[found] = True, root
-        found += 1
-        depth, level_end = 0, found
-        while done < found:
-            if done == level_end:
-                depth, level_end = depth + 1, found
-            v = order[done]
-            done += 1
-            for side in range(1 + directed):
-                offsets, targets, _ = into if side else out
-                for arc in span(offsets, v):
-                    w = np.uint32(targets[arc])
-                    if not taken[w]:
-                        taken[w], order[found] = True, w
-                        found += 1
-        components += 1
-        starts[components], deepest = found, max(deepest, depth)
-    return order[:found], starts[: components + 1], deepest
+def _search_both_ways(graph: Graph, roots: Vertices) -> tuple[Vertices, Vertices]:
+    """Each weak component breadth-first from the first of its roots, and beside each vertex its depth."""
+    back = graph.into if graph.directed else graph.out._replace(targets=roots[:0])
+    return breadth_first(graph.out, back, roots, graph.n)[:2]

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kq.udfs.centrality.betweenness.dependencies import TIE, Pieces
+from kq.udfs.centrality.betweenness.dependencies import Pieces
+from kq.udfs.primitives.dijkstra import TIE
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.runtime.arrays import Floats, Ints
 from kq.udfs.runtime.jit import kernel

@@ -2,21 +2,25 @@
 
 Each step below hands the next a smaller `Problem`, and maps its answer back:
 blocks, then rings and bridges, then twins, then a new layout, and last the searches.
+
+On social graphs, blocks gain 1.1× to 2.2×, twins up to 1.9×, and the layout 1.1× to 1.8×. Chains of degree-2
+vertices hold at most 1% of their arcs, and so are not contracted.
 """
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
 from kq.udfs.centrality.betweenness.arcs import by_original_arc, places_in_out
 from kq.udfs.centrality.betweenness.blocks import split_into_blocks
 from kq.udfs.centrality.betweenness.dependencies import Pieces, Problem, VertexWeights
+from kq.udfs.centrality.betweenness.forests import forest_dependencies
 from kq.udfs.centrality.betweenness.job import BrandesJob
-from kq.udfs.centrality.betweenness.layout import Layout, keep_layout, layout_in_place, plan_layout
+from kq.udfs.centrality.betweenness.layout import Layout, layout_in_place, plan_layout
 from kq.udfs.centrality.betweenness.rings import add_ring_dependencies, find_rings
 from kq.udfs.centrality.betweenness.twins import merge_twins
-from kq.udfs.centrality.forests import forest_dependencies
 from kq.udfs.primitives.graph import Graph
 from kq.udfs.primitives.sampling import sample_vertices
 from kq.udfs.runtime.arrays import Flags, Floats, Vertices, flags_of
@@ -28,35 +32,23 @@ _LOW_DEGREE = 8
 _WIDE_WEIGHTS = 1e5
 
 
-@dataclass(frozen=True)
-class Method:
-    """Which reductions to apply. None of it changes a score.
+class Method(Enum):
+    """None of them changes a score."""
 
-    On social graphs, blocks gain 1.1× to 2.2×, twins up to 1.9×, and the layout 1.1× to 1.8×.
-    Chains of degree-2 vertices hold at most 1% of their arcs, and so are not contracted.
-    """
-
-    blocks: bool = True
-    rings: bool = True
-    twins: bool = True
-    layout: bool = True
-    lanes: bool = True
-    memory_limit: float = math.inf  # Decides between the faster kernels and the smaller.
-    in_place: bool = False  # Makes no copy of the graph, and so of all the above leaves only lanes.
+    REDUCED = auto()  # Every reduction, and lanes where they pay.
+    IN_PLACE = auto()  # Only the lanes, which need no copy of the graph.
+    PLAIN = auto()  # One search at a time.
 
 
-TUNED = Method()
-PLAIN = Method(blocks=False, rings=False, twins=False, layout=False, lanes=False)
-
-
-def repays_reductions(graph: Graph, searches: int) -> bool:
-    """Whether so many searches would gain what the reductions cost. They remove mostly vertices of low degree."""
+def fastest_method(graph: Graph, searches: int) -> Method:
+    """Few searches do not repay the reductions, which remove mostly vertices of low degree."""
     if searches <= _FEW_SEARCHES:
-        return False
+        return Method.IN_PLACE
     if searches > _MANY_SEARCHES or searches == graph.n or graph.weighted:
-        return True
+        return Method.REDUCED
     degrees = graph.out.degrees()
-    return bool(4 * degrees[degrees <= _LOW_DEGREE].sum() > len(graph.out.targets))
+    is_sparse = 4 * degrees[degrees <= _LOW_DEGREE].sum() > len(graph.out.targets)
+    return Method.REDUCED if is_sparse else Method.IN_PLACE
 
 
 def betweenness(
@@ -68,11 +60,13 @@ def betweenness(
     normalized: bool = False,
     sample: int | None = None,
     seed: int = 0,
-    method: Method = TUNED,
+    method: Method = Method.REDUCED,
+    memory_limit: float = math.inf,
 ) -> Floats:
     """Each vertex's score, or its estimate from `sample` of the sources. Weights, if any, must be positive.
 
     `sources` and `targets` are ascending, and the ends of the paths that count. None means all vertices.
+    `memory_limit` decides between the faster kernels and the smaller.
     """
     n = graph.n
     if n < 3:
@@ -84,7 +78,9 @@ def betweenness(
     searches = n if sources is None else len(sources)
     if targets is not None and len(targets) < searches:  # The same paths, from fewer searches.
         graph, sources, targets = graph.reversed(), targets, sources
-    dependencies = _Solver(runner, method).solve(_problem_from(graph, sources, targets, by_arc=False))
+    dependencies = _Solver(runner, memory_limit).solve(
+        _problem_from(graph, sources, targets, by_arc=False), method
+    )
     pairs = (n - 1) * (n - 2) if normalized else 1 if graph.directed else 2
     dependencies *= candidates / searches
     dependencies /= pairs
@@ -92,14 +88,14 @@ def betweenness(
 
 
 def edge_betweenness(
-    graph: Graph, runner: Runner, *, method: Method = TUNED
+    graph: Graph, runner: Runner, *, method: Method = Method.REDUCED, memory_limit: float = math.inf
 ) -> tuple[Vertices, Vertices, Floats]:
     """Each edge's source, target and score. An undirected edge's source is its lesser end."""
     sources, targets = graph.out.sources(), graph.out.targets
     if graph.edge_count == 0:
         return sources, targets, np.zeros(0)
     problem = _problem_from(graph, None, None, by_arc=True)
-    dependencies = _Solver(runner, method).solve(problem)
+    dependencies = _Solver(runner, memory_limit).solve(problem, method)
     if problem.symmetric:
         dependencies = (dependencies + dependencies[places_in_out(graph.out, graph.out)]) / 2
     # An undirected pair crosses an edge once each way, so one of its arcs holds the score.
@@ -129,7 +125,7 @@ def _with_safe_weights(graph: Graph) -> Graph:
     if not graph.weighted:
         return graph
     if len(weights) == 0 or weights.min() == weights.max():
-        return replace(graph, out=graph.out._replace(weights=np.empty(0)), weighted=False)
+        return graph.unweighted()
     if weights.max() > 2.0**960:
         return replace(graph, out=graph.out._replace(weights=np.maximum(weights / 2.0**64, 5e-324)))
     return graph
@@ -148,18 +144,19 @@ def _blocks_could_change_ties(graph: Graph, blocks: Pieces) -> bool:
 @dataclass(frozen=True)
 class _Solver:
     runner: Runner
-    method: Method
+    memory_limit: float
 
-    def solve(self, problem: Problem) -> Floats:
-        if self.method.in_place:
-            return self._run(layout_in_place(problem, self.method.lanes, self.runner.stop), problem)
-        if self.method.blocks and not problem.by_arc:
+    def solve(self, problem: Problem, method: Method) -> Floats:
+        stop = self.runner.stop
+        if method is not Method.REDUCED:
+            return self._run(layout_in_place(problem, stop, lanes=method is Method.IN_PLACE), problem)
+        if not problem.by_arc:
             source, target, _ = problem.vertex_weights
-            if (found := forest_dependencies(problem.graph, source, target, self.runner.stop)) is not None:
+            if (found := forest_dependencies(problem.graph, source, target, stop)) is not None:
                 return found
-        blocks = split_into_blocks(problem) if self.method.blocks else None
+        blocks = split_into_blocks(problem)
         if blocks is None or _blocks_could_change_ties(problem.graph, blocks.pieces):
-            return self._merge_twins(problem, np.ones(problem.graph.n, np.bool_))
+            return self._search(problem, np.ones(problem.graph.n, np.bool_))
         dependencies = self._solve_blocks(blocks.pieces)
         if problem.by_arc:
             return dependencies[blocks.arc_copies]
@@ -176,14 +173,14 @@ class _Solver:
             dependencies[arcs] = (
                 problem.vertex_weights.source[bridges] * problem.vertex_weights.target[out.targets[arcs]]
             )
-        for ring in find_rings(blocks) if self.method.rings else ():
+        for ring in find_rings(blocks):
             add_ring_dependencies(blocks, ring, dependencies)
             wanted[ring] = False
         return dependencies + self._merge_twins(problem, wanted) if wanted.any() else dependencies
 
     def _merge_twins(self, problem: Problem, wanted: Flags) -> Floats:
         self._check_stop()
-        if problem.graph.directed or problem.graph.weighted or not self.method.twins:
+        if problem.graph.directed or problem.graph.weighted:
             return self._search(problem, wanted)
         twins = merge_twins(problem, wanted)
         leaders = wanted & (twins.problem.vertex_weights.multiplicity > 0)
@@ -191,12 +188,11 @@ class _Solver:
 
     def _search(self, problem: Problem, wanted: Flags) -> Floats:
         self._check_stop()
-        lay_out = plan_layout if self.method.layout else keep_layout
-        return self._run(lay_out(problem, wanted, self.method.lanes), problem)
+        return self._run(plan_layout(problem, wanted), problem)
 
     def _run(self, layout: Layout, problem: Problem) -> Floats:
         pieces = layout.pieces
-        dependencies = self.runner.total(BrandesJob.of(layout, self.method.memory_limit))
+        dependencies = self.runner.total(BrandesJob.of(layout, self.memory_limit))
         if problem.by_arc:
             return by_original_arc(dependencies, pieces.problem.graph.out, pieces.origin, problem.graph.out)
         return _by_original_vertex(dependencies, pieces, problem)

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kq.udfs.centrality.betweenness.dependencies import NEXT_UP, TIE, Unsigned, VertexWeights
+from kq.udfs.centrality.betweenness.dependencies import Unsigned, VertexWeights
+from kq.udfs.primitives.dijkstra import NEXT_UP, TIE
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.heap import HEAP_BYTES_PER_VERTEX, heap_pop, heap_push, new_heap
 from kq.udfs.primitives.prefetch import prefetch

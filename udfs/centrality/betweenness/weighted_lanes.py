@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.udfs.centrality.betweenness.dependencies import NEXT_UP, TIE, LaneSets, Unsigned, VertexWeights
+from kq.udfs.centrality.betweenness.dependencies import LaneSets, Unsigned, VertexWeights
+from kq.udfs.primitives.dijkstra import NEXT_UP, TIE
 from kq.udfs.primitives.graph import Adjacency
 from kq.udfs.primitives.simd_rows import (
     LANES,

@@ -18,7 +18,15 @@ from kq.udfs.centrality.betweenness.job import BrandesJob
 from kq.udfs.centrality.betweenness.layout import plan_layout
 from kq.udfs.centrality.cuda.batches import WARP, SourceList
 from kq.udfs.centrality.cuda.trials import HUB_DEGREE, Trial, trials
-from kq.udfs.paths.summaries import ECCENTRICITY, FARNESS, HARMONIC, REACHED, SeparationJob, SummaryJob
+from kq.udfs.paths.summaries import (
+    ECCENTRICITY,
+    FARNESS,
+    FIELDS,
+    HARMONIC,
+    REACHED,
+    SeparationJob,
+    SummaryJob,
+)
 from kq.udfs.runtime.arrays import Array, Flags, Ints, flags_of
 from kq.udfs.runtime.cuda_device import USE_THE_CPU, Gpu, GpuError, TooLittleMemory, find_gpu, is_simulated
 from kq.udfs.runtime.jobs import PartialSum, SumJob
@@ -32,7 +40,6 @@ _SLICE_CELLS = 2**24
 # The driver needs room too, and Spark may give one GPU to several tasks.
 _SHARE_OF_FREE_MEMORY = 0.5
 _ARCS_PER_VIRTUAL_DEGREE = 64
-_SUMMARY_FIELDS = len((REACHED, FARNESS, HARMONIC, ECCENTRICITY))
 _NEVER = np.zeros(1, np.bool_)
 # The devices that have passed their check in this process, each with the kind of job.
 _passed: set[object] = set()
@@ -197,7 +204,7 @@ class BrandesGpuJob(GpuJob[BrandesJob]):
             VertexWeights(numbers * flags_of(graph.n, trial.sources), numbers + 1, multiplicity),
             by_arc,
         )
-        return BrandesJob.of(plan_layout(problem, np.ones(graph.n, np.bool_), lanes=True))
+        return BrandesJob.of(plan_layout(problem, np.ones(graph.n, np.bool_)))
 
     def _graph_bytes(self) -> int:
         directions = 1 if self.cpu.into.targets is self.cpu.out.targets else 2
@@ -219,7 +226,7 @@ class DistanceGpuJob(GpuJob[SummaryJob | SeparationJob]):
             launcher = DistanceLauncher(self.cpu.out, is_hub, self.source_list, Launch(*self._shape(gpu)))
 
         def search(places: range) -> PartialSum:
-            summaries, pairs = np.zeros((len(places), _SUMMARY_FIELDS)), np.zeros(self.cpu.n, np.int64)
+            summaries, pairs = np.zeros((len(places), FIELDS)), np.zeros(self.cpu.n, np.int64)
             with gpu.active():
                 for batch in launcher.batches(places, stop):
                     rows = summaries[batch.first - places.start :][: batch.size]
@@ -238,9 +245,7 @@ class DistanceGpuJob(GpuJob[SummaryJob | SeparationJob]):
         return search
 
     def _part(self, places: range, values: Array) -> PartialSum:
-        return PartialSum(
-            0 if isinstance(self.cpu, SeparationJob) else places.start * _SUMMARY_FIELDS, values
-        )
+        return PartialSum(0 if isinstance(self.cpu, SeparationJob) else places.start * FIELDS, values)
 
     def _like_this(self, trial: Trial) -> SummaryJob | SeparationJob:
         return replace(self.cpu, out=trial.graph.out, into=trial.graph.into, sources=trial.sources)

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from kq.udfs.centrality.betweenness.dependencies import TIE
 from kq.udfs.paths.bidirectional import bidirectional_bfs, bidirectional_dijkstra
-from kq.udfs.primitives.dijkstra import DIJKSTRA_BYTES_PER_VERTEX, Dijkstra, new_dijkstra, reset_dijkstra
+from kq.udfs.primitives.dijkstra import DIJKSTRA_BYTES_PER_VERTEX, TIE, Dijkstra, new_dijkstra, reset_dijkstra
 from kq.udfs.primitives.graph import Adjacency, SearchJob
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import lean_kernel

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 from kq.engine.backends.local.run import LocalRun
 from kq.errors import Error
 from kq.planner.optimizer.cost import repays_gpu_start
-from kq.planner.specs.centrality import BETWEENNESS
 from kq.planner.specs.settings import BackendName, Device
 from kq.udfs.runtime.arrays import Array
 from kq.udfs.runtime.cuda_device import (
@@ -57,8 +56,7 @@ def device_runner(run: LocalRun[Any]) -> Runner:
 
 
 def _report_unusable(run: LocalRun[Any], error: Error) -> None:
-    """Programs may rely on the other analyses taking `device = 'gpu'` on any machine, so those go on."""
-    if run.analysis.spec is BETWEENNESS:
+    if run.analysis.spec.insists_on_gpu:
         raise error
     run.warn(f"{error.message}. This runs on the CPU.")
 

@@ -72,8 +72,7 @@ def vertex_scores(
 
     if sources is None and targets is None and count <= most_lanes(blocks):
         # One batch needs no table of ranks, and no total.
-        ranks = sample_ranks(n, count, seed) if count < n else np.arange(n)
-        found = scores(count, pa.table({"rank": ranks.astype(np.int64), "lane": np.arange(count)}))
+        found = scores(count, pa.table({"rank": sample_ranks(n, count, seed), "lane": np.arange(count)}))
         return found.selectExpr("id", scaled)
     among = graph.ranks if sources is None else graph.ranked(f"SELECT id FROM {sources}")
     origins = choose_sources(graph, sample, seed, among)

@@ -4,6 +4,7 @@ import math
 
 from pyspark.sql import DataFrame
 
+from kq.engine.algorithms.centrality.betweenness import count_sources
 from kq.engine.algorithms.paths.plans.eccentricity import eccentricities, find_diameter
 from kq.engine.algorithms.paths.plans.multi_source_search import LABEL, batch_size, first_batch, search_from
 from kq.engine.algorithms.registry import messages
@@ -57,9 +58,7 @@ def separation(run: SparkRun[specs.SeparationOptions]) -> DataFrame:
         sources, scale = steps.materialize(source), 1.0
     else:
         sources = choose_sources(graph, run.options.sample, run.options.seed)
-        scale = graph.n / max(sources.count, 1)
-    if scale > 1:
-        run.approximate(f"sampled from {counted(sources.count, 'source')}")
+        scale = graph.n / max(count_sources(run, graph.n, run.options.sample), 1)
     total = pairs_by_distance(graph, sources, run.saving)
     pairs = f"CAST(rint(pairs * {scale!r}D) AS BIGINT)" if scale > 1 else "pairs"
     # There is a row for each superstep, so one task may hold them all.

@@ -11,7 +11,7 @@ from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
 from kq.engine.backends.spark.graph.sources import Batch, Saving, accumulate
 from kq.engine.backends.spark.graph.supersteps import Table
 from kq.planner.specs.algorithm import Direction
-from kq.udfs.paths.eccentricity import ROUNDING
+from kq.udfs.primitives.dijkstra import TIE
 
 # This many sources cost no more than one.
 _FEW, _FEW_WEIGHTED = 64, 16
@@ -172,7 +172,7 @@ class _Bounds:
         if self.longest_only:
             self.goal = f"double('{longest!r}')"
         upper = f"least(upper, greatest(to_hub + double('{radius!r}'), detour))"
-        self._update(upper=upper, open=f"open AND {upper} > {self.goal} * {1 + ROUNDING!r}D", counting="open")
+        self._update(upper=upper, open=f"open AND {upper} > {self.goal} * {1 + TIE!r}D", counting="open")
         self.open = self.state.count
 
     def _update(self, joins: str = "", counting: str = "", **changes: str) -> None:

@@ -5,10 +5,10 @@ from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.registry import messages
 from kq.engine.backends.spark.graph.run import SparkRun
-from kq.engine.backends.spark.graph.searching import LABEL, distance_type, search, searchable
+from kq.engine.backends.spark.graph.searching import LABEL, distance_type, search, searchable, searched
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
 from kq.planner.specs import paths as specs
-from kq.udfs.blocks.routes import Path
+from kq.udfs.blocks.routes import Nearest, Path
 
 
 @messages(specs.BFS)
@@ -20,6 +20,11 @@ def bfs(run: SparkRun[specs.BfsOptions]) -> DataFrame:
 @messages(specs.SHORTEST_PATHS)
 def shortest_paths(run: SparkRun[specs.ShortestPathsOptions]) -> DataFrame:
     return search(run.graph, run.given(specs.ShortestPathsOptions.sources))
+
+
+@messages(specs.SHORTEST_PATHS_NEAREST)
+def nearest(run: SparkRun[specs.ShortestPathsOptions]) -> DataFrame:
+    return searched(run.graph, Nearest(), Nearest.rows, run.given(specs.NearestOptions.sources), "nearest")
 
 
 @messages(specs.PATH)
