@@ -16,7 +16,7 @@ from kq.grammar.patterns.parser import MOST_ELEMENTS, MOST_HOPS
 from kq.grammar.patterns.tree import Arrow, Hops, Selector
 from kq.grammar.source import Span
 
-QUANTIFIERS = ("all", "any", "none", "single")
+_QUANTIFIERS = ("all", "any", "none", "single")
 _SHORTEST = {"shortestpath": Selector.ANY_SHORTEST, "allshortestpaths": Selector.ALL_SHORTEST}
 _CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None}
 _ESCAPES = {"t": "\t", "b": "\b", "n": "\n", "r": "\r", "f": "\f", "'": "'", '"': '"', "\\": "\\", "`": "`"}
@@ -69,10 +69,7 @@ class Builder:
 
     def _item(self, node: Branch, is_return: bool) -> tree.Item:
         [written] = branches(node)
-        span, names = (
-            self._span(node),
-            _names(node) or (_names(written) if written.data == "variable" else []),
-        )
+        span, names = self._span(node), _names(node) or _names(written) * (written.data == "variable")
         if not (names or is_return):
             raise span.error("An item of WITH needs a name", f"Write {span.text} AS name.")
         return tree.Item(span, self._expression(written), names[0] if names else span.text)
@@ -117,8 +114,7 @@ class Builder:
         )
 
     def _relationship(self, node: Branch) -> tree.Relationship:
-        left, right = has(node, "LESSTHAN"), has(node, "MORETHAN")
-        arrow = Arrow.EITHER if left == right else Arrow.LEFT if left else Arrow.RIGHT
+        arrow = Arrow.with_heads(has(node, "LESSTHAN"), has(node, "MORETHAN"))
         lengths = branches(node, "range", "quantifier")
         if lengths[1:]:
             raise self._span(lengths[1]).error("This relationship already has a length in its brackets")
@@ -210,7 +206,7 @@ class Builder:
         )
         where, result = self._part(node, "where"), self._part(node, "mapping")
         only = listed[0] if len(listed) == 1 else None
-        if (loop := _as_loop(only)) and (not name or (name in QUANTIFIERS and where)):
+        if (loop := _as_loop(only)) and (not name or (name in _QUANTIFIERS and where)):
             return tree.Loop(span, name, *loop, where, result)
         if result and (path := _as_path(only)):
             return _collected(tree.Match(span, (path,), where), result)
@@ -218,7 +214,7 @@ class Builder:
             path = replace(path, variable=name + "()", selector=_SHORTEST[name])
             paths = _collected(tree.Match(span, (path,)), Variable(span, name + "()"))
             return Operation(span, "head", (paths,)) if name == "shortestpath" else paths
-        if where or result or name in QUANTIFIERS:
+        if where or result or name in _QUANTIFIERS:
             hint = "Write [x IN list WHERE … | …], [(a)-->(b) WHERE … | …] or all(x IN list WHERE …)."
             raise span.error("This is neither a comprehension nor a quantifier", hint)
         if has(node, "STAR") != (name == "count" and not listed):

@@ -218,8 +218,7 @@ class _Parser:
         return tree.Element(self._span(node), variable, labels, tuple(properties), self._where(node))
 
     def _edge(self, node: Branch) -> tree.Edge:
-        left, right = has(node, "LESSTHAN"), has(node, "MORETHAN")
-        arrow = tree.Arrow.EITHER if left == right else tree.Arrow.LEFT if left else tree.Arrow.RIGHT
+        arrow = tree.Arrow.with_heads(has(node, "LESSTHAN"), has(node, "MORETHAN"))
         lengths = branches(node, "range", "quantifier")
         if len(lengths) > 1:
             raise self._span(lengths[1]).error("This edge already has a length in its brackets")

@@ -19,6 +19,8 @@ _OPERATOR = re.compile(r"(?<![<>=!~@&|^-])[<>=!~@&|^-]+")
 _LOOSE_WORDS = "and between or not is isnull notnull case in like ilike any all collate".split()  # noqa: SIM905
 # These may reach past an AND.
 _WIDER_WORDS = {"or", "case", "lambda", "select", "from"}
+# In an item, each of these makes any number of rows of one.
+UNNESTING = {"unnest", "unlist", "generate_subscripts", "regexp_split_to_table"}
 
 
 class Aggregate(NamedTuple):
@@ -134,7 +136,7 @@ def unnested(sql: Sql) -> Iterator[str]:
     """The lists whose elements `unnest` makes into rows. With options it may be recursive, and does not count."""
     found = [] if sql.names() & {"select", "from"} else sql.tokens()
     for at, token in enumerate(found[:-1]):
-        if token.name == "unnest" and found[at + 1].text == "(":
+        if token.name in ("unnest", "unlist") and found[at + 1].text == "(":
             first, *options = arguments(found, at + 1)
             if first and not options:
                 yield _text(sql, first)

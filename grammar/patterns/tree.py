@@ -13,11 +13,12 @@ class Arrow(StrEnum):
     LEFT = "<--"
     EITHER = "--"
 
+    @classmethod
+    def with_heads(cls, left: bool, right: bool) -> "Arrow":
+        return cls.EITHER if left == right else cls.LEFT if left else cls.RIGHT
+
     def reversed(self) -> "Arrow":
-        return _REVERSED[self]
-
-
-_REVERSED = {Arrow.RIGHT: Arrow.LEFT, Arrow.LEFT: Arrow.RIGHT, Arrow.EITHER: Arrow.EITHER}
+        return self.with_heads(self is Arrow.RIGHT, self is Arrow.LEFT)
 
 
 class PathMode(StrEnum):

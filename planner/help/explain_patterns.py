@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from kq.grammar.patterns.tree import Arrow
-from kq.planner.plan.patterns.logical import PREVIOUS, Edge, Expression, Pattern, variable_of
+from kq.planner.plan.patterns.logical import PREVIOUS, Edge, Expression, Pattern, anchors_in, variable_of
 from kq.planner.plan.patterns.physical import (
     Apply,
     Attach,
@@ -115,7 +115,7 @@ def _joins(block: Block) -> Iterator[str]:
             verb = "intersect" if move.edges[1:] else "follow" if move.vertex else "close"
             yield f"{'search' if move.edges[0].name in block.searches else verb} {arms}: {_about(move.rows)}"
         elif move.vertex:
-            is_anchored = any(each.ids is not None for each in block.pattern.vertices[move.vertex].conditions)
+            is_anchored = anchors_in(block.pattern.vertices[move.vertex].conditions)
             yield f"{'look up' if is_anchored else 'scan'} {_vertex(move.vertex, block.pattern)}: {_about(move.rows)}"
 
 
@@ -150,16 +150,14 @@ def _reductions(block: Block) -> Iterator[str]:
         alike = ", ".join(filter(None, [start * plan.by_seed, _name(plan.merges)]))
         yield f"merge while listing: one row for each {alike}"
     if top := plan.top:
-        each = f" for each {start}" * bool(block.seeds or top.partition & block.pattern.variables)
+        each = f" for each {start}" * block.ranks_by_seed
         yield f"keep the top {top.rows}{' and its ties' * top.keeps_ties}{each} while listing"
 
 
 def _rules(block: Block) -> Iterator[str]:
     pattern = block.pattern
     for name, element in (pattern.vertices | pattern.edges).items():
-        if anchors := [
-            each for each in element.conditions if each.ids is not None and name in pattern.vertices
-        ]:
+        if anchors := anchors_in(element.conditions if name in pattern.vertices else ()):
             yield f"anchor: {_texts(anchors)} is a look-up"
         if pushed := [
             each for each in element.conditions if each not in anchors and each not in block.deferred

@@ -125,6 +125,7 @@ ROWS = [
     ("MATCH (a) WITH a.id AS i ORDER BY i LIMIT 2 WHERE a.age > 9 RETURN i", [("ann",)]),
     ("MATCH (a:Person), (b {age: 50}) RETURN length(shortestPath((b)-[*]->(a))) IS NULL", [(True,), (True,)]),
     ("MATCH (a:Clerk), (b {age: 50}) RETURN shortestPath((a)-[*]->(b))", [(["bob", "cy", "di"],)]),
+    ("MATCH (a:Firm) RETURN collect('random()')", [(["random()"],)]),
     ("MATCH (a:Firm) RETURN a.age AS x, a.score AS X", [(4, 2.0)]),
 ]
 REFUSED = [

@@ -420,6 +420,15 @@ def test_a_value_that_no_match_has_cannot_fail_a_sum(routes, session):
     assert list(session.query(query)) == [(5, 1)]
 
 
+@pytest.mark.parametrize(
+    "items", ["unnest(y.w)", "unlist(y.w)", "generate_subscripts(y.w, 1)", "DISTINCT unlist(y.w)"]
+)
+def test_a_match_that_unnests_to_no_row_does_not_fill_the_limit(routes, session, items):
+    load(session, "BIGINT[]", [[], [], [], [], [1]])
+    order = 1 if "DISTINCT" in items else "c"
+    assert list(session.query(f"MATCH ()-->()-[y]->(c) RETURN {items} ORDER BY {order} LIMIT 1")) == [(1,)]
+
+
 def test_too_many_flows_are_an_error(session):
     """Between each of 41 vertices and the next there are three edges, all of one time."""
     edges = "SELECT i AS source, i + 1 AS target, i AS time FROM range(40) AS t(i), range(3)"

@@ -2,7 +2,6 @@
 
 import random
 from collections import Counter
-from dataclasses import replace
 
 import pytest
 
@@ -13,6 +12,7 @@ from kq.engine.session.operators import patterns as matching
 from kq.planner.optimizer.patterns import ordering
 from tests.patterns.brute_force import random_graph
 from tests.patterns.random_queries import queries, rows_of
+from tests.patterns.test_every_plan import plan_without_kernels
 
 CYCLES = [
     "(a)--(b)--(c)--(a)",
@@ -36,7 +36,7 @@ ANCHORED = [
 @pytest.fixture(params=["sums", "joins"])
 def used(request, monkeypatch):
     """Local statements run as under `messages`. Counts the uses of each plan."""
-    plan, counts = matching.plan_steps, Counter()
+    counts = Counter()
 
     def steps(subject, _):
         scanning = Scanning(subject.on.numbered, subject.on.put)
@@ -47,11 +47,7 @@ def used(request, monkeypatch):
         monkeypatch.setattr(module, name, lambda *a, **k: counts.update([name]) or function(*a, **k))
 
     monkeypatch.setattr(local, "Steps", steps)
-    monkeypatch.setattr(
-        matching,
-        "plan_steps",
-        lambda query, context: plan(query, replace(context, has_kernels=False, values=None)),
-    )
+    plan_without_kernels(monkeypatch)
     monkeypatch.setattr(ordering, "_COST_PER_ROW", 1e30 if request.param == "sums" else 1e-9)
     monkeypatch.setattr(matching, "warn", lambda _: None)
     monkeypatch.setattr(matching, "_WORTH_CHECKING", float("inf"))

@@ -78,15 +78,19 @@ def splitting(force):
     return split
 
 
-def without_kernels(monkeypatch, chance):
+def plan_without_kernels(monkeypatch):
     """The plans of Spark's `messages` strategy, run by DuckDB."""
-    always_count(monkeypatch, chance)
     plan = matching.plan_steps
     monkeypatch.setattr(
         matching,
         "plan_steps",
         lambda query, context: plan(query, replace(context, has_kernels=False, values=None)),
     )
+
+
+def without_kernels(monkeypatch, chance):
+    always_count(monkeypatch, chance)
+    plan_without_kernels(monkeypatch)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

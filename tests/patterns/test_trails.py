@@ -2,28 +2,22 @@
 
 import random
 from collections import Counter
-from dataclasses import replace
 from itertools import product
 
 import networkx as nx
 import pytest
 
 import kq
-from kq.engine.session.operators import patterns as matching
 from kq.udfs.patterns import levels, repeating
 from tests.patterns.brute_force import CONSECUTIVE, Clause, Edge, Path, Vertex, cost_of, matches, random_graph
 from tests.patterns.random_queries import rows_of
+from tests.patterns.test_every_plan import plan_without_kernels
 
 
 @pytest.fixture(params=["kernels", "joins"])
 def planned(request, session, monkeypatch):
     if request.param == "joins":
-        plan = matching.plan_steps
-        monkeypatch.setattr(
-            matching,
-            "plan_steps",
-            lambda query, context: plan(query, replace(context, has_kernels=False, values=None)),
-        )
+        plan_without_kernels(monkeypatch)
     return session
 
 

@@ -38,7 +38,7 @@ def successors_of(edge: Edge, arcs: Arcs, tests: Consecutive, finder: ElementFin
 def _arranged(edge: Edge, finder: ElementFinder) -> tuple[Arcs, Consecutive]:
     index, link = finder.index, row_link(edge)
     tests, attributes = [], []
-    for before, after, signs in (each for test in edge.consecutive for each in test.consecutive_sides):
+    for before, after, signs in edge.consecutive_sides:
         keys = finder.keys(before, after, signs)
         assert keys is not None
         tests.append((keys[1], keys[0], negated(signs)) if edge.is_reversed else (*keys, signs))

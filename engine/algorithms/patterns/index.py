@@ -1,7 +1,6 @@
 """The part of a graph's index that only patterns use: labels, types, and the arcs that they select."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -54,19 +53,14 @@ class PatternIndex(GraphIndex):
 
     def numbers(self, ids: Iterable[Any]) -> Vertices:
         """The vertices that have some of these ids, ascending."""
-        known = self.ids
-        places = (
-            (bisect_left(range(self.n), each, key=lambda at: known[at].as_py()), each) for each in set(ids)
-        )
-        return np.array(
-            sorted(at for at, each in places if at < self.n and known[at].as_py() == each), np.int32
-        )
+        found = (self.numbering.find(str(each)) for each in ids)
+        return np.array(sorted({each for each in found if each is not None}), np.int32)
 
     def encode(self, ids: pa.ChunkedArray) -> Vertices:
         """The numbers of some vertices, in order."""
         if len(ids) * 500 > self.n:
             return self.numbering.encode(ids.cast(self.ids.type))
-        return np.concatenate([self.numbers([each]) for each in ids.to_pylist()] or [self.numbers([])])
+        return np.array([self.numbering.find(str(each)) for each in ids.to_pylist()], np.int32)
 
     @property
     def label_names(self) -> Collection[str]:

@@ -1,6 +1,6 @@
 """Lists a pattern's matches by joins, which DuckDB and Spark both run."""
 
-from kq.engine.algorithms.patterns.relations import NOTHING, Relation, Subject, text_of, where
+from kq.engine.algorithms.patterns.relations import Relation, Subject, selected, text_of, where
 from kq.engine.algorithms.patterns.repeats import END, paths_from
 from kq.engine.algorithms.patterns.scans import HEAD, ID, TAIL, arc_scan, check_costs, comparison, vertex_scan
 from kq.engine.backends.relational import ROW
@@ -40,7 +40,7 @@ class _Joins:
         self._clashes = [
             (one, other) for at, one in enumerate(edges) for other in edges[:at] if one.may_clash_with(other)
         ]
-        rivals = (edge.name for edge in edges if any(map(edge.may_clash_with, pattern.edges.values())))
+        rivals = (edge.name for edge in edges if pattern.rivals(edge))
         self._wanted = block.found.union(rivals, *(edge.outer_columns for edge in pattern.edges.values()))
 
     def start(self, rows: Relation) -> None:
@@ -65,8 +65,7 @@ class _Joins:
         self._join(arcs, {TAIL: edge.left, HEAD: edge.right, ROW: edge.name}, columns)
 
     def repeat(self, edge: Edge) -> None:
-        rivals = [other for other in self._pattern.edges.values() if edge.may_clash_with(other)]
-        rivals = rivals if edge.name in self._block.searches else []
+        rivals = self._pattern.rivals(edge) if edge.name in self._block.searches else []
         keys = list(
             dict.fromkeys([edge.left, *(rival.name for rival in rivals), *sorted(edge.outer_columns)])
         )
@@ -115,6 +114,5 @@ class _Joins:
         return table
 
     def _relation(self) -> Relation:
-        values = ", ".join(f"{value} AS {quote_name(column)}" for column, value in self._values.items())
-        sql = f"SELECT {values or f'1 AS {NOTHING}'} FROM {self._source}{where(self._tests)}"
+        sql = f"SELECT {selected(self._values)} FROM {self._source}{where(self._tests)}"
         return Relation(sql, tuple(self._values))

@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from kq.engine.algorithms.patterns.counting import Counter
+from kq.engine.algorithms.patterns.decoding import Decoder
 from kq.engine.algorithms.patterns.listing import Listed, listing
 from kq.engine.algorithms.patterns.relations import Relation, listed, where
-from kq.engine.algorithms.patterns.selecting import Decoder, ElementFinder
+from kq.engine.algorithms.patterns.selecting import ElementFinder
 from kq.engine.algorithms.patterns.totals import totals
 from kq.engine.backends.relational import Relational
 from kq.grammar.sql import quote_name

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from kq.engine.algorithms.patterns.consecutive import consecutive_arcs, successors_of
 from kq.engine.algorithms.patterns.counting import COST_PER_SLICE, MOST_SLICES, Counter
+from kq.engine.algorithms.patterns.decoding import Decoder
 from kq.engine.algorithms.patterns.reducing import arc_counter, counting_if_many, cut_arcs, reductions_of
-from kq.engine.algorithms.patterns.selecting import Decoder, ElementFinder
+from kq.engine.algorithms.patterns.selecting import ElementFinder
 from kq.grammar.patterns.tree import Arrow, PathMode
 from kq.planner.optimizer.patterns.estimates import row_link
 from kq.planner.optimizer.patterns.ordering import link_of, listing_cost
@@ -22,9 +23,10 @@ from kq.planner.plan.patterns.logical import (
     VERTICES,
     Edge,
     Expression,
+    columns_of,
     variable_of,
 )
-from kq.planner.plan.patterns.physical import Block, Move, Search, Use
+from kq.planner.plan.patterns.physical import Block, Move, Search
 from kq.udfs.patterns import levels, walks
 from kq.udfs.patterns.arcs import Arcs
 from kq.udfs.patterns.leaves import CountArcs, among
@@ -137,16 +139,15 @@ class _Chain:
         ]
         self._block = replace(block, conditions=tuple(each for each in others if each not in early))
         self._waiting = [*early, *self._deferred]
-        adjacent = {frozenset((edge.left, edge.right)) for edge in pattern.edges.values() if not edge.hops}
         self._tests: list[Test] = [
-            Compare(*each) for each in pattern.comparisons if frozenset(each[:2]) not in adjacent
+            Compare(*each) for each in pattern.comparisons if frozenset(each[:2]) not in pattern.adjacent
         ]
         self._tests += [
             Joined(edge.left, edge.right, finder.arcs(row_link(edge)), wanted)
             for edge, wanted in pattern.probes
         ]
         self._tests += [test for tests in compared.values() for test in tests]
-        self._read = {variable_of(c) for c in block.found.union(*(each.columns for each in self._waiting))}
+        self._read = set(map(variable_of, block.found | columns_of(self._waiting)))
         self._read |= {block.reduction.merges or "", *(self._arc_counter.reads if self._arc_counter else ())}
         self._read |= {name for test in self._tests for name in test.reads}
         self._done: Flags | None = None
@@ -169,11 +170,7 @@ class _Chain:
             self._move(move)
             self._bind([*filter(None, [move.vertex]), *(edge.name for edge in move.edges)])
         self._operators += filter(None, [self._arc_counter])
-        weights = {
-            name: self._weights[name]
-            for name, factors in block.factors.items()
-            if any(factor.use in (Use.TIMES, Use.OPTIONAL) for factor in factors)
-        }
+        weights = {name: self._weights[name] for name in block.weighted}
         is_counted = block.counts_paths or reduction.distinct is not None
         is_counted |= reduction.weighs and (reduction.merges is not None or self._arc_counter is not None)
         decoder = Decoder.of(
@@ -193,12 +190,7 @@ class _Chain:
     def _by_keys(self, condition: Expression, block: Block) -> list[Test]:
         """The condition as comparisons of arrays, if it is of that form and meets enough matches to repay them."""
         pattern, graph = block.pattern, self._index.graph
-        is_scalar = all(
-            name in pattern.vertices
-            or name not in pattern.variables
-            or (name in pattern.edges and not pattern.edges[name].hops)
-            for name in condition.variables
-        )
+        is_scalar = condition.variables & pattern.variables <= pattern.elements.keys()
         if not (is_scalar and condition.is_cheap) or block.cost < _COST_PER_KEY * (
             graph.rows + graph.vertices
         ):
@@ -217,14 +209,9 @@ class _Chain:
         self._operators += ready
         if conditions := [each for each in self._waiting if each.variables <= self._bound.keys()]:
             self._waiting = [each for each in self._waiting if each not in conditions]
-            columns = frozenset[str]().union(*(each.columns for each in conditions)) or variables[:1]
-            self._operators.append(
-                _Where(
-                    conditions,
-                    Decoder.of(columns, self._pattern, self._index, given=self._given),
-                    self._finder,
-                )
-            )
+            columns = columns_of(conditions) or variables[:1]
+            decoder = Decoder.of(columns, self._pattern, self._index, given=self._given)
+            self._operators.append(_Where(conditions, decoder, self._finder))
 
     def _move(self, move: Move) -> None:
         if not move.edges:
@@ -258,7 +245,7 @@ class _Chain:
         return None
 
     def _arm(self, edge: Edge) -> Arm:
-        rivals = [other for other in self._pattern.edges.values() if self._may_clash(edge, other)]
+        rivals = [other for other in self._pattern.rivals(edge) if self._may_share_a_row(edge, other)]
         # Each pair is tested once. A repeated edge that is bound later avoids the row by itself.
         self._tests += [
             Compare(other.name, edge.name, UNEQUAL)
@@ -274,25 +261,21 @@ class _Chain:
 
     def _leaf_arcs(self, edge: Edge) -> Arcs:
         """Those that pass every test of the edge alone, and of its right end."""
-        arcs, flags = (
-            self._finder.arcs(link_of(edge, self._pattern)),
-            self._flags(edge.right, is_labelled=True),
-        )
+        arcs = self._finder.arcs(link_of(edge, self._pattern))
+        flags = self._flags(edge.right, is_labelled=True)
         return arcs if flags is None else among(arcs, flags.take(arcs.heads))
 
-    def _may_clash(self, edge: Edge, other: Edge) -> bool:
-        """Two edges cannot share a row if that would take a self-loop, and the graph has none."""
-        if not edge.may_clash_with(other) or edge.hops or other.hops or self._index.graph.self_loops:
-            return edge.may_clash_with(other)
+    def _may_share_a_row(self, edge: Edge, other: Edge) -> bool:
+        """Two edges cannot if that would take a self-loop, and the graph has none."""
+        if other.hops or self._index.graph.self_loops:
+            return True
         apart = {edge.left, edge.right} ^ {other.left, other.right}
-        return len(apart) != 2 or not any(
-            {each.left, each.right} == apart for each in self._pattern.edges.values() if not each.hops
-        )
+        return len(apart) != 2 or apart not in self._pattern.adjacent
 
     def _repeat(self, edge: Edge, *, is_bound: bool) -> Walk:
         assert edge.hops is not None
         pattern, rows, search = self._pattern, self._index.graph.rows, self._block.searches.get(edge.name)
-        rivals = [name for name, other in pattern.edges.items() if edge.may_clash_with(other)]
+        rivals = [other.name for other in pattern.rivals(edge)]
         bans = tuple(name for name in rivals if name in self._bound)
         vertices, length, cost = (f"{edge.name}.{each}" for each in (VERTICES, LENGTH, COST))
         names = Names(edge.left, edge.right, bans, edge.name, vertices, length, cost)
@@ -303,7 +286,7 @@ class _Chain:
             edge.hops.least,
             max(rows, 1) if edge.hops.most is None else edge.hops.most,
             repeats_rows=edge.clause is None,
-            repeats_vertices=_REPEATS[next(path.mode for path in pattern.paths if edge.name in path.edges)],
+            repeats_vertices=_REPEATS[pattern.mode_of(edge)],
             is_undirected=edge.arrow is Arrow.EITHER,
             first_only=search is Search.ONE,
             follows_parents=False,

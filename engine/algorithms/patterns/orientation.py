@@ -11,7 +11,7 @@ from dataclasses import replace
 from kq.engine.algorithms.patterns.joins import joined
 from kq.engine.algorithms.patterns.relations import Relation, Subject, listed, where
 from kq.grammar.sql import quote_name
-from kq.planner.plan.patterns.logical import Pattern
+from kq.planner.plan.patterns.logical import Pattern, anchors_in
 from kq.planner.plan.patterns.physical import Block, Move
 
 DEGREE = "kq_degree"
@@ -33,18 +33,11 @@ def below_top(degree: str, top: str, *, is_earlier: bool) -> str:
 def on_cycles(block: Block) -> list[str]:
     """The vertices on or between cycles. There are none if the block cannot start at each of them."""
     pattern = block.pattern
-    edges = pattern.edges.values()
-    if (
-        any(edge.hops or edge.outer_columns for edge in edges)
-        or not set(block.seeds) <= pattern.vertices.keys()
-    ):
+    if any(edge.hops or edge.outer_columns for edge in pattern.edges.values()):
         return []
-    if any(each.ids is not None for each in pattern.expressions):
+    if anchors_in(pattern.expressions) or not set(block.seeds) <= pattern.vertices.keys():
         return []
-    pairs = {frozenset((edge.left, edge.right)) for edge in edges if edge.left != edge.right}
-    core = list(pattern.vertices)
-    while leaves := [name for name in core if sum(name in pair and pair <= set(core) for pair in pairs) < 2]:
-        core = [name for name in core if name not in leaves]
+    core = pattern.on_cycles
     return core if core and _moves(pattern, core[0], core) else []
 
 

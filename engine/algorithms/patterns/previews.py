@@ -1,7 +1,6 @@
 """What can be told of a MATCH before it runs: the columns that it gives, and its time."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NoReturn
 
 from kq.engine.algorithms.patterns.counting import Counter
@@ -15,29 +14,18 @@ from kq.engine.execution.task import Task
 from kq.grammar.sql import no_rows
 from kq.planner.optimizer.patterns.planning import blocks_in
 from kq.planner.plan.logical import Hints
-from kq.planner.plan.patterns.physical import Apply, Attach, Block, Method, Partials, Step, enough_rows
+from kq.planner.plan.patterns.physical import Block, Method, Partials, Step, enough_rows
 from kq.planner.plan.statistics import GraphStatistics
 from kq.udfs.runtime.threads import ThreadRunner
 
 
 def without_rows(steps: Sequence[Step], graph: GraphStatistics) -> str:
-    """One query that has all the SQL of the steps, over an empty graph."""
+    """One query that has all the SQL of the steps, over an empty graph. They are all joins."""
     on = _Unevaluated()
     subject = Subject(on, graph, f"({no_rows(graph.vertex_columns)})", f"({no_rows(graph.edge_columns)})")
-    sql = Steps(subject, None).run(_by_joins(steps)).sql
+    sql = Steps(subject, None).run(steps).sql
     tables = f"WITH {', '.join(on.definitions)} " if on.definitions else ""
     return f"{tables}SELECT * FROM ({sql}) AS t"
-
-
-def _by_joins(steps: Sequence[Step]) -> tuple[Step, ...]:
-    def changed(step: Step) -> Step:
-        if isinstance(step, Block):
-            return replace(step, method=Method.JOINS)
-        if isinstance(step, Apply):
-            return step._replace(branches=tuple(map(_by_joins, step.branches)))
-        return replace(step, steps=_by_joins(step.steps)) if isinstance(step, Attach) else step
-
-    return tuple(map(changed, steps))
 
 
 class _Unevaluated(Relational):

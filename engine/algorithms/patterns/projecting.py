@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kq.engine.algorithms.patterns.aggregates import Writer
 from kq.engine.algorithms.patterns.relations import Relation, Subject
 from kq.grammar.patterns.shapes import Aggregate, unnested
-from kq.grammar.sql import quote_name
+from kq.grammar.sql import quote_name, select_list
 from kq.planner.plan.patterns.logical import (
     ORDER,
     Expression,
@@ -110,9 +110,7 @@ def _aggregates(projection: Projection) -> bool:
 
 def _is_distinct_by_groups(projection: Projection) -> bool:
     """Grouping lets ORDER BY read the attributes of the items, and nothing else."""
-    is_plain = not any(
-        item.is_aggregate or "unnest" in item.expression.sql.names() for item in projection.items
-    )
+    is_plain = not any(item.is_aggregate or item.expression.unnests for item in projection.items)
     return projection.distinct and bool(projection.order) and is_plain
 
 
@@ -138,7 +136,5 @@ def _looked_up(rows: Relation, name: str, step: Project, subject: Subject, *, is
         c: f"v.{quote_name(attribute_of(c))}" for c in sorted(step.attributes or ()) if variable_of(c) == name
     }
     on = f"v.id = {own}" if is_id else f"CAST(v.id AS VARCHAR) = CAST({own} AS VARCHAR)"
-    selected = ", ".join(f"{value} AS {quote_name(column)}" for column, value in values.items())
-    return Relation(
-        f"SELECT {selected} FROM ({rows.sql}) AS t LEFT JOIN {subject.vertices} AS v ON {on}", tuple(values)
-    )
+    sql = f"SELECT {select_list(values)} FROM ({rows.sql}) AS t LEFT JOIN {subject.vertices} AS v ON {on}"
+    return Relation(sql, tuple(values))

@@ -12,7 +12,6 @@ from kq.engine.algorithms.patterns.values import Evaluator
 from kq.grammar.patterns.tree import Arrow
 from kq.planner.optimizer.patterns.leaves import COST_OF_SORTING, compared_with
 from kq.planner.optimizer.patterns.ordering import link_of
-from kq.planner.optimizer.patterns.projections import elements_of
 from kq.planner.plan.patterns.logical import Edge
 from kq.planner.plan.patterns.physical import Block, Cut, TopKey
 from kq.udfs.patterns import reductions
@@ -26,7 +25,7 @@ from kq.udfs.runtime.arrays import Flags, Vertices
 def reductions_of(
     block: Block, seeds: Batch, done: Flags | None, finder: ElementFinder
 ) -> list[reductions.Reduction]:
-    plan, elements = block.reduction, elements_of(block.pattern)
+    plan, elements = block.reduction, block.pattern.elements
     found: list[reductions.Reduction] = []
     if plan.merges is not None:
         values = (
@@ -39,21 +38,17 @@ def reductions_of(
         elif plan.distinct:
             found.append(_distinct_count(block, values, finder))
         else:
-            found.append(
-                (reductions.Merged if plan.weighs else reductions.Unrepeated)(
-                    plan.by_seed, plan.merges, values
-                )
-            )
+            merging = reductions.Merged if plan.weighs else reductions.Unrepeated
+            found.append(merging(plan.by_seed, plan.merges, values))
         found += [reductions.WithSeeds(seeds)] * plan.by_seed
     if top := plan.top:
-        by_seed = bool(block.seeds or top.partition & block.pattern.variables)
         keys = tuple(_key(each, block, finder) for each in top.keys)
-        found.append(reductions.Top(by_seed, keys, top.rows, top.keeps_ties))
+        found.append(reductions.Top(block.ranks_by_seed, keys, top.rows, top.keeps_ties))
     return found
 
 
 def _key(key: TopKey, block: Block, finder: ElementFinder) -> reductions.Key:
-    value = None if key.value is None else Evaluator(finder).in_order(key.value, elements_of(block.pattern))
+    value = None if key.value is None else Evaluator(finder).in_order(key.value, block.pattern.elements)
     return reductions.Key(value, key.descending, key.nulls_first)
 
 
@@ -63,7 +58,7 @@ def _distinct_count(block: Block, elements: int, finder: ElementFinder) -> reduc
     variable = min(value.variables)
     if value.column == variable:
         return reductions.DistinctCount(True, variable, elements)
-    keys = Evaluator(finder).in_order(value, elements_of(block.pattern))
+    keys = Evaluator(finder).in_order(value, block.pattern.elements)
     assert isinstance(keys, reductions.Operand)
     # NaN, which stands for NULL, sorts last.
     values, codes = np.unique(np.append(keys.values, np.nan), return_inverse=True)
@@ -85,15 +80,11 @@ def cut_arcs(edge: Edge, arcs: Arcs, cut: Cut, block: Block, finder: ElementFind
 def counting_if_many(block: Block, seeds: Mapping[str, Vertices], finder: ElementFinder) -> Block:
     """The block, but listing its counted leaf if that hangs from seeds which turn out to have few arcs."""
     edge = block.moves[-1].edges[0] if block.reduction.counted else None
-    if edge is None or edge.left not in seeds:
+    if edge is None or edge.left not in seeds or block.moves[1:]:
         return block
     offsets, tails = finder.index.arcs(link_of(edge, block.pattern).selection).offsets, seeds[edge.left]
     is_few = (offsets.take(tails + 1) - offsets.take(tails)).sum() < COST_OF_SORTING * offsets[-1]
-    return (
-        replace(block, reduction=replace(block.reduction, counted=""))
-        if is_few and not block.moves[1:]
-        else block
-    )
+    return replace(block, reduction=replace(block.reduction, counted="")) if is_few else block
 
 
 def arc_counter(
@@ -115,7 +106,7 @@ def arc_counter(
         Bound(own_keys.take(arcs.heads if by_head else arcs.rows), column, other_keys, signs)
         for column, other_keys, own_keys, by_head, signs in tests
     )
-    rivals = tuple(name for name, each in block.pattern.edges.items() if edge.may_clash_with(each))
+    rivals = tuple(each.name for each in block.pattern.rivals(edge))
     places = (
         places_of(arcs, finder.index.graph.rows, is_undirected=edge.arrow is Arrow.EITHER) if rivals else ()
     )

@@ -1,6 +1,6 @@
 """The graph and the tables of matches as the SQL of a MATCH sees them, and helpers that write that SQL."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kq.engine.backends.relational import Relational
 from kq.engine.store.database import runnable
 from kq.errors import Error
-from kq.grammar.sql import quote_name
+from kq.grammar.sql import quote_name, select_list
 from kq.planner.plan.patterns.logical import Expression
 from kq.planner.plan.statistics import GraphStatistics
 
@@ -48,6 +48,10 @@ def listed(columns: Iterable[str], table: str = "") -> str:
     return ", ".join(prefix + quote_name(column) for column in columns) or f"1 AS {NOTHING}"
 
 
+def selected(values: Mapping[str, str]) -> str:
+    return select_list(values) or listed(())
+
+
 def text_of(expression: Expression) -> str:
     return f"({runnable(expression.sql)})"
 
@@ -57,6 +61,8 @@ def where(tests: Iterable[str]) -> str:
     return f" WHERE {joined}" if joined else ""
 
 
-def same(columns: Iterable[str], first: str, second: str, operator: str = "=") -> str:
-    tests = (f"({first}.{quote_name(each)} {operator} {second}.{quote_name(each)})" for each in columns)
+def same(columns: Iterable[str], first: str, second: str, nullable: Collection[str] = ()) -> str:
+    """The test that two tables agree in the columns. In the `nullable` ones, NULL agrees with NULL."""
+    operators = {quote_name(each): "IS NOT DISTINCT FROM" if each in nullable else "=" for each in columns}
+    tests = (f"({first}.{name} {operator} {second}.{name})" for name, operator in operators.items())
     return " AND ".join(tests) or "TRUE"

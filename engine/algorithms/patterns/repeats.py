@@ -22,6 +22,7 @@ from kq.planner.plan.patterns.logical import (
     Edge,
     Expression,
     attribute_of,
+    columns_of,
     current,
     fold_case,
     variable_of,
@@ -31,7 +32,6 @@ from kq.planner.plan.patterns.physical import Block, Search
 END = "kq_end"
 _FIRST, _LAST, _ROWS = "kq_first", "kq_last", "kq_rows"
 _SUPPLIED = (LENGTH, VERTICES, COST)
-_NULL_SAFE = "IS NOT DISTINCT FROM"
 
 
 def paths_from(
@@ -75,10 +75,11 @@ class _Paths:
         self._edge = edge
         self._start = quote_name(keys[0])
         self._search = block.searches.get(edge.name)
-        self._mode = next(path.mode for path in block.pattern.paths if edge.name in path.edges)
+        self._mode = block.pattern.mode_of(edge)
         assert edge.hops is not None
+        self._least = edge.hops.least
         # No search gains by passing through its start, unless that lets it take another row, or go on long enough.
-        self._is_simple = bool(self._search) and not edge.consecutive and edge.hops.least <= 1
+        self._is_simple = bool(self._search) and not edge.consecutive and self._least <= 1
         self._first_edges = (
             2 if self._is_simple and edge.arrow is Arrow.EITHER and edge.clause is not None else 1
         )
@@ -97,7 +98,7 @@ class _Paths:
             }
         self._late = [each for each in edge.conditions if each.columns & edge.outer_columns]
         early = [each for each in edge.conditions if each not in self._late]
-        read = {c for each in self._late for c in each.columns if variable_of(c) == (edge.alias or edge.name)}
+        read = {c for c in columns_of(self._late) if variable_of(c) == (edge.alias or edge.name)}
         # For each scalar, its value in a path of no edges, and once an arc is added.
         self._scalars: dict[str, tuple[str, str]] = {}
         if edge.cost:
@@ -105,7 +106,7 @@ class _Paths:
             self._scalars[COST] = "CAST(0 AS DOUBLE)", f"p.{COST} + a.{quote_name(cost)}"
         if edge.consecutive:
             self._scalars[_LAST] = "CAST(-1 AS BIGINT)", f"a.{ROW}"
-        for column in sorted({c for each in edge.consecutive for c in each.columns} - edge.outer_columns):
+        for column in sorted(columns_of(edge.consecutive) - edge.outer_columns):
             read.add(stored := current(column))
             if self._is_behind(column):
                 kind = graph.edge_columns.get(attribute_of(stored), "BIGINT")
@@ -186,41 +187,25 @@ class _Paths:
         return tests
 
     def _newly_reached(self, rows: str, found: str) -> str:
-        assert self._edge.hops is not None
+        """The first paths to reach their end, or with scalars the best so far by their first and last rows."""
+        state = [END, _FIRST, *[_LAST] * (_LAST in self._scalars)]
         if self._scalars:
-            return self._improved(rows, found)
-        place = [*self._keys, END]
-        earlier = (
-            f"SELECT {listed(place)}, min({_FIRST}) AS least, max({_FIRST}) AS greatest FROM {found} "
-            f"WHERE {LENGTH} >= {self._edge.hops.least} GROUP BY {listed(place)}"
-        )
-        second = f" OR (r.least = r.greatest AND r.least <> n.{_FIRST} AND n.{END} <> n.{self._start})"
-        on = f"{same([self._keys[0], END], 'n', 'r')} AND {same(self._keys[1:], 'n', 'r', _NULL_SAFE)}"
-        test = f"r.least IS NULL{second * (self._first_edges == 2)}"
-        rows = f"SELECT n.* FROM ({rows}) AS n LEFT JOIN ({earlier}) AS r ON {on} WHERE {test}"
-        if self._search is Search.ALL:
-            return rows
+            place, measure = state, COST if self._edge.cost else LENGTH
+            known, test = f"min({measure}) AS least", f" OR n.{measure} < r.least"
+        else:
+            place, known = [END], f"min({_FIRST}) AS least, max({_FIRST}) AS greatest"
+            test = f" OR (r.least = r.greatest AND r.least <> n.{_FIRST} AND n.{END} <> n.{self._start})"
+            test *= self._first_edges == 2
+        keys = [*self._keys, *place]
+        earlier = f"SELECT {listed(keys)}, {known} FROM {found} WHERE {LENGTH} >= {self._least} GROUP BY {listed(keys)}"
+        on = same(keys, "n", "r", nullable=self._keys[1:])
+        rows = f"SELECT n.* FROM ({rows}) AS n LEFT JOIN ({earlier}) AS r ON {on} WHERE r.least IS NULL{test}"
         if self._search is Search.LENGTH:
             rows = f"SELECT DISTINCT * FROM ({rows}) AS n"
+        elif self._search is Search.ALL and not self._scalars:
+            return rows
         else:
-            rows = self._first_of(rows, [END, _FIRST], 1)
-        return rows if self._first_edges == 1 else self._first_of(rows, [END], 2)
-
-    def _improved(self, rows: str, found: str) -> str:
-        """The paths that are the first, or the cheapest so far, to reach their end by their first and last rows."""
-        assert self._edge.hops is not None
-        state = [END, _FIRST, *[_LAST] * (_LAST in self._scalars)]
-        place, measure = listed([*self._keys, *state]), COST if self._edge.cost else LENGTH
-        earlier = (
-            f"SELECT {place}, min({measure}) AS least FROM {found} "
-            f"WHERE {LENGTH} >= {self._edge.hops.least} GROUP BY {place}"
-        )
-        on = f"{same([self._keys[0], *state], 'n', 'r')} AND {same(self._keys[1:], 'n', 'r', _NULL_SAFE)}"
-        test = f"r.least IS NULL OR n.{measure} < r.least"
-        rows = f"SELECT n.* FROM ({rows}) AS n LEFT JOIN ({earlier}) AS r ON {on} WHERE {test}"
-        if self._search is Search.LENGTH:
-            return f"SELECT DISTINCT * FROM ({rows}) AS n"
-        rows = self._first_of(rows, state, 1)
+            rows = self._first_of(rows, state, 1)
         return rows if self._first_edges == 1 else self._first_of(rows, [END], 2)
 
     def _first_of(self, rows: str, group: Sequence[str], kept: int) -> str:

@@ -24,7 +24,7 @@ from kq.grammar.patterns.tree import Arrow
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql, no_rows
 from kq.planner.optimizer.patterns.placing import FEW_ROWS
-from kq.planner.plan.patterns.logical import Edge, Labels, Vertex
+from kq.planner.plan.patterns.logical import Labels
 from kq.planner.plan.patterns.physical import Selection, Step, enough_rows
 from kq.planner.plan.patterns.sizes import Degrees, Sizes, label_attribute, labels_in, type_attribute
 from kq.udfs.patterns.count_job import CoreCount
@@ -118,8 +118,8 @@ class SparkKernels(Kernels):
         )
 
 
-class SparkSizes:
-    """Implements the planner's `Sizes` from aggregates of a graph, which are kept."""
+class SparkSizes(Sizes):
+    """From aggregates of a graph, which are kept."""
 
     _known: ClassVar[WeakKeyDictionary[GraphEntry, "SparkSizes"]] = WeakKeyDictionary()
 
@@ -187,15 +187,6 @@ class SparkSizes:
 
     def vertices(self, labels: Labels) -> int:
         return sum(size for kind, size in self._kinds.items() if all(group & kind for group in labels))
-
-    def passing(self, vertex: Vertex) -> None:
-        return None
-
-    def degree_at(self, vertex: Vertex, selection: Selection) -> None:
-        return None
-
-    def can_compare(self, edge: Edge) -> bool:
-        return False
 
     def degrees(self, selection: Selection) -> Degrees:
         chosen = [each for each in self._moments if selection.types is None or each[0] in selection.types]

@@ -5,7 +5,16 @@ from typing import TypeAlias
 
 from kq.engine.algorithms.patterns.joins import joined
 from kq.engine.algorithms.patterns.projecting import projected
-from kq.engine.algorithms.patterns.relations import NOTHING, Relation, Subject, listed, same, text_of, where
+from kq.engine.algorithms.patterns.relations import (
+    NOTHING,
+    Relation,
+    Subject,
+    listed,
+    same,
+    selected,
+    text_of,
+    where,
+)
 from kq.engine.algorithms.patterns.subqueries import applied, extended, numbered, united
 from kq.engine.algorithms.patterns.sums import summed
 from kq.grammar.patterns.tree import Selector
@@ -26,8 +35,6 @@ from kq.planner.plan.patterns.physical import (
 
 # Matches a block from its seeds. It returns the block without the conditions that it has applied.
 Kernels: TypeAlias = Callable[[Block, Relation | None], tuple[Block, Relation]]
-
-_NULL_SAFE = "IS NOT DISTINCT FROM"
 
 
 class Steps:
@@ -60,20 +67,15 @@ class Steps:
     def _join(self, block: Block, table: Relation | None) -> Relation:
         if table is None:
             return self._match(block, None)
-        if (
-            table.is_distinct
-            and set(table.columns) == set(block.seeds)
-            and block.method in (Method.LIST, Method.JOINS)
-        ):
+        takes_seeds = block.method in (Method.LIST, Method.JOINS)
+        if takes_seeds and table.is_distinct and set(table.columns) == set(block.seeds):
             return self._match(block, table)
         seeds = None
-        if block.seeds and block.method in (Method.LIST, Method.JOINS):
+        if takes_seeds and block.seeds:
             table = self._kept(table)
             seeds = _distinct(table, block.seeds)
         matches = self._match(block, seeds)
-        vertices = [name for name in block.seeds if name in block.pattern.vertices]
-        others = [name for name in block.seeds if name not in vertices]
-        on = f"{same(vertices, 't', 'm')} AND {same(others, 't', 'm', _NULL_SAFE)}"
+        on = same(block.seeds, "t", "m", nullable=set(block.seeds) - block.pattern.vertices.keys())
         return _combined(table, matches, sorted(block.columns), f"JOIN ({matches.sql}) AS m ON {on}")
 
     def _match(self, block: Block, seeds: Relation | None) -> Relation:
@@ -91,11 +93,9 @@ class Steps:
             weighted = (
                 rows.sql if WEIGHT in rows.columns else f"SELECT *, 1 AS {WEIGHT} FROM ({rows.sql}) AS t"
             )
-            values = [
-                *map(quote_name, step.keys),
-                *(f"{text_of(value)} AS {name}" for name, value in part.values.items()),
-            ]
-            queries.append(f"SELECT {', '.join(values) or listed(())} FROM ({weighted}) AS t")
+            values = {key: quote_name(key) for key in step.keys}
+            values |= {name: text_of(value) for name, value in part.values.items()}
+            queries.append(f"SELECT {selected(values)} FROM ({weighted}) AS t")
         columns = (*step.keys, *(name for part in step.parts for name in part.values))
         return Relation(" UNION ALL BY NAME ".join(queries), columns)
 
@@ -118,7 +118,7 @@ class Steps:
             groups = f" GROUP BY {listed(step.keys)}" if step.keys else ""
             counts = f"SELECT {keys}{total} AS {WEIGHT} FROM ({inner.sql}) AS m{groups}"
             inner = Relation(f"SELECT * FROM ({counts}) AS m WHERE {WEIGHT} > 0", (*step.keys, WEIGHT))
-        join = f"LEFT JOIN ({inner.sql}) AS m ON {same(step.keys, 't', 'm', _NULL_SAFE)}"
+        join = f"LEFT JOIN ({inner.sql}) AS m ON {same(step.keys, 't', 'm', nullable=step.keys)}"
         if step.use is Use.OPTIONAL:
             return _combined(table, inner, columns, join)
         value = f"coalesce(m.{WEIGHT}, 0)" if step.use is Use.TIMES else f"m.{WEIGHT} IS NOT NULL"
@@ -132,10 +132,9 @@ class Steps:
 def finished(block: Block, rows: Relation) -> Relation:
     """Do what the block's method has left to SQL."""
     if block.derived:
-        values = [f"{text_of(value)} AS {quote_name(name)}" for name, value in block.derived.items()]
-        others = [column for column in rows.columns if column not in block.derived]
-        sql = f"SELECT {', '.join([*map(quote_name, others), *values])} FROM ({rows.sql}) AS t"
-        rows = Relation(sql, (*others, *block.derived))
+        values = {column: quote_name(column) for column in rows.columns}
+        values |= {name: text_of(value) for name, value in block.derived.items()}
+        rows = Relation(f"SELECT {selected(values)} FROM ({rows.sql}) AS t", tuple(values))
     rows = _filtered(rows, block.conditions)
     if block.ranking:
         [path] = block.pattern.paths
@@ -167,14 +166,10 @@ def _distinct(table: Relation, columns: Sequence[str]) -> Relation:
 
 def _combined(table: Relation, matches: Relation, added: Sequence[str], join: str) -> Relation:
     """The table as t, joined to the matches as m. Their weights multiply."""
-    kept = [column for column in table.columns if column != WEIGHT]
-    values = {column: f"t.{quote_name(column)}" for column in kept} | {
-        column: f"m.{quote_name(column)}" for column in added
-    }
-    weights = [f"t.{WEIGHT}"] * (WEIGHT in table.columns) + [f"coalesce(m.{WEIGHT}, 1)"] * (
-        WEIGHT in matches.columns
-    )
+    values = {column: f"t.{quote_name(column)}" for column in table.columns if column != WEIGHT}
+    values |= {column: f"m.{quote_name(column)}" for column in added}
+    weights = [f"t.{WEIGHT}"] * (WEIGHT in table.columns)
+    weights += [f"coalesce(m.{WEIGHT}, 1)"] * (WEIGHT in matches.columns)
     if weights:
         values[WEIGHT] = " * ".join(weights)
-    selected = ", ".join(f"{value} AS {quote_name(column)}" for column, value in values.items())
-    return Relation(f"SELECT {selected or listed(())} FROM ({table.sql}) AS t {join}", tuple(values))
+    return Relation(f"SELECT {selected(values)} FROM ({table.sql}) AS t {join}", tuple(values))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kq.engine.algorithms.patterns.relations import Relation, Subject, listed, text_of
+from kq.engine.algorithms.patterns.relations import Relation, Subject, listed, selected, text_of
 from kq.engine.backends.relational import ROW
 from kq.grammar.sql import quote_name
 from kq.planner.plan.patterns.logical import ORDER, WEIGHT, attribute_of, variable_of
@@ -69,9 +69,8 @@ def applied(step: Apply, table: Relation, inner: Relation) -> Relation:
     if ORDER in inner.columns:
         outer = [f"t.{ORDER}"] * (ORDER in table.columns) + [f"t.{row}"] * bool(row)
         values[ORDER] = f"row_number() OVER (ORDER BY {', '.join([*outer, f'm.{ORDER}'])})"
-    selected = ", ".join(f"{value} AS {quote_name(name)}" for name, value in values.items()) or listed(())
     join = f"{'LEFT ' * step.subquery.optional}JOIN ({inner.sql}) AS m ON {f't.{row} = m.{row}' if row else 'TRUE'}"
-    return Relation(f"SELECT {selected} FROM ({table.sql}) AS t {join}", tuple(values))
+    return Relation(f"SELECT {selected(values)} FROM ({table.sql}) AS t {join}", tuple(values))
 
 
 def _place(table: Relation) -> str:

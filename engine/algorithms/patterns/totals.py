@@ -18,7 +18,6 @@ from kq.engine.algorithms.patterns.selecting import ElementFinder
 from kq.engine.algorithms.patterns.values import Evaluator
 from kq.engine.io.arrays import from_numpy
 from kq.grammar.patterns.tree import Arrow
-from kq.planner.optimizer.patterns.projections import elements_of
 from kq.planner.plan.patterns.formulas import operands
 from kq.planner.plan.patterns.logical import Expression
 from kq.planner.plan.patterns.physical import Block, Factor, Link, RootedCount, Selection
@@ -53,12 +52,7 @@ def totals(block: Block, kept: Ints, counter: Counter, finder: ElementFinder) ->
 
 
 def _terms(block: Block, counter: Counter, finder: ElementFinder) -> Iterator[tuple[Fraction, Ints]]:
-    total, count, elements, evaluator = (
-        block.total,
-        block.count,
-        elements_of(block.pattern),
-        Evaluator(finder),
-    )
+    total, count, elements, evaluator = block.total, block.count, block.pattern.elements, Evaluator(finder)
     assert total is not None
     assert count is not None
     conditions = dict(zip(operands(total.formula), total.present, strict=True))

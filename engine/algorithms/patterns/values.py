@@ -174,12 +174,7 @@ class Evaluator:
         return _Size("integer", values.type.bit_width if operand.variables else 8, most)
 
     def _values(self, value: Expression, elements: Elements) -> pa.Array | None:
-        if value.is_cheap and "collate" not in value.sql.names():
-            with suppress(Error):  # It may fail only on elements that no match has.
-                return self._finder.values(
-                    value, of_vertices=elements.get(min(value.variables, default=""), False)
-                )
-        return None
+        return self._finder.values(value, elements.get(min(value.variables, default=""), False))
 
     def _column_type(self, column: str, elements: Elements) -> str:
         graph, variable, attribute = self._finder.index.graph, variable_of(column), attribute_of(column)

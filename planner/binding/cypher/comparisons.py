@@ -77,7 +77,7 @@ def unequal(left: Value, right: Value) -> Value:
     return _plainly(left, "<>", right) if is_plain else negation(equal(left, right))
 
 
-def ordered(left: Value, operator: str, right: Value) -> Value:
+def ordered(operator: str, left: Value, right: Value) -> Value:
     if {left.type, right.type} == {KEY, INTEGER}:
         raise refusal("order between a number and an id that may be text", "Write toInteger(v.id).")
     if Kind.NULL in (left.kind, right.kind) or not _are_comparable(left, right):
@@ -189,13 +189,13 @@ def _ordered_lists(left: Value, operator: str, right: Value) -> Value:
     """The first pair of items that is not known to be equal decides, or else the lengths."""
     if left.items is not None and right.items is not None:
         pairs = zip(left.items, right.items, strict=False)
-        steps = [f"WHEN {equal(a, b).sql} IS NOT TRUE THEN {ordered(a, operator, b).sql}" for a, b in pairs]
+        steps = [f"WHEN {equal(a, b).sql} IS NOT TRUE THEN {ordered(operator, a, b).sql}" for a, b in pairs]
         lengths = f"({len(left.items)} {operator} {len(right.items)})"
         return Value(BOOLEAN, f"(CASE {' '.join(steps)} ELSE {lengths} END)" if steps else lengths)
 
     def compared(first: Value, second: Value) -> Value:
         differ = _pairwise(first, second, lambda a, b: fill(BOOLEAN, "{0} IS NOT TRUE", equal(a, b)))
-        results = _pairwise(first, second, lambda a, b: ordered(a, operator, b))
+        results = _pairwise(first, second, lambda a, b: ordered(operator, a, b))
         template = (
             "CASE WHEN list_contains({0}, TRUE) THEN {1}[list_position({0}, TRUE)] "
             f"ELSE len({{2}}) {operator} len({{3}}) END"

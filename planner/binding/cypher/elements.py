@@ -19,8 +19,8 @@ from kq.planner.binding.cypher.values import (
     cast,
     column,
     constant,
+    empty_list,
     fill,
-    list_of,
     list_type,
     stored_type,
     unless_null,
@@ -83,7 +83,7 @@ class Element:
         return fill(BOOLEAN, "coalesce({0} = {1}, FALSE)", self.type(), constant(labels.name))
 
     def _labels(self) -> Value:
-        name, none = label_attribute(self._stored), cast(list_of([]), _TEXTS)
+        name, none = label_attribute(self._stored), empty_list(STRING)
         if name is None:
             return none
         own = self._attribute(name)

@@ -77,12 +77,14 @@ class Scope:
             raise written.span.error("This expression is too large", "Name some of its parts in a WITH.")
         return value
 
-    def condition(self, written: tree.Expression) -> Value:
-        value = self.value(written)
+    def checked(self, written: tree.Expression, check: Callable[[Value, str], Value], user: str) -> Value:
         try:
-            return boolean(value, "WHERE")
+            return check(self.value(written), user)
         except Error as error:
             raise written.span.placed(error) from None
+
+    def condition(self, written: tree.Expression) -> Value:
+        return self.checked(written, boolean, "WHERE")
 
     def _lowered(self, written: tree.Expression) -> Value:
         match written:

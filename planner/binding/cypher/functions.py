@@ -11,6 +11,7 @@ from kq.planner.binding.cypher.operators import OPERATORS, item_at, sliced, to_s
 from kq.planner.binding.cypher.values import (
     BOOLEAN,
     DATETIME,
+    ELEMENTS,
     FLOAT,
     INTEGER,
     LOCAL_DATETIME,
@@ -24,6 +25,7 @@ from kq.planner.binding.cypher.values import (
     cast,
     constant,
     each_item,
+    empty_list,
     entry,
     expect,
     fill,
@@ -59,22 +61,8 @@ _CONVERSIONS = {
 _SPACES = " \t\n\v\f\r\x1c\x1d\x1e\x1f\u1680\u2028\u2029\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200B))
 )
-_MATH = (
-    "sqrt",
-    "exp",
-    "log10",
-    "sin",
-    "cos",
-    "tan",
-    "cot",
-    "asin",
-    "acos",
-    "atan",
-    "degrees",
-    "radians",
-    "floor",
-    "ceil",
-)
+_TRIGONOMETRY = ("sin", "cos", "tan", "cot", "asin", "acos", "atan", "degrees", "radians")
+_MATH = ("sqrt", "exp", "log10", "floor", "ceil", *_TRIGONOMETRY)
 
 
 class Function(NamedTuple):
@@ -140,7 +128,7 @@ def _null_if(value: Value, other: Value) -> Value:
 
 
 def _as_map(value: Value, user: str) -> Value:
-    if value.kind in (Kind.NODE, Kind.RELATIONSHIP):
+    if value.kind in ELEMENTS:
         raise refusal(f"{user}() of {value.kind}", "Name each property, as in n {.name, .age}.")
     return expect(value, user, Kind.MAP)
 
@@ -307,10 +295,8 @@ def aggregate(
         case "count":
             return Value(INTEGER, call), constant(0)
         case "collect":
-            kept, empty = (
-                f"{call} FILTER (WHERE {value.sql} IS NOT NULL)",
-                cast(list_of([]), list_type(value.type)),
-            )
+            kept = f"{call} FILTER (WHERE {value.sql} IS NOT NULL)"
+            empty = empty_list(value.type)
             return Value(empty.type, f"coalesce({kept}, {empty.sql})"), empty
         case "sum" | "stdev" | "stdevp":
             zero = cast(constant(0), value.type if name == "sum" else FLOAT)

@@ -159,13 +159,9 @@ def _exclusive(*operands: Value) -> Value:
     return reduce(partial(fill, BOOLEAN, "{0} <> {1}"), (boolean(each, "XOR") for each in operands))
 
 
-def _ordered(sign: str, left: Value, right: Value) -> Value:
-    return comparisons.ordered(left, sign, right)
-
-
 OPERATORS: dict[str, Callable[..., Value]] = {
     **{sign: partial(_arithmetic, sign) for sign in "+-*/%^"},
-    **{sign: partial(_ordered, sign) for sign in ("<", "<=", ">", ">=")},
+    **{sign: partial(comparisons.ordered, sign) for sign in ("<", "<=", ">", ">=")},
     "||": lambda *sides: _concatenated(*(expect(each, "||", Kind.STRING, Kind.LIST) for each in sides)),
     "=": comparisons.equal,
     "<>": comparisons.unequal,

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 from kq.grammar.cypher import tree
-from kq.grammar.patterns.tree import Arrow, Hops, PathMode
+from kq.grammar.patterns.tree import Hops, PathMode
 from kq.grammar.source import Span
 from kq.grammar.sql import quote_name
 from kq.planner.binding.cypher.comparisons import equal, negation
@@ -21,14 +22,14 @@ from kq.planner.binding.cypher.values import (
     cast,
     column,
     constant,
-    list_of,
+    empty_list,
     list_type,
     map_of,
     refusal,
     substituted,
     unless_null,
 )
-from kq.planner.binding.direction import require_direction
+from kq.planner.binding.patterns.variables import arrow_on
 from kq.planner.plan.patterns.logical import (
     LENGTH,
     Edge,
@@ -36,6 +37,7 @@ from kq.planner.plan.patterns.logical import (
     Labels,
     Path,
     Pattern,
+    Types,
     Vertex,
     Where,
     common_types,
@@ -91,7 +93,7 @@ class _Builder:
         self._statement.elements[name] = Kind.PATH
         if written.variable is not None:
             steps = tuple((each.column, each.kind is Kind.LIST) for each in edges)
-            listed = Value(_RELATIONSHIPS, along(steps)) if steps else cast(list_of([]), _RELATIONSHIPS)
+            listed = Value(_RELATIONSHIPS, along(steps)) if steps else empty_list(RELATIONSHIP)
             listed = replace(unless_null(listed, column(f"{name}.{LENGTH}", INTEGER)), edges=steps)
             parts = {"nodes": column(name, list_type(self._node)), "relationships": listed}
             whole = map_of(parts, Kind.PATH)
@@ -134,11 +136,7 @@ class _Builder:
 
     def _edge(self, written: tree.Relationship, left: str, right: str, clause: int) -> Value:
         """One that was named before is matched again as a new one, which must be the same."""
-        graph, hops, kind = (
-            self._statement.graph,
-            written.hops,
-            _RELATIONSHIPS if written.hops else RELATIONSHIP,
-        )
+        hops, kind = written.hops, _RELATIONSHIPS if written.hops else RELATIONSHIP
         bound = self._bound(written, kind)
         if written.variable in self.variables:
             raise written.span.error(f"One MATCH cannot use the relationship {written.variable} twice")
@@ -148,12 +146,8 @@ class _Builder:
         if hops and hops.most is not None and hops.most < hops.least:
             hops = Hops(1, 1)
             self.tests.append((constant(False), written.span))
-        if written.arrow is not Arrow.EITHER:
-            require_direction(graph, written.span, "An arrow")
-        types = None
-        for group in self._groups(written, self._statement.types):
-            types = common_types(types, group)
-        arrow = written.arrow if graph.directed else Arrow.EITHER
+        arrow = arrow_on(self._statement.graph, written.arrow, written.span)
+        types: Types = reduce(common_types, self._groups(written, self._statement.types), None)
         self._edges[value.column] = Edge(value.column, left, right, arrow, types, hops, clause=clause)
         return value
 
@@ -208,11 +202,8 @@ class Conditions:
             if [table.statement.elements.get(name) for name in condition.columns] == [Kind.NODE]:
                 condition = replace(condition, ids=test.ids)
             is_late = pattern is None or bool(condition.variables & self._made_later())
-            if (
-                pattern
-                and self.filters_first
-                and (chosen := self._shortest_paths(pattern, condition, is_late))
-            ):
+            chosen = self._shortest_paths(condition, is_late) if self.filters_first else []
+            if pattern and chosen:
                 if is_late or condition.subpatterns or chosen[1:]:
                     hint = (
                         "Test its relationships, or filter the shortest paths afterwards in WITH … WHERE …."
@@ -235,13 +226,12 @@ class Conditions:
     def _made_later(self) -> frozenset[str]:
         return self._table.statement.made_since(self._mark)
 
-    def _shortest_paths(self, pattern: Pattern, condition: Expression, is_late: bool) -> list[Path]:
+    def _shortest_paths(self, condition: Expression, is_late: bool) -> list[Path]:
         """Those whose way the condition reads, perhaps through the clauses that it has added."""
         read = set(map(variable_of, self._table.reads)) if is_late else condition.variables
+        paths = self._pattern.paths if self._pattern else ()
         return [
-            path
-            for path in pattern.paths
-            if path.selector and read & {path.name, *path.edges, *path.vertices[1:-1]}
+            path for path in paths if path.selector and read & {path.name, *path.edges, *path.vertices[1:-1]}
         ]
 
     def _keep(self, pattern: Pattern) -> Pattern:
@@ -269,10 +259,13 @@ class Conditions:
         tests = [negation(scope.condition(term))] if negates else list(map(scope.condition, _terms(term)))
         texts = [sql for test in tests for sql in test.tests or (test.sql,)]
         whole = trial.expression(" ".join(texts), term.span)
-        unmatched = whole.variables & (pattern.variables - pattern.vertices.keys() | self._made_later()) - {
-            step.column
-        }
-        if trial.clauses or whole.subpatterns or unmatched or any(test.is_volatile for test in tests):
+        unmatched = (pattern.variables - pattern.vertices.keys() | self._made_later()) - {step.column}
+        if (
+            trial.clauses
+            or whole.subpatterns
+            or whole.variables & unmatched
+            or any(test.is_volatile for test in tests)
+        ):
             return False
         for name, repeats in listed.edges:
             renamed = {

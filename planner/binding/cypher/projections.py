@@ -57,11 +57,8 @@ class Projector:
         late = [after.condition(written.where)] if written.where and is_cut else []
         if not is_cut:
             Conditions(after, filters_first=False).add_where(written.where)
-        order = [
-            (key, descends)
-            for each, descends in written.order
-            if (key := self._sort_key(each, after)).columns or key.is_volatile
-        ]
+        order = [(after.checked(key, require_order, "ORDER BY"), descends) for key, descends in written.order]
+        order = [(key, descends) for key, descends in order if key.columns or key.is_volatile]
         if is_last:
             self._finish(returned(values, table, self._span), order, skip, limit)
             return values
@@ -167,13 +164,6 @@ class Projector:
     def _with_attributes(self, values: Sequence[Value]) -> list[Value]:
         return [self._table.element(each, self._span) if each.kind in ELEMENTS else each for each in values]
 
-    def _sort_key(self, written: tree.Expression, scope: Scope) -> Value:
-        value = scope.value(written)
-        try:
-            return require_order(value, "ORDER BY")
-        except Error as error:
-            raise written.span.placed(error) from None
-
     def _count(self, written: tree.Expression | None, word: str) -> int | None:
         if written is None:
             return None
@@ -221,9 +211,8 @@ class Projector:
         order = "" if table.is_ordered else f" ORDER BY {quote_name(table.row)}"
         rank = table.item(place, f"row_number() OVER (PARTITION BY {quote_name(table.row)}{order})", span)
         table.project(Projection(span, (*table.passing((each.name for each in items), span), rank)))
-        test = f"{quote_name(place)} > {skip}" + f" AND {quote_name(place)} - {skip} <= {limit}" * (
-            limit is not None
-        )
+        test = f"{quote_name(place)} > {skip}"
+        test += f" AND {quote_name(place)} - {skip} <= {limit}" * (limit is not None)
         table.clauses.append(Where((table.expression(test, span),)))
 
 

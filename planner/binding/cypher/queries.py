@@ -19,9 +19,9 @@ from kq.planner.binding.cypher.values import (
     column,
     common_type,
     constant,
+    empty_list,
     fill,
     list_of,
-    list_type,
     unless_null,
 )
 from kq.planner.plan.patterns.logical import (
@@ -211,7 +211,7 @@ def _gathering(written: tree.Subquery, values: Variables, inner: Table) -> tuple
         raise Error("COLLECT { … } must return one item")
     [value] = values.values()
     order = "" if inner.is_ordered or not value.columns else f" ORDER BY {value.sql}"
-    return f"list({value.sql}{order})", cast(list_of([]), list_type(value.type))
+    return f"list({value.sql}{order})", empty_list(value.type)
 
 
 def _only_match(query: tree.Query) -> tree.Match | None:

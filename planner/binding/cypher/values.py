@@ -18,7 +18,6 @@ from kq.grammar.sql import literal, quote_name
 from kq.planner.plan.statistics import is_integer_type, is_numeric_type
 
 _QUOTED = re.compile(r"""'(?:[^']|'')*+'|"((?:[^"]|"")*+)\"""")
-_TAIL = "values whose type is not known before the query runs"
 # SQL longer than this is computed once, however often a template names it.
 _WORTH_SHARING = 200
 _placeholders = itertools.count()
@@ -110,9 +109,8 @@ class Value:
     text: str  # It needs no brackets as an operand. Empty if the type has no SQL.
     constant: Any = None  # Its Python value, if it is a literal that is not null.
     items: tuple["Value", ...] | None = None  # The members of a list, a map or a path that is spelt out.
-    edges: tuple[
-        tuple[str, bool], ...
-    ] = ()  # For a pattern's relationships: each edge, and whether it repeats.
+    # For a pattern's relationships: each edge, and whether it repeats.
+    edges: tuple[tuple[str, bool], ...] = ()
     tests: tuple[str, ...] = ()  # Simpler conditions that serve as well where null counts as false.
     ids: tuple[int | str, ...] | None = None  # If it says that a column has one of these values.
 
@@ -138,9 +136,9 @@ class Value:
 
     @property
     def is_volatile(self) -> bool:
-        return "random()" in self.text or (
-            not self.text and any(each.is_volatile for each in self.items or ())
-        )
+        if not self.text:
+            return any(each.is_volatile for each in self.items or ())
+        return "random()" in self.text and "random()" in _QUOTED.sub("", self.text)
 
 
 UNKNOWN = Value(NULL, "CAST(NULL AS BOOLEAN)")
@@ -151,9 +149,8 @@ def refusal(feature: str, hint: str = "") -> Error:
 
 
 def mixed(reason: str) -> Error:
-    return refusal(
-        f"{_TAIL}: {reason}", "Convert them to one type, as with toString or toFloat, or use a map."
-    )
+    hint = "Convert them to one type, as with toString or toFloat, or use a map."
+    return refusal(f"values whose type is not known before the query runs: {reason}", hint)
 
 
 def expect(value: Value, user: str, *kinds: Kind) -> Value:
@@ -244,6 +241,10 @@ def list_of(items: Sequence[Value]) -> Value:
     if member == INTEGER and all(each.constant is not None for each in items):
         text = f"CAST({[each.constant for each in items]} AS BIGINT[])"
     return Value(list_type(member), text if items else "CAST([] AS BOOLEAN[])", items=tuple(items))
+
+
+def empty_list(member: Type) -> Value:
+    return cast(list_of([]), list_type(member))
 
 
 def map_of(entries: Mapping[str, Value], kind: Kind = Kind.MAP) -> Value:

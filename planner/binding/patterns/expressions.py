@@ -1,12 +1,12 @@
 """Rewrites an expression of a MATCH to read the columns of the table of matches."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
-from kq.errors import Error, suggest
+from kq.errors import suggest
 from kq.grammar.brackets import locally_bound
 from kq.grammar.lexer import Token, tokens, unquote
 from kq.grammar.patterns.shapes import plain_conjuncts
@@ -259,22 +259,17 @@ def _table_aliases(sql: Sql) -> set[str]:
     return {fold_case(table.alias_or_name) for table in tables}
 
 
-def _check_variables(sql: Sql, scope: Mapping[str, Variable], others: Collection[str]) -> None:
+def _check_variables(sql: Sql, scope: Scope, others: Collection[str]) -> None:
     from sqlglot import exp
 
     has_own_names = (exp.Query, exp.Lambda, exp.Comprehension)
     for column in sql.tree.find_all(exp.Column) if sql.tree else ():
         name = column.parts[0].name
         if fold_case(name) not in (*scope, *others) and not column.find_ancestor(*has_own_names):
-            raise unknown_variable(name, _place(sql.span, fold_case(name)), scope)
-
-
-def unknown_variable(name: str, span: Span, scope: Mapping[str, Variable]) -> Error:
-    names = [variable.name for variable in scope.values()]
-    known = f"The variables here are {', '.join(names)}." if names else "No variable is known here."
-    return span.error(
-        f"There is no variable called {name}", suggest(name, names, f"{known} Text goes in 'single quotes'.")
-    )
+            names = [variable.name for variable in scope.values()]
+            known = f"The variables here are {', '.join(names)}." if names else "No variable is known here."
+            hint = suggest(name, names, f"{known} Text goes in 'single quotes'.")
+            raise _place(sql.span, fold_case(name)).error(f"There is no variable called {name}", hint)
 
 
 def _place(span: Span, name: str) -> Span:

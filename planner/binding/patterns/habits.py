@@ -6,7 +6,7 @@ from dataclasses import replace
 from kq.errors import Error
 from kq.grammar.brackets import arguments
 from kq.grammar.lexer import Token
-from kq.grammar.patterns.shapes import Aggregate, calls
+from kq.grammar.patterns.shapes import Window, calls
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql
 from kq.planner.plan.patterns.logical import Item, Projection, ResolvedMatch, fold_case
@@ -45,20 +45,18 @@ def last_of_a_list(span: Span) -> Error:
 def arguments_of_last(query: ResolvedMatch) -> Iterator[tuple[ResolvedMatch, Span]]:
     """For each call of `last` that has no ORDER BY, a query whose last column is its argument."""
     for position, clause in enumerate(query.clauses):
-        for at, expression in enumerate(clause.expressions) if isinstance(clause, Projection) else ():
-            assert isinstance(clause, Projection)
+        if not isinstance(clause, Projection):
+            continue
+        for at, expression in enumerate(clause.expressions):
             for call in expression.calls:
-                if (
-                    isinstance(call, Aggregate)
-                    and call.name == "last"
-                    and not (call.is_ordered or call.is_distinct)
-                ):
-                    sql, earlier = replace(expression.sql, text=", ".join(call.arguments)), clause.items[:at]
-                    totals = {fold_case(item.name) for item in earlier if item.is_aggregate}
-                    is_aggregate = any(calls(sql)) or bool(sql.names() & totals - expression.columns)
-                    value = Item("kq_argument", replace(expression, sql=sql), is_aggregate=is_aggregate)
-                    clauses = (*query.clauses[:position], Projection(clause.span, (*earlier, value)))
-                    yield replace(query, clauses=clauses), sql.span
+                if isinstance(call, Window) or call.name != "last" or call.is_ordered or call.is_distinct:
+                    continue
+                sql, earlier = replace(expression.sql, text=", ".join(call.arguments)), clause.items[:at]
+                totals = {fold_case(item.name) for item in earlier if item.is_aggregate}
+                is_aggregate = any(calls(sql)) or bool(sql.names() & totals - expression.columns)
+                value = Item("kq_argument", replace(expression, sql=sql), is_aggregate=is_aggregate)
+                clauses = (*query.clauses[:position], Projection(clause.span, (*earlier, value)))
+                yield replace(query, clauses=clauses), sql.span
 
 
 def _is_subscript(found: Sequence[Token], opener: int) -> bool:

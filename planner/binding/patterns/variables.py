@@ -57,9 +57,7 @@ class PatternResolver:
             for edge, (left, right) in zip(path.edges, itertools.pairwise(ends), strict=True):
                 names.append(name := self._edge_name(edge, scope, conditions))
                 _check_bound(edge, clause)
-                if edge.arrow is not tree.Arrow.EITHER:
-                    require_direction(self._graph, edge.element.span, "An arrow")
-                arrow = edge.arrow if self._graph.directed else tree.Arrow.EITHER
+                arrow = arrow_on(self._graph, edge.arrow, edge.element.span)
                 edges[name] = Edge(name, left, right, arrow, self._edge_types(edge), edge.hops, clause=number)
             name = self._declare(path.variable, Kind.PATH, scope)
             if path.variable and path.selector is tree.Selector.ANY_CHEAPEST:
@@ -164,14 +162,15 @@ class PatternResolver:
         conditions = []
         for attribute, value in element.properties:
             self.rewriter.attribute(name, scope[name], fold_case(attribute.text), attribute.span)
-            sql = self._sql[id(value)]
+            sql = self.sql(value)
             text = f"{quote_name(name)}.{quote_name(attribute.text)} = ({sql.text})"
             conditions.append(_no_aggregate(self.expression(value, replace(sql, text=text), scope)))
         return conditions + self.conditions(element.where, scope)
 
     def conditions(self, where: tree.Expression | None, scope: Scope) -> list[Expression]:
-        parts = conjuncts(self._sql[id(where)]) if where else []
-        return [_no_aggregate(self.expression(where, part, scope)) for part in parts if where]
+        if where is None:
+            return []
+        return [_no_aggregate(self.expression(where, part, scope)) for part in conjuncts(self.sql(where))]
 
     def expression(
         self, written: tree.Expression, sql: Sql, scope: Scope, aliases: Collection[str] = ()
@@ -187,6 +186,12 @@ class PatternResolver:
             return expression
         columns = expression.columns.union(*(each.shared for each in subpatterns))
         return Expression(expression.sql, columns, tuple(subpatterns))
+
+
+def arrow_on(graph: GraphStatistics, written: tree.Arrow, span: Span) -> tree.Arrow:
+    if written is not tree.Arrow.EITHER:
+        require_direction(graph, span, "An arrow")
+    return written if graph.directed else tree.Arrow.EITHER
 
 
 def variable_key(variable: Atom) -> str:

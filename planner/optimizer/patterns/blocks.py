@@ -22,6 +22,8 @@ from kq.planner.plan.patterns.logical import (
     Path,
     Pattern,
     Vertex,
+    anchors_in,
+    columns_of,
     variable_of,
 )
 from kq.planner.plan.patterns.physical import Block, Count, Factor, Method, Search
@@ -61,7 +63,7 @@ def plan_block(
     order = orderer.cheapest(starts, rows, starts=1) if context.optimize else orderer.as_written(starts, rows)
     if order is None:
         raise _too_early(
-            next(each for edge in part.edges.values() if edge.outer_columns for each in _in_brackets(edge))
+            next(each for edge in part.edges.values() if edge.outer_columns for each in edge.in_brackets)
         )
     count = None
     if context.optimize and (demand.total or order.cost > _CHEAP_LISTING):
@@ -78,6 +80,7 @@ def plan_block(
         rows = min(block.rows, context.estimates.everyone if count.by else 1)
         method = Method.COUNT if context.has_kernels else Method.SUMS
         counted = replace(block, method=method, count=count, cost=count.cost, rows=rows, total=demand.total)
+        # The count itself keeps the mode of each path.
         return replace(counted, conditions=(), derived={})
     if not (context.optimize and context.has_kernels and _suits_kernels(block, context)):
         return block
@@ -111,15 +114,14 @@ def _too_early(condition: Expression) -> Error:
 def _with_searches(block: Block, multiplicity: Multiplicity) -> Block:
     """Turn into a search each repeated edge whose paths need not all be listed."""
     part, searches = block.pattern, dict[str, Search]()
-    inline = [each for edge in part.edges.values() for each in _in_brackets(edge)]
-    read = block.found | {c for each in part.expressions for c in each.columns if each not in inline}
-    tested = {variable_of(c) for each in part.conditions for c in each.columns}
+    inline = [each for edge in part.edges.values() for each in edge.in_brackets]
+    read = block.found | columns_of(each for each in part.expressions if each not in inline)
+    tested = set(map(variable_of, columns_of(part.conditions)))
     tested |= {variable_of(c) for edge in part.edges.values() for c in edge.outer_columns}
     for path in part.paths:
         repeated = [edge for edge in map(part.edges.__getitem__, path.edges) if edge.hops]
         for edge in sorted(repeated, key=lambda edge: edge.hops is not None and edge.hops.most is not None):
-            rivals = [other for other in part.edges.values() if edge.may_clash_with(other)]
-            if not _can_search(edge, path, rivals, searches) or tested & {edge.name, path.name}:
+            if not _can_search(edge, path, part.rivals(edge), searches) or tested & {edge.name, path.name}:
                 continue
             own = {c for c in read if variable_of(c) in (edge.name, path.name)}
             if not path.selector:
@@ -136,10 +138,6 @@ def _with_searches(block: Block, multiplicity: Multiplicity) -> Block:
     for name in list(searches):
         block = _with_prefix(block, name)
     return replace(block, searches=searches)
-
-
-def _in_brackets(edge: Edge) -> tuple[Expression, ...]:
-    return *edge.conditions, *edge.consecutive
 
 
 def _counts_lengths(edge: Edge) -> bool:
@@ -212,7 +210,7 @@ def _with_paths(block: Block) -> Block:
             ranking += (
                 [path.name, *path.edges] if path.selector is not Selector.ALL_SHORTEST and has_lists else []
             )
-    read = block.columns.union(ranking, *(each.columns for each in tests))
+    read = block.columns.union(ranking, columns_of(tests))
     derived = dict(block.derived)
     for path in part.paths:
         if path.name in read:
@@ -230,7 +228,7 @@ def _orderer(block: Block, context: Context) -> Orderer:
         name: set(map(variable_of, edge.outer_columns)) & part.variables for name, edge in part.edges.items()
     }
     for name in block.searches:
-        waits[name] |= {other.name for other in part.edges.values() if part.edges[name].may_clash_with(other)}
+        waits[name] |= {other.name for other in part.rivals(part.edges[name])}
     return Orderer(part, context.estimates, block.searches, waits)
 
 
@@ -261,15 +259,7 @@ def _count(block: Block, context: Context) -> Count | None:
     order, copies = ordered_twins(part, kept | block.factors.keys(), context.has_loops)
     part = replace(part, comparisons=(*comparisons, *order))
     searched = block.searches if context.has_kernels else ()
-    count = plan_count(
-        part,
-        min(kept, default=None),
-        searched,
-        block.factors,
-        context.estimates,
-        context.has_loops,
-        context.has_kernels,
-    )
+    count = plan_count(part, min(kept, default=None), searched, block.factors, context)
     return count and replace(count, copies=copies, divisor=divisor)
 
 
@@ -284,5 +274,5 @@ def _deferred(block: Block, context: Context) -> frozenset[Expression]:
             deferred += part.vertices[move.vertex].conditions if move.vertex else ()
             deferred += [each for edge in move.edges if not edge.hops for each in edge.conditions]
     for vertex in part.vertices.values():
-        deferred += vertex.conditions if any(each.ids is not None for each in vertex.conditions) else ()
+        deferred += vertex.conditions if anchors_in(vertex.conditions) else ()
     return frozenset(each for each in deferred if each.ids is None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import combinations
 
 from kq.grammar.functions import is_volatile
 from kq.grammar.patterns.tree import PathMode
@@ -61,15 +61,9 @@ def only_rule_out(part: Pattern, tests: Sequence[Expression], given: frozenset[s
         if signs == UNEQUAL
     ]
     own = {name for pair in pairs for name in pair - given}
-    is_one = len(own) == 1 and own <= {
-        *part.vertices,
-        *(name for name, e in part.edges.items() if not e.hops),
-    }
-    return (
-        is_one
-        and len(pairs) == len(tests)
-        and all(len(pair & given) == len(pair - given) == 1 for pair in pairs)
-    )
+    is_one = len(own) == 1 and own <= part.elements.keys()
+    are_across = all(len(pair & given) == len(pair - given) == 1 for pair in pairs)
+    return is_one and are_across and len(pairs) == len(tests)
 
 
 def with_given(
@@ -131,17 +125,15 @@ def _comparison(condition: Expression, vertices: Collection[str]) -> Comparison 
 
 
 def _probe(condition: Expression, part: Pattern) -> Probe | None:
-    inner, wanted = condition.sole_subpattern or (None, False)
-    if (
-        inner is None
-        or len(inner.edges) != 1
-        or inner.paths[1:]
-        or inner.paths[0].mode
-        or inner.paths[0].selector
-    ):
+    if condition.sole_subpattern is None:
+        return None
+    subpattern, wanted = condition.sole_subpattern
+    inner, (path, *others) = subpattern.pattern, subpattern.pattern.paths
+    if len(inner.edges) != 1 or others or path.mode or path.selector:
         return None
     [edge] = inner.edges.values()
-    is_between = all(name in part.vertices and not vertex.labels for name, vertex in inner.vertices.items())
+    matched = part.vertices
+    is_between = all(name in matched and not vertex.labels for name, vertex in inner.vertices.items())
     if edge.hops or not is_between or any(each.only_variable != edge.name for each in inner.conditions):
         return None
     return Probe(replace(edge, conditions=inner.conditions, clause=None), wanted)
@@ -161,21 +153,15 @@ def _made(text: str, columns: Collection[str], span: Span) -> Expression:
 def different_rows(first: Edge, second: Edge, span: Span) -> Expression:
     if second.hops and not first.hops:
         first, second = second, first
-    test = (
-        "NOT list_has_any({}, {})"
-        if second.hops
-        else "NOT list_contains({}, {})"
-        if first.hops
-        else "{} <> {}"
-    )
-    return _made(
-        test.format(quote_name(first.name), quote_name(second.name)), (first.name, second.name), span
-    )
+    lists = bool(first.hops) + bool(second.hops)
+    test = ("{} <> {}", "NOT list_contains({}, {})", "NOT list_has_any({}, {})")[lists]
+    names = first.name, second.name
+    return _made(test.format(*map(quote_name, names)), names, span)
 
 
 def path_vertices(path: Path, part: Pattern) -> Expression:
     pieces = [(path.vertices[0], "[{}]")]
-    for name, (_, right) in zip(path.edges, pairwise(path.vertices), strict=True):
+    for name, right in zip(path.edges, path.vertices[1:], strict=True):
         pieces.append((f"{name}.{VERTICES}", "{}") if part.edges[name].hops else (right, "[{}]"))
     return concatenated(pieces, part.span)
 

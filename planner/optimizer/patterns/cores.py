@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from kq.planner.optimizer.patterns.estimates import Estimates
+from kq.planner.optimizer.patterns.estimates import Estimates, intersection
 from kq.planner.optimizer.patterns.subtraction import Shape
 from kq.planner.plan.patterns.logical import Signs
 from kq.planner.plan.patterns.physical import Core, Level, Link, RootedCount, Selection
@@ -75,12 +75,7 @@ class CorePlan:
                 (end, link) for end, link in self._arriving[vertex] if end != vertex and end in self._free
             ]
             is_bounded = any((vertex, other) in self._bounds for other in self._free)
-            if (
-                len(others) != 1
-                or is_bounded
-                or vertex == self._output
-                or (sized := self._size(vertex)) is None
-            ):
+            if len(others) != 1 or is_bounded or vertex == self._output or not (sized := self._size(vertex)):
                 continue
             onward, link = others[0][0], others[0][1].reversed()
             # Intersecting two rows reads the shorter, where a sum would read all of one.
@@ -140,10 +135,13 @@ class CorePlan:
 
     def _size(self, vertex: int) -> tuple[float, float] | None:
         """The cost of finding a vertex's candidates, and their number. None if nothing leads to it yet."""
+        estimates = self._estimates
         links, sums = self._links_to(vertex), sorted(self._sums[vertex], key=lambda each: each.size)
         if links:
-            rows = ((link, self._used[end]) for end, link in links)
-            shortest, found = self._estimates.intersection(rows)
+            shortest, found = intersection(
+                (estimates.row_length(link, self._used[end]), estimates.spread(link).closing)
+                for end, link in links
+            )
         elif sums:
             shortest = found = sums.pop(0).size
         else:
@@ -151,5 +149,5 @@ class CorePlan:
         for each in sums:
             shortest, found = min(shortest, each.size), found * each.share
         rooted = self._rooted_counts[vertex]
-        found *= self._estimates.share(rooted.labels, rooted.conditions)
+        found *= estimates.share(rooted.labels, rooted.conditions)
         return _COST_PER_LEVEL + shortest * COST_PER_ARC, found

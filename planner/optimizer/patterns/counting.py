@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from kq.planner.optimizer.patterns.cores import COST_PER_ARC, CorePlan
-from kq.planner.optimizer.patterns.estimates import Estimates, planning_cost
+from kq.planner.optimizer.patterns.demands import Context
+from kq.planner.optimizer.patterns.estimates import planning_cost
 from kq.planner.optimizer.patterns.hubs import SHARE_WITHOUT_HUBS
 from kq.planner.optimizer.patterns.subtraction import MustList, Shape, signed_shapes
 from kq.planner.plan.patterns.logical import Labels, Pattern
@@ -27,17 +28,17 @@ def plan_count(
     by: str | None,
     searched: Collection[str],
     factors: Mapping[str, tuple[Factor, ...]],
-    estimates: Estimates,
-    has_loops: bool,
-    has_kernels: bool,
+    context: Context,
 ) -> Count | None:
     """None if the matches must be listed."""
     coefficients: dict[tuple[RootedCount, ...], int] = defaultdict(int)
     costs: dict[RootedCount, float] = {}
     try:
-        for coefficient, shape in signed_shapes(pattern, searched, estimates.sizes, has_loops):
+        for coefficient, shape in signed_shapes(
+            pattern, searched, context.estimates.sizes, context.has_loops
+        ):
             root = next((number for number, names in shape.members.items() if by in names), None)
-            parts = _Decomposition(shape, factors, estimates, has_kernels).parts(root)
+            parts = _Decomposition(shape, factors, context).parts(root)
             coefficients[tuple(rooted for rooted, _ in parts)] += coefficient
             costs.update(parts)
     except MustList:
@@ -55,13 +56,11 @@ def _members(vertices: int) -> Iterator[int]:
 
 
 class _Decomposition:
-    def __init__(
-        self, shape: Shape, factors: Mapping[str, tuple[Factor, ...]], estimates: Estimates, splits: bool
-    ) -> None:
-        self._splits = splits  # Only the kernels count from hubs.
+    def __init__(self, shape: Shape, factors: Mapping[str, tuple[Factor, ...]], context: Context) -> None:
+        self._splits = context.has_kernels  # Only the kernels count from hubs.
         self._shape = shape
         self._factors = factors
-        self._estimates = estimates
+        self._estimates = context.estimates
         self._links: dict[int, list[tuple[int, Link]]] = {vertex: [] for vertex in shape.members}  # Arriving.
         self._neighbours = dict.fromkeys(shape.members, 0)
         for tail, head, link in shape.links:

@@ -13,7 +13,7 @@ from kq.planner.plan.patterns.sizes import Sizes
 # The share of rows that pass a condition which has not been evaluated.
 PASSING_SHARE = 0.3
 # An unbounded path is estimated as one of at most this many edges.
-_LONGEST_ESTIMATED = 20
+LONGEST_ESTIMATED = 20
 # Fewer rows than this take no longer to list than to plan for.
 _FEW_ROWS = 5_000
 # Nanoseconds to select an arc by the labels of its ends, in each of the ways that hubs call for.
@@ -38,6 +38,12 @@ def row_link(edge: Edge) -> Link:
     return Link(Selection(edge.types, edge.arrow), frozenset(edge.conditions))
 
 
+def intersection(rows: Iterable[tuple[float, float]]) -> tuple[float, float]:
+    """The length of the shortest row, and how many vertices are in all. Each has its length and `Spread.closing`."""
+    (shortest, _), *others = sorted(rows)
+    return shortest, shortest * math.prod(closing for _, closing in others)
+
+
 class Estimates:
     def __init__(self, sizes: Sizes) -> None:
         self.sizes = sizes
@@ -45,15 +51,14 @@ class Estimates:
         self._spreads: dict[Link, Spread] = {}
         self._passing: dict[tuple[Labels, frozenset[Expression]], float] = {}
 
-    def vertices(self, labels: Labels, conditions: Collection[Expression], *, measure: bool = True) -> float:
-        """With `measure`, the conditions may be evaluated."""
+    def vertices(self, labels: Labels, conditions: Collection[Expression]) -> float:
         anchors = [len(each.ids) for each in conditions if each.ids is not None]
         labelled = self.sizes.vertices(labels)
         if anchors or not conditions:
             return min([labelled, *anchors])
         key = labels, frozenset(conditions)
         if key not in self._passing:
-            passing = self.sizes.passing(Vertex("", labels, tuple(conditions))) if measure else None
+            passing = self.sizes.passing(Vertex("", labels, tuple(conditions)))
             self._passing[key] = labelled * PASSING_SHARE ** len(conditions) if passing is None else passing
         return self._passing[key]
 
@@ -99,14 +104,6 @@ class Estimates:
             return spread.biased
         return math.sqrt(spread.biased * spread.mean) if alike else spread.mean
 
-    def intersection(self, rows: Iterable[tuple[Link, Collection[Selection]]]) -> tuple[float, float]:
-        """The length of the shortest of some rows, and how many vertices are in them all."""
-        sized = sorted((self.row_length(link, used), self.spread(link).closing) for link, used in rows)
-        common = sized[0][0]
-        for _, closing in sized[1:]:
-            common *= closing
-        return sized[0][0], common
-
     def paths(self, edge: Edge, *, searched: bool) -> tuple[float, float]:
         """For a repeated edge from one vertex: the arcs that are followed, and the rows that it gives."""
         assert edge.hops is not None
@@ -116,9 +113,9 @@ class Estimates:
         if edge.arrow is not Arrow.EITHER:
             # A path arrives by one kind of degree and leaves by the other, so it meets hubs only if they have both.
             onward = min(onward, math.sqrt(onward * self.spread(link.reversed()).biased))
-        most = _LONGEST_ESTIMATED if edge.hops.most is None else edge.hops.most
+        most = LONGEST_ESTIMATED if edge.hops.most is None else edge.hops.most
         level, followed, rows = 1.0, 0.0, float(edge.hops.least == 0)
-        for length in range(1, min(most, int(arcs), 2 * _LONGEST_ESTIMATED) + 1):
+        for length in range(1, min(most, int(arcs), 2 * LONGEST_ESTIMATED) + 1):
             level *= spread.mean if length == 1 else max(onward - 1, min(1, spread.mean))
             followed += level
             if length > 1 and edge.consecutive:

@@ -6,11 +6,11 @@ neighbours, so a match with a hub should start there.
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 from kq.planner.optimizer.patterns.estimates import Estimates, planning_cost
 from kq.planner.optimizer.patterns.ordering import Order
-from kq.planner.plan.patterns.logical import Labels, Pattern
+from kq.planner.plan.patterns.logical import Pattern
 from kq.planner.plan.patterns.physical import HUB, NO_HUB, Block
 
 # Round a triangle, an intersection already reads the shorter row.
@@ -20,14 +20,20 @@ SHARE_WITHOUT_HUBS = 1 / 8
 
 
 def with_cases(block: Block, order_of: Callable[[Pattern], Order | None], estimates: Estimates) -> Block:
-    part, cycle = block.pattern, _on_cycles(block.pattern)
+    part, cycle = block.pattern, block.pattern.on_cycles
     if not _FEWEST_VERTICES <= len(cycle) <= _MOST_VERTICES or any(edge.hops for edge in part.edges.values()):
         return block
-    if not estimates.repays_splitting(block.cost, 2 ** len(cycle) * planning_cost(len(part.vertices))):
+    is_clique = part.adjacent.issuperset(map(frozenset, combinations(cycle, 2)))
+    planning = 2 ** len(cycle) * planning_cost(len(part.vertices))
+    if is_clique or not estimates.repays_splitting(block.cost, planning):
         return block
     cases: list[tuple[Pattern, Order]] = []
-    for labels in product((NO_HUB, HUB), repeat=len(cycle)):
-        case = _labelled(part, dict(zip(cycle, labels, strict=True)))
+    choices = (
+        [vertex._replace(labels=vertex.labels | side) for side in (NO_HUB, HUB)]
+        for vertex in map(part.vertices.__getitem__, cycle)
+    )
+    for chosen in product(*choices):
+        case = replace(part, vertices=part.vertices | {vertex.name: vertex for vertex in chosen})
         order = order_of(case)
         if order is None or (not cases and order.cost > SHARE_WITHOUT_HUBS * block.cost):
             return block
@@ -43,21 +49,3 @@ def with_cases(block: Block, order_of: Callable[[Pattern], Order | None], estima
         cost=min(block.cost, sum(order.cost for order in likely)),
         rows=min(block.rows, sum(order.moves[-1].rows for order in likely)),
     )
-
-
-def _labelled(part: Pattern, labels: dict[str, Labels]) -> Pattern:
-    changed = {
-        name: part.vertices[name]._replace(labels=part.vertices[name].labels | labels[name])
-        for name in labels
-    }
-    return replace(part, vertices=part.vertices | changed)
-
-
-def _on_cycles(part: Pattern) -> list[str]:
-    """The vertices on or between cycles, unless every two of them are joined."""
-    pairs = {frozenset((edge.left, edge.right)) for edge in part.edges.values() if edge.left != edge.right}
-    names = list(part.vertices)
-    while leaves := {name for name in names if sum(name in pair for pair in pairs) < 2}:
-        names = [name for name in names if name not in leaves]
-        pairs = {pair for pair in pairs if not pair & leaves}
-    return names if 2 * len(pairs) < len(names) * (len(names) - 1) else []

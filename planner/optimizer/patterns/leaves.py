@@ -68,24 +68,18 @@ def _scaled(moves: Sequence[Move], share: float) -> list[Move]:
 def _leads_to_a_leaf(move: Move, part: Pattern) -> bool:
     if move.vertex is None or len(move.edges) != 1 or move.edges[0].hops:
         return False
-    others = [each for each in part.edges.values() if each.name != move.edges[0].name]
-    touching = (*others, *(probe.edge for probe in part.probes))
-    return not any(move.vertex in (each.left, each.right) for each in touching) and not any(
-        each.hops and each.may_clash_with(move.edges[0]) for each in others
-    )
+    [edge] = move.edges
+    others = (*part.edges.values(), *(probe.edge for probe in part.probes))
+    is_leaf = sum(move.vertex in (each.left, each.right) for each in others) == 1
+    return is_leaf and not any(each.hops for each in part.rivals(edge))
 
 
-def comparisons_of(edge: Edge, part: Pattern) -> list[Comparison]:
+def _comparisons_of(edge: Edge, part: Pattern) -> list[Comparison]:
     """Those of the leaf with a vertex other than its neighbour, with the leaf second."""
-    both = (
-        (first, second, signs)
-        for a, b, way in part.comparisons
-        for first, second, signs in ((a, b, way), (b, a, negated(way)))
-    )
-    return [Comparison(*each) for each in both if each[1] == edge.right and each[0] != edge.left]
+    return [each for each in part.comparisons_with(edge.right) if each.first != edge.left]
 
 
-def conditions_of(edge: Edge, block: Block) -> list[Expression]:
+def _conditions_of(edge: Edge, block: Block) -> list[Expression]:
     return [each for each in block.conditions if each.variables & {edge.name, edge.right}]
 
 
@@ -93,8 +87,8 @@ def compared_with(edge: Edge, block: Block) -> list[tuple[Expression, Expression
     """All the tests of a leaf and its edge, if they compare one value of it, which is second, with other variables'."""
     own, part = {edge.name, edge.right}, block.pattern
     ids = {name: Expression(Sql(quote_name(name), part.span), frozenset([name])) for name in part.vertices}
-    tests = [(ids[first], ids[second], signs) for first, second, signs in comparisons_of(edge, part)]
-    for condition in conditions_of(edge, block):
+    tests = [(ids[first], ids[second], signs) for first, second, signs in _comparisons_of(edge, part)]
+    for condition in _conditions_of(edge, block):
         if not condition.sides:
             return None
         tests += [
@@ -111,10 +105,10 @@ def compared_with(edge: Edge, block: Block) -> list[tuple[Expression, Expression
 def _cut(edge: Edge, block: Block, is_any_enough: bool) -> Cut | None:
     """A match that uses a later arc has enough others no worse, which differ from it only in that arc."""
     part, top = block.pattern, block.reduction.top
-    comparisons = comparisons_of(edge, part)
-    if conditions_of(edge, block) or any(each.signs != UNEQUAL for each in comparisons):
+    comparisons = _comparisons_of(edge, part)
+    if _conditions_of(edge, block) or any(each.signs != UNEQUAL for each in comparisons):
         return None
-    rivals = sum(map(edge.may_clash_with, part.edges.values()))
+    rivals = len(part.rivals(edge))
     if is_any_enough:
         return Cut((), 1 + rivals, len(comparisons))
     if top is None or top.groups is not None or top.keeps_ties:

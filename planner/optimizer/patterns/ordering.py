@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from kq.planner.optimizer.patterns.estimates import PASSING_SHARE, Estimates, planning_cost
-from kq.planner.plan.patterns.logical import ANY_SIGN, Edge, Pattern, Signs, negated
+from kq.planner.optimizer.patterns.estimates import PASSING_SHARE, Estimates, intersection, planning_cost
+from kq.planner.plan.patterns.logical import ANY_SIGN, Edge, Pattern
 from kq.planner.plan.patterns.physical import Link, Move, Selection
 
 # Nanoseconds for one row of one join.
@@ -23,20 +23,11 @@ def listing_cost(moves: Iterable[Move]) -> float:
     return sum(move.rows for move in moves) * _COST_PER_ROW
 
 
-def signs_between(pattern: Pattern, first: str, second: str) -> Signs:
-    signs = ANY_SIGN
-    for comparison in pattern.comparisons:
-        if comparison[:2] == (first, second):
-            signs &= comparison.signs
-        elif comparison[:2] == (second, first):
-            signs &= negated(comparison.signs)
-    return signs
-
-
 def link_of(edge: Edge, pattern: Pattern) -> Link:
     """The arcs that a single edge may use, from its left to its right."""
     tail, head = pattern.vertices[edge.left].labels, pattern.vertices[edge.right].labels
-    signs = signs_between(pattern, edge.left, edge.right)
+    allowed = (each.signs for each in pattern.comparisons_with(edge.right) if each.first == edge.left)
+    signs = ANY_SIGN.intersection(*allowed)
     return Link(Selection(edge.types, edge.arrow, tail, head, signs), frozenset(edge.conditions))
 
 
@@ -136,7 +127,14 @@ class Orderer:
                 yield self._repeat(edge, edge.right in bound)
         for name, links in arriving.items():
             vertex = self._pattern.vertices[name]
-            shortest, common = self._intersection(name, {(edge.left, link) for edge, link in links}, used)
+            # An arm that is written twice counts once.
+            shortest, common = intersection(
+                (
+                    self._degrees.get((tail, link), estimates.row_length(link, used[tail])),
+                    self._closing(tail, link, name),
+                )
+                for tail, link in {(edge.left, link) for edge, link in links}
+            )
             rows = common * estimates.share(vertex.labels, vertex.conditions)
             yield (
                 (1 + shortest) * len(links) * _COST_PER_ROW,
@@ -149,19 +147,6 @@ class Orderer:
                 and (vertex.conditions or not (has_move or arriving))
             ):
                 yield self._scan(name)
-
-    def _intersection(
-        self, vertex: str, arms: Collection[tuple[str, Link]], used: Mapping[str, Collection[Selection]]
-    ) -> tuple[float, float]:
-        """The shortest row of some arms, and the vertices in them all. An arm that is written twice counts once."""
-        sized = sorted(
-            (
-                self._degrees.get((tail, link), self._estimates.row_length(link, used[tail])),
-                self._closing(tail, link, vertex),
-            )
-            for tail, link in arms
-        )
-        return sized[0][0], sized[0][0] * math.prod(closing for _, closing in sized[1:])
 
     def _closing(self, tail: str, link: Link, head: str) -> float:
         for end, way in ((tail, link), (head, link.reversed())):

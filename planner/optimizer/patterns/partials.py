@@ -11,7 +11,7 @@ from typing import TypeAlias
 from kq.grammar.patterns.shapes import Aggregate
 from kq.grammar.sql import Sql
 from kq.planner.optimizer.patterns.demands import Demand
-from kq.planner.optimizer.patterns.projections import arguments_of, elements_of, reads_alias, with_calls
+from kq.planner.optimizer.patterns.projections import arguments_of, reads_alias, with_calls
 from kq.planner.plan.patterns.formulas import formula_of, operands, variables_of
 from kq.planner.plan.patterns.logical import (
     WEIGHT,
@@ -78,7 +78,7 @@ class _Planner:
     ) -> None:
         self.keys = keys
         self._pattern, self._projection, self._plan, self._values = pattern, projection, plan, values
-        self._elements = elements_of(pattern)
+        self._elements = pattern.elements
         self._by = frozenset(map(variable_of, keys))
         self._parts: list[Partial] = []
         self._totals: dict[tuple[str, str], Partial | None] = {}
@@ -106,13 +106,12 @@ class _Planner:
         total = self._total(call, argument, condition) if is_weighted and not read <= self.keys else None
         part = total or (self._base if read <= self.keys else self._listed(call, argument, read, is_weighted))
         part.calls.append(call.text)
-        if call.name == "count" and (total or _counts_distinct(part)):
-            return f"CAST(coalesce(sum({self._column(part, WEIGHT)}), 0) AS BIGINT)"
-        if not is_weighted:
+        is_counted = total is not None or _counts_distinct(part)
+        if not (is_weighted or is_counted):
             column = self._column(part, f"CASE WHEN {kept} THEN {given} END" if condition else given)
             return f"{call.name}({'DISTINCT ' * call.is_distinct}{column})"
         is_present = kept if given == "(*)" else f"{kept} AND {given} IS NOT NULL"
-        number = WEIGHT if total else f"CASE WHEN {is_present} THEN {WEIGHT} END"
+        number = WEIGHT if is_counted else f"CASE WHEN {is_present} THEN {WEIGHT} END"
         if call.name == "count":
             return f"CAST(coalesce(sum({self._column(part, number)}), 0) AS BIGINT)"
         kind = self._projection.summands[call.text]

@@ -3,7 +3,15 @@
 import math
 
 from kq.planner.optimizer.cost import MOST_KERNEL_VERTICES
-from kq.planner.plan.patterns.logical import Let, Pattern, Projection, ResolvedMatch, Where, fold_case
+from kq.planner.plan.patterns.logical import (
+    Let,
+    Pattern,
+    Projection,
+    ResolvedMatch,
+    Where,
+    anchors_in,
+    fold_case,
+)
 from kq.planner.plan.physical import Choice
 from kq.planner.plan.statistics import ClusterResources, GraphStatistics
 from kq.planner.specs.settings import Settings, Strategy
@@ -33,7 +41,7 @@ def stays_near_ids(query: ResolvedMatch) -> bool:
         nonlocal length
         edges = pattern.edges.values()
         length += sum(1 if not edge.hops else edge.hops.most or math.inf for edge in edges)
-        reached = known.union(*(each.variables for each in pattern.expressions if each.ids is not None))
+        reached = known.union(*(each.variables for each in anchors_in(pattern.expressions)))
         for _ in edges:
             reached.update(*[(edge.left, edge.right) for edge in edges if {edge.left, edge.right} & reached])
         known.update(pattern.variables)
@@ -70,10 +78,8 @@ def choose_strategy(
         return Choice(
             Strategy.MESSAGES, "it stays near given ids, so only the edges that it reaches are moved"
         )
-    need, room = (
-        f"about {format_bytes(index_bytes(graph))}",
-        f"the {format_bytes(cluster.memory_per_task)} of one task",
-    )
+    need = f"about {format_bytes(index_bytes(graph))}"
+    room = f"the {format_bytes(cluster.memory_per_task)} of one task"
     if index_bytes(graph) <= cluster.memory_per_task:
         return Choice(Strategy.BROADCAST, f"{need} fits within {room}")
     return Choice(Strategy.MESSAGES, f"{need} is more than {room}")

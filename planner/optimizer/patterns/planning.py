@@ -1,7 +1,8 @@
 """Turns the clauses of a MATCH into steps, and tells each what the later ones need of it."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 from kq.grammar.functions import is_volatile
 from kq.planner.optimizer.patterns import conditions
@@ -10,7 +11,7 @@ from kq.planner.optimizer.patterns.demands import Context, Demand
 from kq.planner.optimizer.patterns.estimates import PASSING_SHARE
 from kq.planner.optimizer.patterns.partials import cost_of, plan_partials
 from kq.planner.optimizer.patterns.pendants import split_pendants
-from kq.planner.optimizer.patterns.projections import elements_of, scopes, with_weights
+from kq.planner.optimizer.patterns.projections import scopes, with_weights
 from kq.planner.optimizer.patterns.tops import top_of
 from kq.planner.plan.patterns.logical import (
     Clause,
@@ -22,7 +23,9 @@ from kq.planner.plan.patterns.logical import (
     ResolvedMatch,
     Subquery,
     Where,
+    anchors_in,
     attribute_of,
+    columns_of,
     fold_case,
     variable_of,
 )
@@ -42,6 +45,8 @@ from kq.planner.plan.patterns.sizes import Elements
 
 # A guess at how many rows a list unwinds to.
 _LIST_LENGTH = 10
+
+_Factors: TypeAlias = dict[str, tuple[Factor, ...]]  # By vertex.
 
 
 def plan_steps(query: ResolvedMatch, context: Context) -> tuple[Step, ...]:
@@ -109,7 +114,7 @@ def _order_matters(later: Sequence[Clause], matters: bool) -> bool:
 def _reading(demand: Demand, expressions: Collection[Expression]) -> Demand:
     """The demand on a table whose rows are first given to these expressions."""
     is_random = any(is_volatile(each.sql) for each in expressions)
-    columns = demand.columns.union(*(each.columns for each in expressions))
+    columns = demand.columns | columns_of(expressions)
     return Demand(columns, Multiplicity.EVERY if is_random else demand.multiplicity)
 
 
@@ -174,10 +179,8 @@ class _Planner:
             planner.match(changed, [demand])
             return planner.steps
 
-        values, rows = (
-            self._context.values,
-            max(block.moves[-1].rows if block.moves else 0 for block in blocks_in(self.steps)),
-        )
+        values = self._context.values
+        rows = max(block.moves[-1].rows if block.moves else 0 for block in blocks_in(self.steps))
         is_counted = all(isinstance(step, Block) and (step.count or step.counts_paths) for step in self.steps)
         is_random = any(is_volatile(each.sql) for each in pattern.expressions)
         if values is None or is_counted or is_random or not self._context.estimates.repays_a_scan(rows):
@@ -212,13 +215,13 @@ class _Planner:
                 enough = 1 + len(remaining)
             else:
                 parts[0], remaining = conditions.with_given(parts[0], remaining, pattern.given)
-        factors: dict[str, tuple[Factor, ...]] = {}
+        factors: _Factors = {}
         taken = 0
         if takes_factors := self._takes_factors(parts):
             remaining = [each for each in remaining if not self._as_test(each, parts[0], factors)]
-            while self._as_optional(
-                following[taken : taken + 1], demands[taken + 1 : taken + 2], parts[0], factors
-            ):
+            for clause, later in zip(following, demands[1:], strict=False):
+                if not self._as_optional(clause, later, parts[0], factors):
+                    break
                 taken += 1
         demand = _reading(demands[taken], remaining)._replace(enough=enough)
         if not (remaining or parts[1:] or taken):
@@ -226,9 +229,9 @@ class _Planner:
         if takes_factors and demand.multiplicity is not Multiplicity.EVERY:
             parts[0] = self._without_pendants(parts[0], demand, factors)
         for index, part in enumerate(parts):
-            later = demand.columns.union(*(each.columns for each in parts[index + 1 :]))
+            read = demand.columns.union(*(each.columns for each in parts[index + 1 :]))
             block = plan_block(
-                part, self._bound, self._rows, demand._replace(columns=later), self._context, factors
+                part, self._bound, self._rows, demand._replace(columns=read), self._context, factors
             )
             self._rows = block.rows if block.seeds else block.rows * self._rows
             self._bound |= part.variables
@@ -281,7 +284,7 @@ class _Planner:
         inner = _Planner(
             self._context, variables, min(self._rows, self._context.estimates.everyone ** len(variables))
         )
-        inner._elements = {**self._elements, **elements_of(pattern)}
+        inner._elements = {**self._elements, **pattern.elements}
         if self._context.values and not (demand.columns or keys.isdisjoint(pattern.vertices)):
             pattern = replace(pattern, given=frozenset(variables & self._elements.keys() - pattern.variables))
         inner.match(pattern, [demand])
@@ -290,59 +293,45 @@ class _Planner:
     def _takes_factors(self, parts: Sequence[Pattern]) -> bool:
         """A factor is counted for every vertex, which is wasted on a pattern that meets few."""
         context = self._context
-        is_anchored = any(each.ids is not None for each in parts[0].expressions)
+        is_anchored = bool(anchors_in(parts[0].expressions))
         is_alone = len(parts) == 1 and not self._bound and not parts[0].paths[0].selector
         is_listed = all(map(context.estimates.suits_kernels, parts[0].edges.values()))
         return context.optimize and context.has_kernels and is_alone and is_listed and not is_anchored
 
-    def _without_pendants(
-        self, part: Pattern, demand: Demand, factors: dict[str, tuple[Factor, ...]]
-    ) -> Pattern:
+    def _without_pendants(self, part: Pattern, demand: Demand, factors: _Factors) -> Pattern:
         """A pattern that cannot be counted whole may still have trees that need not be listed."""
         read = set(map(variable_of, demand.columns)) & part.variables
         if len(read) <= 1 and read <= part.vertices.keys() and not part.conditions:
             return part
         rest, trees = split_pendants(part, read | factors.keys())
-        counts = {
-            root: plan_factor(tree, root, Multiplicity.WEIGHTED, self._context)
-            for root, tree in trees.items()
-        }
-        if not all(counts.values()):
-            return part
         use = Use.EXISTS if demand.multiplicity is Multiplicity.ANY else Use.TIMES
-        for root, count in counts.items():
-            factors[root] = (*factors.get(root, ()), *([Factor(use, count)] if count else []))
+        added: _Factors = {}
+        for root, tree in trees.items():
+            if not (count := plan_factor(tree, root, Multiplicity.WEIGHTED, self._context)):
+                return part
+            added[root] = (*factors.get(root, ()), Factor(use, count))
+        factors.update(added)
         return rest
 
-    def _as_test(self, condition: Expression, part: Pattern, factors: dict[str, tuple[Factor, ...]]) -> bool:
-        inner, wanted = condition.sole_subpattern or (None, False)
-        return inner is not None and self._as_factor(
-            inner, Use.EXISTS if wanted else Use.NOT_EXISTS, part, factors
-        )
+    def _as_test(self, condition: Expression, part: Pattern, factors: _Factors) -> bool:
+        if condition.sole_subpattern is None:
+            return False
+        inner, wanted = condition.sole_subpattern
+        use = Use.EXISTS if wanted else Use.NOT_EXISTS
+        return self._as_factor(inner.pattern, inner.pattern.columns, use, part, factors)
 
-    def _as_optional(
-        self,
-        clauses: Sequence[Clause],
-        demands: Sequence[Demand],
-        part: Pattern,
-        factors: dict[str, tuple[Factor, ...]],
-    ) -> bool:
+    def _as_optional(self, clause: Clause, demand: Demand, part: Pattern, factors: _Factors) -> bool:
         """An OPTIONAL MATCH whose variables nothing reads only multiplies the matches."""
-        for clause, demand in zip(clauses, demands, strict=False):
-            if (
-                isinstance(clause, Pattern)
-                and clause.optional
-                and demand.multiplicity is not Multiplicity.EVERY
-            ):
-                is_read = (clause.variables - part.variables) & set(map(variable_of, demand.columns))
-                return not is_read and self._as_factor(clause, Use.OPTIONAL, part, factors)
-        return False
+        if not (isinstance(clause, Pattern) and clause.optional) or demand.multiplicity is Multiplicity.EVERY:
+            return False
+        is_read = (clause.variables - part.variables) & set(map(variable_of, demand.columns))
+        return not is_read and self._as_factor(clause, clause.columns, Use.OPTIONAL, part, factors)
 
     def _as_factor(
-        self, inner: Pattern, use: Use, part: Pattern, factors: dict[str, tuple[Factor, ...]]
+        self, inner: Pattern, columns: Iterable[str], use: Use, part: Pattern, factors: _Factors
     ) -> bool:
-        """Make a pattern that shares one vertex with the part into a weight on that vertex, if it can be counted."""
-        shared = set(map(variable_of, inner.columns)) & part.variables
+        """Make a pattern into a weight, if its `columns` share one vertex with the part, and it can be counted."""
+        shared = set(map(variable_of, columns)) & part.variables
         parts, remaining = conditions.split(inner)
         if len(shared) != 1 or not shared <= inner.vertices.keys() or remaining or parts[1:]:
             return False
@@ -357,12 +346,14 @@ class _Planner:
         return count is not None
 
 
-def blocks_in(steps: Iterable[Step]) -> list[Block]:
-    blocks = []
+def blocks_in(steps: Iterable[Step]) -> Iterator[Block]:
     for step in steps:
-        inner = [step.steps] if isinstance(step, Attach) else step.branches if isinstance(step, Apply) else ()
-        inner = [part.steps for part in step.parts] if isinstance(step, Partials) else inner
-        blocks += (
-            [step] if isinstance(step, Block) else [block for each in inner for block in blocks_in(each)]
-        )
-    return blocks
+        match step:
+            case Block():
+                yield step
+            case Attach():
+                yield from blocks_in(step.steps)
+            case Apply():
+                yield from blocks_in(each for branch in step.branches for each in branch)
+            case Partials():
+                yield from blocks_in(each for part in step.parts for each in part.steps)

@@ -4,14 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
-from kq.grammar.patterns.shapes import Aggregate
+from kq.grammar.patterns.shapes import Aggregate, Window
 from kq.planner.plan.patterns.logical import Clause, Expression, Pattern, Projection, fold_case
 from kq.planner.plan.patterns.sizes import Elements, Values
-
-
-def elements_of(pattern: Pattern) -> dict[str, bool]:
-    edges = {name: False for name, edge in pattern.edges.items() if not edge.hops}
-    return dict.fromkeys(pattern.vertices, True) | edges
 
 
 def scopes(clauses: Sequence[Clause]) -> Iterator[Elements]:
@@ -19,7 +14,7 @@ def scopes(clauses: Sequence[Clause]) -> Iterator[Elements]:
     elements: dict[str, bool] = {}
     for clause in clauses:
         if isinstance(clause, Pattern):
-            elements = elements | elements_of(clause)
+            elements = elements | clause.elements
         yield elements
         if isinstance(clause, Projection):
             copies = (item for item in clause.items if item.copies in elements)
@@ -33,7 +28,7 @@ def with_weights(clauses: Sequence[Clause], values: Values) -> list[Clause]:
         if isinstance(clause, Projection) and at and clause.calls:
             before = clauses[at - 1]
             if isinstance(before, Pattern) and not before.optional:
-                clause = _counting_rows(clause, elements_of(before))
+                clause = _counting_rows(clause, before.elements)
             sums = (
                 (call.text, values.sum_type(argument, elements))
                 for call, argument in arguments_of(clause)
@@ -71,12 +66,9 @@ def with_calls(
 
     def rewritten(expression: Expression) -> Expression:
         text = "".join(
-            part
-            if isinstance(part, str)
-            else rewrite(part, expression)
-            if isinstance(part, Aggregate)
-            else ""
+            part if isinstance(part, str) else rewrite(part, expression)
             for part in expression.parts
+            if not isinstance(part, Window)
         )
         if expression.subpatterns or text == expression.sql.text:
             return expression

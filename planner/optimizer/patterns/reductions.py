@@ -4,20 +4,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from kq.planner.optimizer.patterns.demands import Context, Demand
-from kq.planner.optimizer.patterns.estimates import Estimates, row_link
+from kq.planner.optimizer.patterns.estimates import LONGEST_ESTIMATED, Estimates, row_link
 from kq.planner.optimizer.patterns.leaves import with_leaves
 from kq.planner.optimizer.patterns.ordering import Orderer, listing_cost
-from kq.planner.optimizer.patterns.projections import elements_of
 from kq.planner.plan.patterns.formulas import variables_of
 from kq.planner.plan.patterns.logical import LENGTH, Multiplicity, variable_of
-from kq.planner.plan.patterns.physical import Block, Method, Move, Reduction, Search, Top, Use
+from kq.planner.plan.patterns.physical import Block, Method, Move, Reduction, Search, Top
 from kq.planner.plan.patterns.sizes import Values
 
 # A start that lets the kernels reduce the rows is worth an order that costs this many times the best.
 _DEARER = 3
 _TRIED = 16
 _COST_PER_COUNTED_ARC = 10
-_LONGEST_ESTIMATED = 20
 
 
 def counting_paths(block: Block, estimates: Estimates) -> Block | None:
@@ -36,7 +34,7 @@ def counting_paths(block: Block, estimates: Estimates) -> Block | None:
     if end not in part.vertices or any(variable_of(column) != end for column in read):
         return None
     start = part.vertices[edge.left if end == edge.right else edge.right]
-    lengths = min(edge.hops.most or _LONGEST_ESTIMATED, _LONGEST_ESTIMATED)
+    lengths = min(edge.hops.most or LONGEST_ESTIMATED, LONGEST_ESTIMATED)
     cost = estimates.arcs(row_link(edge)) * lengths * _COST_PER_COUNTED_ARC
     # A listing from a few vertices at the other end may meet little of the graph.
     if part.vertices[end].conditions and block.moves[0].vertex == end and block.cost < cost:
@@ -57,12 +55,7 @@ def with_reduction(block: Block, demand: Demand, orderer: Orderer, seeds: float,
     )
     if values is None or block.ranking or is_tested_by_sql or not block.moves:
         return block
-    weighted = {
-        name
-        for name, factors in block.factors.items()
-        if any(f.use in (Use.TIMES, Use.OPTIONAL) for f in factors)
-    }
-    read = set(map(variable_of, replace(block, conditions=()).found)) | weighted
+    read = {*map(variable_of, replace(block, conditions=()).found), *block.weighted}
     is_large = estimates.repays_a_scan(block.rows)
     top = _usable(demand.top, block, values) if demand.top and is_large else None
     if is_large and not block.seeds:
@@ -80,14 +73,17 @@ def with_reduction(block: Block, demand: Demand, orderer: Orderer, seeds: float,
             reduction, block, others, demand.enough, is_worthwhile=is_large and not is_ranked
         )
     is_exact = (
-        reduction.merges is not None and reduction.by_seed and _keeps_seeds_together(block) and not weighted
+        reduction.merges is not None
+        and reduction.by_seed
+        and _keeps_seeds_together(block)
+        and not block.weighted
     )
     if top and (top.groups is None or (is_exact and top.groups & block.pattern.variables == read)):
         reduction = replace(reduction, top=top)
     distinct = (
         demand.distinct if demand.distinct and is_exact and demand.distinct.variables == others else None
     )
-    if distinct and (distinct.column in others or values.can_order(distinct, elements_of(block.pattern))):
+    if distinct and (distinct.column in others or values.can_order(distinct, block.pattern.elements)):
         reduction = replace(reduction, distinct=distinct)
         block = replace(block, columns=block.columns - distinct.columns)
     block = with_leaves(replace(block, reduction=reduction), demand.multiplicity, read, seeds, estimates)
@@ -109,7 +105,7 @@ def _merging(
     if not others:
         return replace(plan, merges="", enough=0 if plan.weighs else 1)
     has_repeats = len(edges) > 1 or any(each.hops for each in edges)
-    is_one_element = len(others) == 1 and others <= elements_of(block.pattern).keys()
+    is_one_element = len(others) == 1 and others <= block.pattern.elements.keys()
     if is_one_element and (enough or (is_worthwhile and has_repeats)):
         return replace(plan, merges=min(others), enough=enough)
     return plan
@@ -117,7 +113,7 @@ def _merging(
 
 def _usable(top: Top, block: Block, values: Values) -> Top | None:
     """With the keys that the kernels can compute."""
-    elements, keys = elements_of(block.pattern), []
+    elements, keys = block.pattern.elements, []
     for key in top.keys:
         if key.value is not None and not (
             variables_of(key.value) <= elements.keys() and values.can_order(key.value, elements)

@@ -31,7 +31,7 @@ from kq.planner.plan.patterns.physical import Link, Reach, Selection
 from kq.planner.plan.patterns.sizes import Sizes
 
 # Beyond these, planning would take too long, and the matches are listed.
-MOST_TERMS = 3000
+_MOST_TERMS = 3000
 _MOST_LENGTHS = 12
 _LONGEST_UNROLLED = 8
 
@@ -159,7 +159,7 @@ class _Expansion:
             for sign, new in replacements:
                 if new is old or new in total or self._may_match(new):
                     total[new] += sign * terms[old]
-        if len(total) > MOST_TERMS:
+        if len(total) > _MOST_TERMS:
             raise MustList
         return {merges: coefficient for merges, coefficient in total.items() if coefficient}
 
@@ -237,15 +237,9 @@ class _Expansion:
 
     def _reach(self, edge: Edge, signs: Signs) -> Link:
         assert edge.hops is not None
-        if (
-            signs not in (ANY_SIGN, UNEQUAL)
-            or edge.left == edge.right
-            or any(map(edge.may_clash_with, self._edges))
-        ):
+        if signs not in (ANY_SIGN, UNEQUAL) or edge.left == edge.right or self._pattern.rivals(edge):
             raise MustList
-        is_acyclic = any(
-            path.mode is PathMode.ACYCLIC and edge.name in path.edges for path in self._pattern.paths
-        )
+        is_acyclic = self._pattern.mode_of(edge) is PathMode.ACYCLIC
         hops = edge.hops if signs == ANY_SIGN else edge.hops._replace(least=1)
         reach = Reach(hops, edge.clause is None, may_close=signs == ANY_SIGN and not is_acyclic)
         return Link(Selection(edge.types, edge.arrow), frozenset(edge.conditions), reach=reach)

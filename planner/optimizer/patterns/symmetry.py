@@ -18,14 +18,11 @@ def ordered_twins(pattern: Pattern, fixed: Collection[str], has_loops: bool) -> 
         return [], 1
     fixed = {*fixed, *(name for each in pattern.comparisons if each.signs != UNEQUAL for name in each[:2])}
     fixed |= _under_modes(pattern)
-    adjacent = {frozenset((edge.left, edge.right)) for edge in pattern.edges.values()}
+    adjacent = pattern.adjacent
     classes: list[list[str]] = []
     for name in (name for name in pattern.vertices if name not in fixed):
         for twins in classes:
-            first = twins[0]
-            if frozenset((name, first)) in adjacent and _role(pattern, name, first) == _role(
-                pattern, first, name
-            ):
+            if frozenset((name, twins[0])) in adjacent and _are_twins(pattern, name, twins[0]):
                 twins.append(name)
                 break
         else:
@@ -39,15 +36,14 @@ def unordered_twins(pattern: Pattern, fixed: Collection[str]) -> tuple[tuple[Com
 
     That doubles the count, and lets both be summed out, since an inequality is subtracted.
     """
-    adjacent = {frozenset((edge.left, edge.right)) for edge in pattern.edges.values()}
     for order in () if _hides_roles(pattern) else pattern.comparisons:
         first, second = pair = order[:2]
-        is_free = frozenset(pair) not in adjacent and not set(pair) & {*fixed, *_under_modes(pattern)}
+        is_free = frozenset(pair) not in pattern.adjacent and not set(pair) & {*fixed, *_under_modes(pattern)}
         if first != second and is_free and order.signs in (ASCENDING, negated(ASCENDING)):
             others = replace(
                 pattern, comparisons=tuple(each for each in pattern.comparisons if each is not order)
             )
-            if _role(others, first, second) == _role(others, second, first):
+            if _are_twins(others, first, second):
                 return (*others.comparisons, Comparison(first, second, UNEQUAL)), 2
     return pattern.comparisons, 1
 
@@ -60,6 +56,10 @@ def _under_modes(pattern: Pattern) -> set[str]:
     return {name for path in pattern.paths if path.mode for name in path.vertices}
 
 
+def _are_twins(pattern: Pattern, first: str, second: str) -> bool:
+    return _role(pattern, first, second) == _role(pattern, second, first)
+
+
 def _role(pattern: Pattern, vertex: str, twin: str) -> Counter[Hashable]:
     """All that the pattern says of a vertex, with its twin unnamed."""
     own = pattern.vertices[vertex]
@@ -68,8 +68,6 @@ def _role(pattern: Pattern, vertex: str, twin: str) -> Counter[Hashable]:
         each.leaving(vertex) for each in pattern.edges.values() if vertex in (each.left, each.right)
     ):
         role[None if edge.right == twin else edge.right, edge.arrow, edge.clause, edge.types] += 1
-    for first, second, signs in pattern.comparisons:
-        for one, other, way in ((first, second, signs), (second, first, negated(signs))):
-            if one == vertex:
-                role[None if other == twin else other, way] += 1
+    for other, _, signs in pattern.comparisons_with(vertex):
+        role[None if other == twin else other, signs] += 1
     return role

@@ -66,8 +66,7 @@ def top_of(later: Sequence[Clause]) -> Top | None:
 
 def _is_plain(projection: Projection) -> bool:
     return not any(item.names_vertex for item in projection.items) and not any(
-        each.subpatterns or is_volatile(each.sql) or each.sql.names() & {"unnest", "unlist"}
-        for each in projection.expressions
+        each.subpatterns or is_volatile(each.sql) or each.unnests for each in projection.expressions
     )
 
 
@@ -78,9 +77,8 @@ class _Scope:
 
     def __init__(self) -> None:
         self.order: Sequence[_Key] = ()
-        self._same: set[str] | None = (
-            None  # The variables that are still the matches' own. At first, all are.
-        )
+        # The variables that are still the matches' own. At first, all are.
+        self._same: set[str] | None = None
         self._named: dict[str, Expression | None] = {}
         self._groups: frozenset[str] | None = None
 
@@ -117,7 +115,7 @@ class _Scope:
     def top(self, partition: Sequence[Expression | None], first: _First) -> Top | None:
         keys = []
         for value, *direction in first.keys:
-            is_count = value is not None and "".join(value.sql.text.lower().split()) == "count(*)"
+            is_count = value is not None and value.counts_rows
             formula = formula_of(value) if value and value.variables and not value.calls else None
             if formula is None and not (is_count and self._groups is not None):
                 break
@@ -136,13 +134,8 @@ class _Scope:
         projection = self.projection
         windows = [call for call in projection.calls if isinstance(call, Window)]
         item = next((each for each in projection.items if windows[0] in each.expression.calls), None)
-        if (
-            item is None
-            or windows[1:]
-            or projection.distinct
-            or projection.skip
-            or projection.limit is not None
-        ):
+        is_cut = projection.distinct or projection.skip or projection.limit is not None
+        if item is None or windows[1:] or is_cut:
             return None
         within, found = item.expression, item.expression.sql.tokens()
         words = [token.text.lower() for token in found]
@@ -246,9 +239,8 @@ def _items_read(call: Aggregate, item: Item, projection: Projection, after: Clau
     """How many of its first items the next clause reads, if the item is the list and that only slices it. Else 0."""
     name, found = item.name.lower(), item.expression.sql.tokens()
     # Cypher's `collect` has a coalesce round the list.
-    is_first = item.expression.parts[:2] == ("coalesce(", call) and str(item.expression.parts[2]).startswith(
-        ","
-    )
+    parts = item.expression.parts
+    is_first = parts[:2] == ("coalesce(", call) and str(parts[2]).startswith(",")
     is_list = item.expression.sql.text == call.text or (is_first and closer(found, 1) == len(found) - 1)
     others = (each.sql.names() for each in projection.expressions)
     is_read = projection.order or projection.distinct or any(name in names for names in others)

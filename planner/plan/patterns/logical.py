@@ -4,7 +4,7 @@ Each clause turns a table of matches into another. In that table the variable `a
 attribute is the column "a.age". A vertex is its id, an edge is its row's number, and a path is a list of ids.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -40,7 +40,15 @@ ANY_SIGN: Signs = frozenset((-1, 0, 1))
 UNEQUAL: Signs = frozenset((-1, 1))
 EQUAL: Signs = frozenset((0,))
 ASCENDING: Signs = frozenset((1,))
-_SIGNS = {"<": (1,), "<=": (0, 1), ">": (-1,), ">=": (-1, 0), "<>": (-1, 1), "!=": (-1, 1), "=": (0,)}
+OPERATORS: dict[Signs, str] = {
+    ASCENDING: "<",
+    ASCENDING | EQUAL: "<=",
+    ANY_SIGN - ASCENDING: ">=",
+    UNEQUAL - ASCENDING: ">",
+    UNEQUAL: "<>",
+    EQUAL: "=",
+}
+_SIGNS = {operator: signs for signs, operator in OPERATORS.items()} | {"!=": UNEQUAL}
 
 
 def fold_case(name: str) -> str:
@@ -114,6 +122,14 @@ class Expression:
         """Whether it can be evaluated for each batch. A subquery would run each time."""
         return not self.sql.names() & {"select", "from"} and not is_volatile(self.sql)
 
+    @property
+    def unnests(self) -> bool:
+        return not self.sql.names().isdisjoint(shapes.UNNESTING)
+
+    @property
+    def counts_rows(self) -> bool:
+        return "".join(self.sql.text.lower().split()) == "count(*)"
+
     def part(self, text: str) -> "Expression":
         """Some of its text, with the columns that this names."""
         sql = replace(self.sql, text=text)
@@ -141,9 +157,7 @@ class Expression:
     def sides(self) -> list[tuple["Expression", "Expression", Signs]]:
         """The comparisons that it amounts to, if one variable decides each side, as in y.time < x.time + 60."""
         written = [] if self.subpatterns else shapes.comparisons(self.sql)
-        found = [
-            (self.part(a), self.part(b), frozenset(_SIGNS.get(operator, ()))) for a, operator, b in written
-        ]
+        found = [(self.part(a), self.part(b), _SIGNS.get(sign, frozenset())) for a, sign, b in written]
         return found if all(a.only_variable and b.only_variable and signs for a, b, signs in found) else []
 
     @cached_property
@@ -157,19 +171,30 @@ class Expression:
         return found if are_apart and len(self.variables) == 1 else []
 
     @cached_property
-    def sole_subpattern(self) -> tuple["Pattern", bool] | None:
-        """If it is EXISTS or NOT EXISTS, its pattern, and whether a match is wanted."""
+    def sole_subpattern(self) -> tuple["Subpattern", bool] | None:
+        """If it is EXISTS or NOT EXISTS, that subpattern, and whether a match is wanted."""
         if len(self.subpatterns) != 1 or self.subpatterns[0].counts:
             return None
         name, is_negated = shapes.lone_name(self.sql)
-        return (self.subpatterns[0].pattern, not is_negated) if name == self.subpatterns[0].column else None
+        return (self.subpatterns[0], not is_negated) if name == self.subpatterns[0].column else None
+
+
+def columns_of(expressions: Iterable[Expression]) -> frozenset[str]:
+    return frozenset(column for each in expressions for column in each.columns)
+
+
+def anchors_in(conditions: Iterable[Expression]) -> list[Expression]:
+    """Those that say which ids a vertex may have."""
+    return [each for each in conditions if each.ids is not None]
 
 
 @dataclass(frozen=True, eq=False)
 class Subpattern:
     column: str
     pattern: "Pattern"
-    shared: frozenset[str]  # The outer columns that it reads.
+    shared: frozenset[
+        str
+    ]  # The outer columns that it reads. Its other variables are its own, whatever their names.
     counts: bool
 
 
@@ -198,16 +223,8 @@ class Edge:
         """The same edge, with this end on the left."""
         if vertex == self.left:
             return self
-        swapped = self.name, self.right, self.left, self.arrow.reversed(), self.types, self.hops
-        return Edge(
-            *swapped,
-            self.conditions,
-            self.clause,
-            not self.is_reversed,
-            self.alias,
-            self.consecutive,
-            self.cost,
-        )
+        arrow, is_reversed = self.arrow.reversed(), not self.is_reversed
+        return replace(self, left=self.right, right=self.left, arrow=arrow, is_reversed=is_reversed)
 
     def may_clash_with(self, other: "Edge") -> bool:
         """Whether the two could use one row, and must not."""
@@ -219,16 +236,23 @@ class Edge:
         )
 
     @property
+    def in_brackets(self) -> tuple[Expression, ...]:
+        return *self.conditions, *self.consecutive
+
+    @property
     def outer_columns(self) -> frozenset[str]:
         """What its conditions read of other variables."""
         own = self.alias or self.name
-        tests = (*self.conditions, *self.consecutive)
-        return frozenset(c for each in tests for c in each.columns if variable_of(c) != own)
+        return frozenset(c for each in self.in_brackets for c in each.columns if variable_of(c) != own)
+
+    @property
+    def consecutive_sides(self) -> list[tuple[Expression, Expression, Signs]]:
+        return [sides for each in self.consecutive for sides in each.consecutive_sides]
 
     @property
     def is_monotone(self) -> bool:
         """Whether an attribute must rise at every row, or fall, so that no path could repeat a row."""
-        sides = (side for each in self.consecutive for side in each.consecutive_sides)
+        sides = self.consecutive_sides
         return any(b.column == current(a.column) != "" and signs in ({1}, {-1}) for a, b, signs in sides)
 
 
@@ -266,28 +290,59 @@ class Pattern:
     optional: bool = False
     comparisons: tuple[Comparison, ...] = ()
     probes: tuple[Probe, ...] = ()
-    given: frozenset[str] = (
-        frozenset()
-    )  # Elements outside it whose columns the kernels may take with the seeds.
+    # Elements outside it whose columns the kernels may take with the seeds.
+    given: frozenset[str] = frozenset()
 
     @property
     def variables(self) -> set[str]:
         return {*self.vertices, *self.edges, *(path.name for path in self.paths)}
 
     @property
+    def elements(self) -> dict[str, bool]:
+        """The variables that stand for one element of the graph, and whether each is a vertex."""
+        edges = {name: False for name, edge in self.edges.items() if not edge.hops}
+        return dict.fromkeys(self.vertices, True) | edges
+
+    @property
     def expressions(self) -> list[Expression]:
         owners: list[Vertex | Edge | Path] = [*self.vertices.values(), *self.edges.values(), *self.paths]
         inline = (condition for owner in owners for condition in owner.conditions)
-        return [
-            *self.conditions,
-            *inline,
-            *(each for edge in self.edges.values() for each in edge.consecutive),
-        ]
+        consecutive = (each for edge in self.edges.values() for each in edge.consecutive)
+        return [*self.conditions, *inline, *consecutive]
 
     @property
     def columns(self) -> frozenset[str]:
         """Its vertices, and every column that it reads."""
-        return frozenset(self.vertices).union(*(each.columns for each in self.expressions))
+        return columns_of(self.expressions).union(self.vertices)
+
+    @property
+    def adjacent(self) -> set[frozenset[str]]:
+        """The ends of each edge that is not repeated."""
+        return {frozenset((edge.left, edge.right)) for edge in self.edges.values() if not edge.hops}
+
+    @property
+    def on_cycles(self) -> list[str]:
+        """The vertices on or between cycles of such edges."""
+        names, pairs = list(self.vertices), [pair for pair in self.adjacent if len(pair) == 2]
+        while leaves := {name for name in names if sum(name in pair for pair in pairs) < 2}:
+            names = [name for name in names if name not in leaves]
+            pairs = [pair for pair in pairs if not pair & leaves]
+        return names
+
+    def rivals(self, edge: Edge) -> list[Edge]:
+        """The edges that must not use its rows."""
+        return list(filter(edge.may_clash_with, self.edges.values()))
+
+    def mode_of(self, edge: Edge) -> PathMode:
+        return next(path.mode for path in self.paths if edge.name in path.edges)
+
+    def comparisons_with(self, vertex: str) -> Iterator[Comparison]:
+        """Each with this vertex second."""
+        for first, second, signs in self.comparisons:
+            if second == vertex:
+                yield Comparison(first, second, signs)
+            if first == vertex:
+                yield Comparison(second, first, negated(signs))
 
 
 class Item(NamedTuple):

@@ -18,6 +18,7 @@ from kq.planner.plan.patterns.logical import (
     Signs,
     Subquery,
     Types,
+    columns_of,
     negated,
 )
 
@@ -84,9 +85,8 @@ class RootedCount(NamedTuple):
     labels: Labels
     conditions: frozenset[Expression]
     factors: tuple[Factor, ...]
-    branches: tuple[
-        tuple[Link, "RootedCount | None"], ...
-    ]  # Each is a sum over arcs. None is for a self-loop.
+    # Each is a sum over arcs. None is for a self-loop.
+    branches: tuple[tuple[Link, "RootedCount | None"], ...]
     cores: tuple["Core", ...]
 
     def within(self) -> "Iterator[RootedCount | Link]":
@@ -126,9 +126,8 @@ class Core:
 
 class Term(NamedTuple):
     coefficient: int
-    parts: tuple[
-        RootedCount, ...
-    ]  # The term is the product of their totals. The first may be wanted by vertex.
+    # The term is the product of their totals. The first may be wanted by vertex.
+    parts: tuple[RootedCount, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,8 +246,20 @@ class Block:
     def found(self) -> frozenset[str]:
         """The columns that its method must give."""
         ends = [path.vertices[end] for path in self.pattern.paths if self.ranking for end in (0, -1)]
-        read = self.columns.union(self.seeds, self.ranking, ends, *(each.columns for each in self.conditions))
-        return (read - self.derived.keys()).union(*(each.columns for each in self.derived.values()))
+        read = self.columns.union(self.seeds, self.ranking, ends, columns_of(self.conditions))
+        return (read - self.derived.keys()) | columns_of(self.derived.values())
+
+    @property
+    def weighted(self) -> list[str]:
+        """The vertices whose factors multiply a match, and do not only keep or drop it."""
+        uses = Use.TIMES, Use.OPTIONAL
+        return [name for name, factors in self.factors.items() if any(each.use in uses for each in factors)]
+
+    @property
+    def ranks_by_seed(self) -> bool:
+        """Whether it keeps the top rows of each seed, and not of them all."""
+        top = self.reduction.top
+        return top is not None and bool(self.seeds or top.partition & self.pattern.variables)
 
 
 class Filter(NamedTuple):
@@ -270,9 +281,7 @@ class Attach:
 class Project:
     projection: Projection
     attributes: frozenset[str] | None  # The columns of its items that later steps read. None for RETURN.
-    keeps_order: (
-        bool  # Whether the order of its rows, if they have one, matters to a later step or the result.
-    )
+    keeps_order: bool  # Whether the order of its rows, if any, matters to a later step or the result.
 
     @property
     def is_by_row(self) -> bool:
@@ -283,8 +292,8 @@ class Project:
     def only_counts(self) -> bool:
         """Whether its one row is count(*)."""
         projection = self.projection
-        texts = {"".join(item.expression.sql.text.lower().split()) for item in projection.items}
-        return texts == {"count(*)"} and not (projection.order or projection.skip or projection.limit == 0)
+        counts = all(item.expression.counts_rows for item in projection.items)
+        return counts and not (projection.order or projection.skip or projection.limit == 0)
 
     @property
     def stops_early(self) -> bool:
@@ -326,8 +335,6 @@ def enough_rows(steps: Sequence[Step]) -> int | None:
     """How many matches of its one block give a statement all its rows, if any such number do."""
     match steps:
         case [Block(ranking=()), Project(projection=returned) as last] if last.is_by_row:
-            is_row_for_row = not returned.distinct and not any(
-                "unnest" in each.sql.names() for each in returned.expressions
-            )
+            is_row_for_row = not (returned.distinct or any(each.unnests for each in returned.expressions))
             return returned.skip + returned.limit if is_row_for_row and returned.limit is not None else None
     return None

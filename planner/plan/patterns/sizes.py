@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, Protocol, TypeAlias
 
+from kq.grammar.sql import find_column
 from kq.planner.plan.patterns.formulas import Formula
 from kq.planner.plan.patterns.logical import Edge, Expression, Labels, Vertex
 from kq.planner.plan.patterns.physical import Selection
@@ -31,18 +32,21 @@ class Sizes(Protocol):
 
     def passing(self, vertex: Vertex) -> int | None:
         """How many also meet its conditions, if that is cheap to learn."""
+        return None
 
     def degree_at(self, vertex: Vertex, selection: Selection) -> float | None:
         """The mean number of arcs of the vertices that it may be, if they are known and few."""
+        return None
 
     def can_compare(self, edge: Edge) -> bool:
         """Whether the kernels can test its conditions on `prev`, which depends on the types of their values."""
+        return False
 
     def degrees(self, selection: Selection) -> Degrees:
         """These may be estimates."""
 
 
-# The variables that stand for one element of the graph, and whether each is a vertex.
+# As `Pattern.elements` gives them.
 Elements: TypeAlias = Mapping[str, bool]
 
 
@@ -61,11 +65,11 @@ class Values(Protocol):
     def is_never_null(self, value: Expression, elements: Elements) -> bool: ...
 
 
-def label_attribute(vertex_columns: Iterable[str]) -> str | None:
+def label_attribute(vertex_columns: Collection[str]) -> str | None:
     return _first_of(_LABEL_ATTRIBUTES, vertex_columns)
 
 
-def type_attribute(edge_columns: Iterable[str]) -> str | None:
+def type_attribute(edge_columns: Collection[str]) -> str | None:
     return _first_of(_TYPE_ATTRIBUTES, edge_columns)
 
 
@@ -75,6 +79,5 @@ def labels_in(value: str | list[str | None] | None) -> frozenset[str]:
     return frozenset(part for part in parts if part is not None)
 
 
-def _first_of(wanted: Iterable[str], columns: Iterable[str]) -> str | None:
-    by_key = {name.lower(): name for name in columns}
-    return next((by_key[name] for name in wanted if name in by_key), None)
+def _first_of(wanted: Iterable[str], columns: Collection[str]) -> str | None:
+    return next(filter(None, (find_column(name, columns) for name in wanted)), None)
