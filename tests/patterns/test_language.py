@@ -23,6 +23,14 @@ ANSWERS = {
     "MATCH (p) RETURN p, COUNT { (p)-[:PAYS]->() } ORDER BY p": [("a", 2), ("b", 1), ("c", 1), ("d", 0)],
     "MATCH (p) WHERE NOT (p)--() OR p.age > 40 RETURN p ORDER BY p": [("b",), ("d",)],
     "MATCH (p) WHERE EXISTS { (p)-->(q) WHERE q.age > p.age } RETURN p": [("a",)],
+    "MATCH (p) WHERE EXISTS { (p)-[:OWES]->(q) } MATCH (q)-[:PAYS]->(p) RETURN q ORDER BY q": [
+        ("b",),
+        ("c",),
+    ],
+    "MATCH (p {id: 'a'}) WHERE NOT (p)<-[:OWES]-(q) MATCH (p)-->(q) RETURN q": [],
+    "MATCH (p:Agent) WHERE EXISTS { (q:Firm) } MATCH (q)-->(p) RETURN q": [("a",), ("a",)],
+    "MATCH (p:Firm) WITH COUNT { (p)-->(q) } AS q RETURN q": [(2,)],
+    "MATCH (p) WITH count(*) AS q WITH q + 1 AS n WHERE EXISTS { (q:Firm) } RETURN n": [(5,)],
     "MATCH (p:Firm) RETURN COUNT { ()-[:OWES]->() }, EXISTS { (:Agent)-->(:Agent) }": [(1, False)],
     "MATCH (p)-[e:PAYS]->() WITH p, sum(e.amount) AS paid WHERE paid > 5 RETURN p.age, paid ORDER BY paid": [
         (41, 6),

@@ -68,14 +68,8 @@ class _ProjectionResolver:
                 passed = tuple(self._every_variable(self.scope, written.span))
                 clauses.append(replace(paging, items=passed, order=self._order(passed, self.scope, {})))
         else:
-            clauses = [
-                replace(
-                    paging,
-                    items=items,
-                    distinct=written.distinct,
-                    order=self._order(items, self._before, self._typed),
-                )
-            ]
+            order = self._order(items, self._before, self._typed)
+            clauses = [replace(paging, items=items, distinct=written.distinct, order=order)]
         return [*clauses, self._where(written.late_where)] if written.late_where else clauses
 
     def _where(self, condition: tree.Expression) -> Where:
@@ -159,9 +153,12 @@ class _ProjectionResolver:
         """Whether a value of WITH stands in a pattern, or holds an id whose attributes are read."""
         if not self._later:
             return False
-        key = fold_case(item.name)
-        start = self._written.span.start
-        end = next((each for each in self._later if _drops(each, key)), self._later[-1]).span.end
+        key, own = fold_case(item.name), self._written
+        last = next((each for each in self._later if _drops(each, key)), self._later[-1])
+        assert isinstance(last, tree.Projection)
+        # Its own items do not see it yet, and the WHERE of the clause that drops it no longer does.
+        start = own.items[-1].expression.span.end if own.items else own.span.start
+        end = where.span.start if (where := last.where or last.late_where) else last.span.end
         expressions = [each for each in self._syntax.expressions if start < each.span.start < end]
         clauses = [each for each in self._later if isinstance(each, tree.Clause) and each.span.start < end]
         clauses += [each.clause for expression in expressions for each in expression.subpatterns]

@@ -132,7 +132,7 @@ def _probe(condition: Expression, part: Pattern) -> Probe | None:
     if len(inner.edges) != 1 or others or path.mode or path.selector:
         return None
     [edge] = inner.edges.values()
-    matched = part.vertices
+    matched = subpattern.shared.intersection(part.vertices)
     is_between = all(name in matched and not vertex.labels for name, vertex in inner.vertices.items())
     if edge.hops or not is_between or any(each.only_variable != edge.name for each in inner.conditions):
         return None

@@ -318,7 +318,7 @@ class _Planner:
             return False
         inner, wanted = condition.sole_subpattern
         use = Use.EXISTS if wanted else Use.NOT_EXISTS
-        return self._as_factor(inner.pattern, inner.pattern.columns, use, part, factors)
+        return self._as_factor(inner.pattern, inner.shared, use, part, factors)
 
     def _as_optional(self, clause: Clause, demand: Demand, part: Pattern, factors: _Factors) -> bool:
         """An OPTIONAL MATCH whose variables nothing reads only multiplies the matches."""
