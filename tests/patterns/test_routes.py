@@ -43,6 +43,11 @@ PATHS_OF_TWO = LEAVES * (LEAVES - 1) + 2 * 2 + 99 * 6
             0,
             "stop at the first 2 values of c",
         ),
+        (
+            "MATCH (a {id: 7}) WHERE EXISTS { (b)--()--(c) WHERE b + 1 <> c } RETURN a",
+            7,
+            "stop at the first match",
+        ),
         ("MATCH (a)--(b) RETURN sum(COUNT { (b)--(c) WHERE c <> a })", PATHS_OF_TWO, "count a leaf"),
         (
             "MATCH ()-[e]-(b {id: 0}) WHERE NOT EXISTS { (b)-[f]-() WHERE f.time > e.time } RETURN sum(e.time)",

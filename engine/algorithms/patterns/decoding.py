@@ -112,7 +112,8 @@ class Decoder:
                 raise overflow()
             arrays.append(from_numpy(weights[0]))
         if not arrays:
-            return pa.RecordBatch.from_arrays([picked(found[NOTHING], None)], [NOTHING])
+            # Only the number of rows matters, which any column tells.
+            return pa.RecordBatch.from_arrays([picked(next(iter(found.values())), None)], [NOTHING])
         return pa.RecordBatch.from_arrays(arrays, list(self.columns))
 
 
