@@ -44,6 +44,15 @@ def test_tables_become_labels_types_and_attributes(tables):
     assert next(iter(tables.query("BFS FROM 'Person:1' ORDER BY distance DESC")))[:2] == ("rooms:1:y", 2)
 
 
+@pytest.mark.parametrize("kind", [pa.uint64(), pa.decimal128(38, 0), pa.decimal128(38, 10)], ids=str)
+def test_keys_of_different_types_are_compared_exactly(session, kind):
+    keys = [2**60, 2**60 + 1, 2**60 + 2]
+    session.register("people", pa.table({"k": pa.array(keys, kind), "name": list("abc")}))
+    session.register("knows", pa.table({"a": keys[:1], "b": keys[2:]}))
+    session.query(f"CREATE PROPERTY GRAPH g VERTEX TABLES (people KEY (k)) {KNOWS}")
+    assert list(session.query("MATCH (p)-->(q) RETURN p.name, q.name")) == [("a", "c")]
+
+
 def test_a_graph_may_have_no_edges(tables):
     tables.query("CREATE PROPERTY GRAPH h VERTEX TABLES (people KEY (name))")
     assert list(tables.query("MATCH (p:people) OPTIONAL MATCH (p)-->+(q) RETURN p, q ORDER BY p")) == [

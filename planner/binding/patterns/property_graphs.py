@@ -1,12 +1,14 @@
 """The queries that make a property graph's vertices and edges from its tables, and those that check its keys."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from typing import NamedTuple, TypeAlias
 
 from kq.errors import suggest
 from kq.grammar.patterns import tree
 from kq.grammar.source import Span
-from kq.grammar.sql import literal, no_rows, quote_name
+from kq.grammar.sql import find_column, literal, no_rows, quote_name
 from kq.grammar.tree import Atom
 from kq.planner.plan.patterns.sizes import LABEL_SEPARATOR
 from kq.planner.plan.statistics import is_numeric_type
@@ -15,6 +17,10 @@ from kq.planner.plan.statistics import is_numeric_type
 Tables: TypeAlias = Mapping[str, Mapping[str, str]]
 
 _NO_EDGES = no_rows(dict.fromkeys(("source", "target", "type"), "VARCHAR"))
+_FITS_BIGINT = re.compile(r"U?(TINYINT|SMALLINT|INTEGER)|BIGINT")
+_EXACT = re.compile(r"U?((TINY|SMALL|BIG|HUGE)INT|INTEGER)|DECIMAL\(\d+,(?P<places>\d+)\)")
+# These leave room for any integer of 64 bits.
+_MOST_PLACES = 18
 
 
 class Check(NamedTuple):
@@ -76,10 +82,8 @@ class _Builder:
         attributes = self._attributes([each.table for each in listed], ("source", "target", "type"))
         selects = []
         for each, values in zip(listed, attributes, strict=True):
-            (source, first), (target, second) = (
-                self._end(each, each.source, "s"),
-                self._end(each, each.target, "d"),
-            )
+            source, first = self._end(each, each.source, "s")
+            target, second = self._end(each, each.target, "d")
             own = f"{source} AS source, {target} AS target, {literal(each.label.text)} AS type"
             selects.append(f"SELECT {own}{values} FROM {_table(each.table)} AS t JOIN {first} JOIN {second}")
         rows = " UNION ALL ".join(selects) or _NO_EDGES
@@ -105,7 +109,7 @@ class _Builder:
         for key, (name, types) in found.items():
             is_weight = key == "weight" and "source" in taken
             if key in taken or (is_weight and not self._has_weights()):
-                name = next(each for each in _suffixed(name) if each.lower() not in found)
+                name = name + next(f"_{number}" for number in count(2) if f"{key}_{number}" not in found)
                 self.notices.append(
                     f"The column {key} is the attribute {name}, since a graph has a {key} of its own."
                 )
@@ -122,9 +126,8 @@ class _Builder:
     def _column(self, table: Atom, column: Atom) -> tuple[str, str]:
         """Its name as stored, and its type."""
         columns = self._tables[table.text.lower()]
-        for name, kind in columns.items():
-            if name.lower() == column.text.lower():
-                return name, kind
+        if (name := find_column(column.text, columns)) is not None:
+            return name, columns[name]
         hint = suggest(column.text, columns, f"It has {', '.join(columns)}.")
         raise column.span.error(f"The table {table.text} has no column called {column.text}", hint)
 
@@ -170,11 +173,9 @@ class _Builder:
         if end.columns:
             self.checks.append(self._key_check(vertices, end.columns))
         tests = []
-        for pair in zip(end.key, referenced, strict=True):
-            (own, own_type), (other, other_type) = (
-                self._column(edges.table, pair[0]),
-                self._column(vertices.table, pair[1]),
-            )
+        for own_column, other_column in zip(end.key, referenced, strict=True):
+            own, own_type = self._column(edges.table, own_column)
+            other, other_type = self._column(vertices.table, other_column)
             kind = _common_type([own_type, other_type])
             tests.append(f"CAST(t.{quote_name(own)} AS {kind}) = CAST({alias}.{quote_name(other)} AS {kind})")
         join = f"{_table(vertices.table)} AS {alias} ON {' AND '.join(tests)}"
@@ -198,18 +199,15 @@ def _table(name: Atom) -> str:
     return quote_name(name.text.lower())
 
 
-def _suffixed(name: str) -> Iterator[str]:
-    return (f"{name}_{number}" for number in range(2, 2**31))
-
-
 def _common_type(types: Sequence[str]) -> str:
     if len(set(types)) == 1:
         return types[0]
-    if all(
-        kind in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
-        for kind in types
-    ):
+    if all(map(_FITS_BIGINT.fullmatch, types)):
         return "BIGINT"
+    # As doubles, two keys beyond 2⁵³ could be equal.
+    if all(exact := list(map(_EXACT.fullmatch, types))):
+        places = max(int(each["places"] or 0) for each in exact if each)
+        return f"DECIMAL(38,{places})" if places <= _MOST_PLACES else "DOUBLE"
     if set(types) == {"DATE", "TIMESTAMP"}:
         return "TIMESTAMP"
     return "DOUBLE" if all(map(is_numeric_type, types)) else "VARCHAR"
