@@ -91,6 +91,12 @@ MTX = "%%MatrixMarket matrix "
             [(2, 1), (2, 2), (1, 2)],
         ),
         ("e", MTX + "coordinate real skew-symmetric\n2 2 1\n2 1 3\n", {}, [(2, 1, 3), (1, 2, -3)]),
+        (
+            "e",
+            MTX + "coordinate real skew-symmetric\n2 2 1\n2 1 3\n",
+            {"types": (("weight", "TEXT"),)},
+            [(2, 1, "3.0"), (1, 2, "-3.0")],
+        ),
         ("e", MTX + "coordinate pattern general\n1 2 1\n1 1\n", {}, [("row:1", "column:1")]),
         ("e", MTX + "coordinate pattern general\n2 2 0\n", {}, []),
         ("e", "*Vertices 2\n*Matrix\n0 2\n0.0 0\n", {}, [(1, 2, 2)]),

@@ -251,3 +251,9 @@ def test_hive_partitions_become_columns(ask, write):
     write("a,b\n2,3\n", "days=7/part.csv")
     assert ask("LOAD GRAPH g FROM 'days=*'; SELECT * FROM g.edges") == [(1, 2, 5), (2, 3, 7)]
     assert ask("LOAD GRAPH g FROM 'days=*' WEIGHT days; SELECT weight FROM g.edges") == [(5,), (7,)]
+
+
+@pytest.mark.parametrize("content", ["graph { 1 -- 2 }", '{"nodes": [1, 2], "links": [[1, 2]]}'])
+def test_a_file_that_holds_a_graph_gets_its_partition_too(ask, write, content):
+    write(content, "days=5/part")
+    assert ask("LOAD GRAPH g FROM 'days=*'; SELECT * FROM g.edges") == [(1, 2, 5)]

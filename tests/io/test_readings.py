@@ -191,6 +191,7 @@ def test_format_settles_the_shape_of_a_square_in_json(ask, write):
         == "0-1 1-0 2-0"
     )
     assert graph(ask, f"'{write('[[0, 5], [0, 7]]')}' FORMAT matrix") == "0-1 1-1"
+    assert graph(ask, f"'{write(lines('[0, 5] / [0, 7]'))}' FORMAT matrix") == "0-1 1-1"
 
 
 @pytest.mark.parametrize("save", [str.encode, parquet])

@@ -28,6 +28,7 @@ from kq.engine.io.readers.tables import (
     both_ways,
     chooses_partition,
     graph_from_table,
+    in_partition,
     refuse_chosen_ends,
     stack,
     stack_edges,
@@ -183,14 +184,10 @@ class GraphFiles(_Files):
 
 
 def _read_format(file: Input) -> GraphRows:
-    source = file.source
     if file.format in TABLE_FORMATS:
         return read_graph_file(file)
-    refuse_chosen_ends(file.options, source.path)
-    graph = read_graph_file(file)
-    if chooses_partition(ReadOptions(), source.partition):
-        return graph
-    return replace(graph, edges=with_partition(graph.edges, source.partition))
+    refuse_chosen_ends(file.options, file.source.path)
+    return in_partition(read_graph_file(file), file.source.partition)
 
 
 def _union(graphs: list[GraphRows], options: ReadOptions, pattern: str) -> GraphRows:

@@ -132,6 +132,12 @@ def chooses_partition(options: ReadOptions, partition: Partition) -> bool:
     return not {str(name).casefold() for name in named if name}.isdisjoint(map(str.casefold, partition))
 
 
+def in_partition(graph: GraphRows, partition: Partition) -> GraphRows:
+    """The graph of a file that names its own ends and weights, with the partition's columns on its edges."""
+    attributes = {name: value for name, value in partition.items() if name.casefold() not in EDGE_NAMES}
+    return replace(graph, edges=with_partition(graph.edges, attributes))
+
+
 def refuse_chosen_ends(options: ReadOptions, path: str) -> None:
     """For a file that holds a graph."""
     if options.chooses_ends or options.columns is not None:

@@ -15,7 +15,7 @@ from kq.engine.io.readers.formats.builders import ParseContext
 from kq.engine.io.readers.formats.node_link import FORMS, Item, NodeLink, direction, find_graph
 from kq.engine.io.readers.neo4j import apoc
 from kq.engine.io.readers.sources import Source
-from kq.engine.io.readers.tables import not_a_table, refuse_chosen_ends, with_file_columns
+from kq.engine.io.readers.tables import in_partition, not_a_table, refuse_chosen_ends, with_file_columns
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
@@ -46,7 +46,7 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
     else:
         return _from_array(document, context)
     refuse_chosen_ends(options, source.path)
-    return graph
+    return in_partition(graph, source.partition)
 
 
 def _from_array(document: Any, context: ParseContext) -> GraphRows:

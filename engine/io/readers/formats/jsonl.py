@@ -49,7 +49,10 @@ def graph_from_rows(
 ) -> GraphRows:
     """Where the rows are arrays, a third value that is a number is the weight."""
     if options.format == "matrix":
-        return graph_from_frame(table, options, source.path)
+        labels = [
+            str(at) if name == f"column{at + 1}" else name for at, name in enumerate(table.column_names)
+        ]
+        return graph_from_frame(table.rename_columns(labels), options, source.path)
     is_free = options.weight is None and options.columns is None and 3 not in (options.source, options.target)
     if is_free and table.column_names[2:3] == ["column3"]:
         numeric = table.schema.types[2] in (pa.int64(), pa.float64())

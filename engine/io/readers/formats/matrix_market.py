@@ -48,13 +48,13 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
         context.check_count(len(edges), entries[0], "entries")
     else:
         edges = _dense_entries(lines, context, rows, columns, symmetry)
-    edges = graph_from_table(edges, options, source.path).edges
     directed = symmetry in ("general", "skew-symmetric")
     if symmetry == "skew-symmetric" and "weight" in edges.column_names:
         mirror = [edges["target"], edges["source"], pc.negate(edges["weight"])]
         edges = stack([edges, pa.Table.from_arrays(mirror, edges.column_names)], source.path)
     elif symmetry != "general" and (directed or options.directed):
         edges = both_ways(edges)
+    edges = graph_from_table(edges, options, source.path).edges
     if rows != columns:
         prefixes = ("row:", "column:")
         ids, edges = list(map(prefixed, ids, prefixes)), with_prefixes(edges, prefixes)
