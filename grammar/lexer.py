@@ -73,10 +73,8 @@ def _any_token() -> re.Pattern[str]:
 def tokens(text: str) -> Iterator[Token]:
     """The tokens of any text, without spaces and comments. A last one may be of the kind UNCLOSED."""
     if may_have_patterns(text):
-        yield from (token for token, _ in tokens_among_patterns(text))
-        return
-    else:
-        yield from _scanned(_any_token(), text, 0)
+        return (token for token, _ in tokens_among_patterns(text))
+    return _scanned(_any_token(), text, 0)
 
 
 def may_have_patterns(text: str) -> bool:
@@ -93,7 +91,7 @@ def _scanned(any_token: re.Pattern[str], text: str, start: int) -> Iterator[Toke
             yield Token(str(match.lastgroup), match.group(), match.start())
 
 
-def cypher_statement(text: str, keyword: Token) -> tuple[list[Token], int] | None:
+def _cypher_statement(text: str, keyword: Token) -> tuple[list[Token], int] | None:
     """The tokens that follow the word CYPHER, and where they stop. None if it is only the name of a column."""
     found: list[Token] = []
     first = next(cypher_tokens(text, keyword.end), None)
@@ -143,7 +141,7 @@ def tokens_among_patterns(text: str) -> Iterator[tuple[Token, bool]]:
             in_heading, word = False, ";"  # A query starts here.
         in_heading |= last == "CREATE" and word == "QUERY"
         is_cypher = word == "CYPHER" and last in _BEFORE_A_QUERY
-        cypher = cypher_statement(text, token) if is_cypher else None
+        cypher = _cypher_statement(text, token) if is_cypher else None
         earlier, last = last, word
         yield token, match_depth is not None or cypher is not None
         if cypher:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from itertools import groupby
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import lark
 from lark.parsers.lalr_analysis import Shift
@@ -20,18 +20,12 @@ from kq.grammar.lexer import (
     may_have_patterns,
     tokens,
     tokens_among_patterns,
-    unquote,
 )
 from kq.grammar.source import Source, Span
-from kq.grammar.tree import Atom, Form
+from kq.grammar.tree import Atom
 
 Branch: TypeAlias = lark.Tree[lark.Token]
 
-_LOADS: dict[str, Literal["GRAPH", "TABLE", "NOUN GRAPH"]] = {
-    "load_graph": "GRAPH",
-    "load_table": "TABLE",
-    "load_noun_graph": "NOUN GRAPH",
-}
 _NAME_AHEAD = re.compile(r'\s*["\w]')
 # Tells the comma between two assignments from one between two analyses.
 _GAP = r"(?:\s|--[^\r\n]*|/\*[\s\S]*?\*/)*+"
@@ -154,6 +148,17 @@ def has(node: Branch, *terminals: str) -> bool:
     return any(isinstance(child, lark.Token) and child.type in terminals for child in node.children)
 
 
+def extent(node: Branch | lark.Token) -> tuple[int, int]:
+    """Where its first token starts and its last one ends. A rule that matched nothing may come last."""
+    first: Any = node
+    last: Any = node
+    while isinstance(first, lark.Tree):
+        first = first.children[0]
+    while isinstance(last, lark.Tree):
+        last = next(each for each in reversed(last.children) if isinstance(each, lark.Token) or each.children)
+    return first.start_pos, last.end_pos
+
+
 def _leaves(node: Branch | lark.Token) -> list[Any]:
     return [node] if isinstance(node, lark.Token) else list(node.scan_values(lambda _: True))
 
@@ -171,7 +176,9 @@ class _Builder:
                 return tree.Explain(span, self.query(parts[0]), has(node, "ANALYZE"))
             case "load_graph" | "load_table" | "load_noun_graph":
                 name, origin = self.atom(parts[0]), self.operand(parts[1])
-                return tree.Load(span, _LOADS[node.data], name, origin, self.items(parts[2]))
+                return tree.Load(
+                    span, node.data.upper().replace("_", " "), name, origin, self.items(parts[2])
+                )
             case "insert":
                 added = next(map(self.operand, self.clause(node, "insert_input")), None)
                 return tree.Insert(span, self.atom(parts[0]), added, self.items(parts[-1]))
@@ -213,20 +220,18 @@ class _Builder:
     def brackets(self, node: Branch) -> tree.Brackets | None:
         return next((tree.Brackets(self.span(each)) for each in branches(node, "brackets")), None)
 
-    def into(self, node: Branch) -> tree.Into:
+    def into(self, node: Branch) -> tree.Into | None:
         for into in branches(node, "into"):
             target = branches(into)[0]
-            is_table = target.data == "table_name"
-            if is_table or len(into.children) > 2:
-                return tree.IntoWithOptions(
-                    self.span(into),
-                    self.dotted(target) if is_table else self.atom(target),
-                    has(into, "REPLACE"),
-                    has(into, "APPEND"),
-                    self.argument(into, "format"),
-                    tuple(map(self.atom, self.clause(into, "partition_by"))),
-                )
-        return self.argument(node, "into")
+            return tree.Into(
+                self.span(into),
+                self.dotted(target) if target.data == "table_name" else self.atom(target),
+                has(into, "REPLACE"),
+                has(into, "APPEND"),
+                self.argument(into, "format"),
+                tuple(map(self.atom, self.clause(into, "partition_by"))),
+            )
+        return None
 
     def derivation(self, node: Branch) -> tree.Derivation:
         parent, options = branches(node)
@@ -269,10 +274,9 @@ class _Builder:
         return self.operand(node)
 
     def operand(self, node: Branch | lark.Token) -> tree.Operand:
-        leaves = _leaves(node)
-        if leaves[0] == "(":
-            return tree.Brackets(self.span(node))
-        return self.dotted(node) if "." in leaves else self.atom(node)
+        if (span := self.span(node)).text[0] == "(":
+            return tree.Brackets(span)
+        return self.dotted(node) if "." in _leaves(node) else self.atom(node)
 
     def dotted(self, node: Branch | lark.Token) -> tree.DottedName:
         return tree.DottedName(self.span(node), tuple(map(self.atom, _leaves(node)[::2])))
@@ -293,12 +297,7 @@ class _Builder:
 
     def atom(self, node: Branch | lark.Token) -> Atom:
         leaves = _leaves(node)
-        form = Form.__members__.get(leaves[-1].type, Form.WORD)
-        text = "".join(leaves)
-        if form in (Form.QUOTED, Form.STRING):
-            text = unquote(text)
-        return Atom(self.span(node), form, text[1:] if form is Form.PARAMETER else text)
+        return Atom.read(self.span(node), leaves[-1].type, "".join(leaves))
 
     def span(self, node: Branch | lark.Token) -> Span:
-        leaves = _leaves(node)
-        return self._parsed.part(leaves[0].start_pos, leaves[-1].end_pos)
+        return self._parsed.part(*extent(node))

@@ -156,18 +156,6 @@ class Sql:
             (Sql(self.text[slice(*part.meta.get("extent", (0, None)))], self.span), part) for part in parts
         ]
 
-    def unqualified(self, condition: "exp.Expr") -> "Sql":
-        """A condition of its tree, as it was written but for the tables before its columns."""
-        from sqlglot import exp
-
-        start, end = condition.meta["extent"]
-        tables = [
-            (column.args["table"].meta["start"] - start, column.this.meta["start"] - start, "")
-            for column in condition.find_all(exp.Column)
-            if column.table
-        ]
-        return Sql(self.text[start:end], self.span).patched(tables)
-
 
 def all_of(conditions: Sequence[Sql]) -> Sql:
     return Sql(" AND ".join(f"({each.text})" for each in conditions), conditions[0].span)

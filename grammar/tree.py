@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
+from kq.grammar.lexer import unquote
 from kq.grammar.source import Span
 
 
@@ -26,6 +27,14 @@ class Atom(Node):
 
     form: Form
     text: str
+
+    @classmethod
+    def read(cls, span: Span, kind: str, text: str) -> "Atom":
+        """From a token's kind and text. A keyword is a word."""
+        form = Form.__members__.get(kind, Form.WORD)
+        return cls(
+            span, form, unquote(text) if form in (Form.QUOTED, Form.STRING) else text.removeprefix("$")
+        )
 
 
 @dataclass(frozen=True)
@@ -52,15 +61,12 @@ Item: TypeAlias = Operand | Expression
 
 
 @dataclass(frozen=True)
-class IntoWithOptions(Node):
+class Into(Node):
     target: Atom | DottedName  # The latter is a table of Spark's catalog.
     replace: bool
     append: bool
     format: Atom | None
     partition_by: tuple[Atom, ...]
-
-
-Into: TypeAlias = Atom | IntoWithOptions | None
 
 
 @dataclass(frozen=True)
@@ -84,26 +90,26 @@ class Analysis(Node):
     order: tuple[SortKey, ...]
     top: Atom | None
     limit: Atom | None
-    into: Into
+    into: Into | None
 
 
 @dataclass(frozen=True)
 class Select(Node):
     query: Expression
-    into: Into
+    into: Into | None
 
 
 @dataclass(frozen=True)
 class Match(Node):
     pattern: Span  # From MATCH to the end, without INTO.
-    into: Into
+    into: Into | None
 
 
 @dataclass(frozen=True)
 class RunQuery(Node):
     name: Atom
     arguments: Brackets | None
-    into: Into
+    into: Into | None
 
 
 Query: TypeAlias = RunQuery | Analysis | Select | Match
@@ -117,7 +123,7 @@ class Explain(Node):
 
 @dataclass(frozen=True)
 class Load(Node):
-    kind: Literal["GRAPH", "TABLE", "NOUN GRAPH"]
+    verb: str  # LOAD GRAPH, LOAD TABLE or LOAD NOUN GRAPH.
     name: Atom
     input: Operand
     options: tuple[Item, ...]

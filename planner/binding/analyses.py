@@ -71,10 +71,7 @@ class _Shared:
             first, *others = tokens(value.text)
             self.split = Split(binder.sql(value), value.text if others else first.value)
             return 3
-        alias = rest[4]
-        if not (isinstance(alias, Atom) and is_name(alias) and alias.text):
-            raise alias.span.error("Expected a column's name after AS")
-        self.split = Split(binder.sql(value), alias.text)
+        self.split = Split(binder.sql(value), _column_name(rest[4]))
         return 5
 
     def _note(self, option: str, span: Span) -> None:
@@ -136,12 +133,12 @@ def bind_analysis(statement: tree.Analysis, binder: Binder) -> logical.Analyses:
 
 def _take_alias(items: list[tree.Item], specs: Sequence[Algorithm[Any]]) -> tree.Item | None:
     """Remove `AS name` from a call's items, and return the name."""
-    options = [option for spec in specs for option in spec.options.declared()]
     for at in range(1, len(items) - 1):
         if leading_words(items[at:], "AS") and not any(
             leading_words(items[at:], each.name)
             or (each.type.value[0] and leading_words(items[at - 1 :], each.name))
-            for each in options
+            for spec in specs
+            for each in spec.options.declared()
         ):
             items.pop(at)
             return items.pop(at)
@@ -151,14 +148,19 @@ def _take_alias(items: list[tree.Item], specs: Sequence[Algorithm[Any]]) -> tree
 def _aliased(analysis: logical.Analysis, alias: tree.Item | None) -> logical.Analysis:
     if alias is None:
         return analysis
-    if not (isinstance(alias, Atom) and is_name(alias) and alias.text):
-        raise alias.span.error("Expected a column's name after AS")
+    name = _column_name(alias)
     if not analysis.spec.per_vertex:
         raise alias.span.error(
             f"AS names the score of each vertex, and {analysis.spec.title} gives none",
             f"Rename its columns with SELECT … FROM ({analysis.spec.name} …).",
         )
-    return replace(analysis, alias=alias.text)
+    return replace(analysis, alias=name)
+
+
+def _column_name(item: tree.Item) -> str:
+    if not (isinstance(item, Atom) and is_name(item) and item.text):
+        raise item.span.error("Expected a column's name after AS")
+    return item.text
 
 
 def _subject(

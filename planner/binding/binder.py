@@ -115,7 +115,7 @@ def _options(spec: StatementSpec, span: Span, items: Sequence[tree.Item], binder
 
 
 def _bind_load(statement: tree.Load, binder: Binder) -> Command:
-    spec = next(spec for spec in statements.STATEMENTS if spec.name == f"LOAD {statement.kind}")
+    spec = next(spec for spec in statements.STATEMENTS if spec.name == statement.verb)
     span, name, origin = statement.span, binder.name(statement.name), binder.location(statement.input)
     options = _options(spec, span, statement.options, binder)
     reading = _reading(options, span)

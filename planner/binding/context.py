@@ -19,7 +19,6 @@ from kq.planner.binding.common_tables import CommonTable, defining, find_common_
 from kq.planner.binding.embedded import (
     SELECT_STARTS,
     SQL_QUERY_STARTS,
-    algorithm_names,
     find_embedded,
     find_selects,
     unnamed_items,
@@ -29,25 +28,13 @@ from kq.planner.binding.syntax import option_words
 from kq.planner.plan import logical
 from kq.planner.plan.logical import CatalogTable, File, Location
 from kq.planner.plan.saved_work import SavedQuery
+from kq.planner.specs.families import ALGORITHM_NAMES
 
 Named = TypeVar("Named", bound=Name)
 
 MAX_SUBQUERY_DEPTH = 20
 # `data.csv` without quotes is far more often a path than a table in Spark's catalog.
-_FILE_ENDINGS = {
-    "csv",
-    "tsv",
-    "txt",
-    "gz",
-    "zip",
-    "json",
-    "jsonl",
-    "parquet",
-    "gml",
-    "graphml",
-    "gexf",
-    "xlsx",
-}
+_FILE_ENDINGS = "csv tsv txt gz zip json jsonl parquet gml graphml gexf xlsx".split()  # noqa: SIM905
 
 
 class Binder(ABC):
@@ -179,7 +166,9 @@ class Binder(ABC):
         if not isinstance(statement, tree.Query):
             raise statement.span.error("A subquery must be an analysis, a MATCH or a SELECT")
         if statement.into:
-            raise statement.into.span.error("A subquery takes no INTO", "Make it a statement of its own.")
+            raise statement.into.target.span.error(
+                "A subquery takes no INTO", "Make it a statement of its own."
+            )
         return self.query(statement)
 
     @contextmanager
@@ -297,7 +286,7 @@ def _is_graph_part(name: tree.DottedName) -> bool:
 def _is_plainly_a_query(brackets: tree.Brackets) -> bool:
     """A graph may have the name of a one-word analysis, so only what no graph's name explains counts."""
     words = tuple(token.text.upper() for token in tokens(brackets.inside.text))
-    is_analysis = len(words) > 1 and (words[:2] in algorithm_names() or words[1] == "OF")
+    is_analysis = len(words) > 1 and (" ".join(words[:2]) in ALGORITHM_NAMES or words[1] == "OF")
     return (
         is_analysis
         or (words[:1], words[2:3]) == (("RUN",), ("(",))

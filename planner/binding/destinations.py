@@ -10,9 +10,7 @@ from kq.planner.plan.logical import CatalogTable, Location
 _FOLDER_FORMATS = ("parquet", "csv", "tsv", "jsonl")
 
 
-def bind_destination(into: tree.Atom | tree.IntoWithOptions, binder: Binder) -> Location:
-    if isinstance(into, tree.Atom):
-        return binder.name(into) if is_name(into) else binder.file(into)
+def bind_destination(into: tree.Into, binder: Binder) -> Location:
     target, by = into.target, tuple(column.text for column in into.partition_by)
     format = binder.parameters.atom(into.format).text.lower() if into.format else ""
     if into.replace and into.append:
@@ -26,6 +24,8 @@ def bind_destination(into: tree.Atom | tree.IntoWithOptions, binder: Binder) -> 
             "INSERT INTO adds rows to a table of kq's own.",
         )
     if is_name(target):
+        if not (into.replace or into.format or by):
+            return binder.name(target)
         word = "REPLACE is for a file" if into.replace else "FORMAT and PARTITION BY are for a folder"
         raise into.span.error(word, "A table needs none, and a file's name goes in quotes.")
     file = binder.file(target)

@@ -5,10 +5,10 @@ Each becomes a subquery of the graph's vertices, which either back end runs as a
 
 from collections.abc import Iterator
 
-from kq.errors import suggest
 from kq.grammar.lexer import Token
 from kq.grammar.names import Name
-from kq.grammar.sql import Sql, quote_name
+from kq.grammar.sql import Sql, find_column, quote_name
+from kq.planner.binding.names import missing_attribute
 from kq.planner.plan.statistics import GraphStatistics
 
 _ENDS = ("source", "target")
@@ -16,17 +16,11 @@ _ENDS = ("source", "target")
 
 def with_end_attributes(value: Sql, name: Name, graph: GraphStatistics) -> Sql:
     """The expression, for a query that calls the edge rows `edges`."""
-    known = {column.lower(): column for column in graph.vertex_columns}
     patches = []
     for end, attribute in _references(value):
-        if attribute.name not in known:
-            others = [column for column in known.values() if column != "id"]
-            listing = f"Its attributes are {', '.join(others)}." if others else "Its vertices have none."
-            raise value.span.error(
-                f"The graph has no vertex attribute {attribute.text}",
-                suggest(attribute.text, others, listing),
-            )
-        patches.append((end.start, attribute.end, _lookup(name, end.name, known[attribute.name])))
+        if not (column := find_column(attribute.name, graph.vertex_columns)):
+            raise missing_attribute(value.span, attribute.text, graph)
+        patches.append((end.start, attribute.end, _lookup(name, end.name, column)))
     return value.patched(patches) if patches else value
 
 

@@ -6,14 +6,13 @@ kq's only where SQL would need a SELECT, or where their words could not be an ex
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple
 
-from kq.grammar.brackets import bracket_pairs
+from kq.grammar.brackets import bracket_pairs, level
 from kq.grammar.lexer import Token
 from kq.grammar.sql import Embedded, Sql
 from kq.planner.plan.logical import Select, Subquery
-from kq.planner.specs.families import ALGORITHMS
+from kq.planner.specs.families import ALGORITHM_NAMES
 
 SQL_QUERY_STARTS = frozenset(
     ["SELECT", "WITH", "FROM", "VALUES", "TABLE", "PIVOT", "UNPIVOT", "DESCRIBE", "DESC", "SUMMARIZE", "SHOW"]
@@ -49,7 +48,7 @@ class Found(NamedTuple):
 
 
 @dataclass
-class _Level:
+class _Open:
     """One pair of brackets, as far as it has been read."""
 
     opener: int
@@ -61,16 +60,13 @@ def find_embedded(tokens: Sequence[Token]) -> Iterator[Found]:
     """The outermost ones. The tokens' brackets are balanced."""
     words = [token.text.upper() for token in tokens]
     closers = bracket_pairs(words)
-    levels, closed = [_Level(-1)], _Level(-1)
+    opened, closed = [_Open(-1)], _Open(-1)
     index = 0
     while index < len(words):
-        word, level = words[index], levels[-1]
+        word, around = words[index], opened[-1]
         if word == "(" and tokens[index + 1].kind == "WORD" and words[index + 1] not in SQL_QUERY_STARTS:
-            inside = list(top_level(tokens, closers, index))
-            is_table = _needs_a_table(words, index, level)
-            if _is_query(inside, is_table, _before(words, index)) and (
-                is_table or _takes_a_value(tokens, index)
-            ):
+            is_table = _needs_a_table(words, index, around)
+            if (is_table or _takes_a_value(tokens, index)) and _is_query(tokens, index, is_table):
                 is_row = _before(words, index) == "IN" and _ends_a_row(tokens, index, closed)
                 width = None if is_table else closed.commas + 1 if is_row else 1
                 yield Found(tokens[index].start, tokens[closers[index]].end, width)
@@ -78,15 +74,15 @@ def find_embedded(tokens: Sequence[Token]) -> Iterator[Found]:
                 continue
         if index in closers:
             # Brackets in FROM may hold a join, which continues that clause.
-            levels.append(
-                _Level(index, "FROM" if word == "(" and _needs_a_table(words, index, level) else "")
+            opened.append(
+                _Open(index, "FROM" if word == "(" and _needs_a_table(words, index, around) else "")
             )
-        elif index == closers.get(level.opener):
-            closed = levels.pop()
+        elif index == closers.get(around.opener):
+            closed = opened.pop()
         elif word == ",":
-            level.commas += 1
-        elif words[index - 1 : index + 2] == ["(", "VALUES", "("] or _starts_a_clause(words, index, level):
-            level.clause = word
+            around.commas += 1
+        elif words[index - 1 : index + 2] == ["(", "VALUES", "("] or _starts_a_clause(words, index, around):
+            around.clause = word
         index += 1
 
 
@@ -144,43 +140,35 @@ def _select_items(words: Sequence[str]) -> Iterator[tuple[int, int]]:
         yield start, len(words)
 
 
-def top_level(tokens: Sequence[Token], closers: dict[int, int], opener: int) -> Iterator[Token]:
-    """The tokens inside some brackets. An inner pair is represented by its opening one."""
-    index = opener + 1
-    while index < closers[opener]:
-        yield tokens[index]
-        index = closers.get(index, index) + 1
-
-
-@cache
-def algorithm_names() -> frozenset[tuple[str, ...]]:
-    return frozenset(tuple(spec.name.split()) for spec in ALGORITHMS)
+def starts_an_analysis(words: Sequence[str]) -> bool:
+    """Whether the first of these words in upper case, or the first two, are an algorithm's name."""
+    return any(" ".join(words[:length]) in ALGORITHM_NAMES for length in (1, 2))
 
 
 def _before(words: Sequence[str], index: int) -> str:
     return words[index - 1] if index > 0 else ""
 
 
-def _starts_a_clause(words: Sequence[str], index: int, level: _Level) -> bool:
+def _starts_a_clause(words: Sequence[str], index: int, around: _Open) -> bool:
     if words[index] not in _CLAUSES or _before(words, index) in (".", "AS"):
         return False
-    if index == level.opener + 1:
+    if index == around.opener + 1:
         return True
     if words[index] == "WITH":  # As in WITH ORDINALITY or WITH TIME ZONE.
         return False
     # Not the FROM of `extract(year FROM d)` or of IS DISTINCT FROM.
-    return bool(level.clause) and not (words[index] == "FROM" and _before(words, index) == "DISTINCT")
+    return bool(around.clause) and not (words[index] == "FROM" and _before(words, index) == "DISTINCT")
 
 
-def _needs_a_table(words: Sequence[str], index: int, level: _Level) -> bool:
+def _needs_a_table(words: Sequence[str], index: int, around: _Open) -> bool:
     before, earlier = _before(words, index), _before(words, index - 1)
     if before in ("JOIN", "EXISTS", "LATERAL", "PIVOT", "UNPIVOT", "SUMMARIZE", "DESCRIBE"):
-        return before in ("JOIN", "EXISTS", "LATERAL") or index == level.opener + 2
+        return before in ("JOIN", "EXISTS", "LATERAL") or index == around.opener + 2
     if before in _SET_OPERATORS or (earlier in _SET_OPERATORS and before in ("ALL", "DISTINCT")):
         return True
-    if level.clause == "WITH":
+    if around.clause == "WITH":
         return before in ("AS", "MATERIALIZED")
-    return level.clause == "FROM" and (before in (",", "(") or (before == "FROM" and earlier != "DISTINCT"))
+    return around.clause == "FROM" and (before in (",", "(") or (before == "FROM" and earlier != "DISTINCT"))
 
 
 def _takes_a_value(tokens: Sequence[Token], index: int) -> bool:
@@ -188,13 +176,14 @@ def _takes_a_value(tokens: Sequence[Token], index: int) -> bool:
     return before is None or before.kind == "SYMBOL" or before.text.upper() in _BEFORE_A_VALUE
 
 
-def _ends_a_row(tokens: Sequence[Token], index: int, closed: _Level) -> bool:
+def _ends_a_row(tokens: Sequence[Token], index: int, closed: _Open) -> bool:
     """Whether `(a, b)` stands before this `IN (` or `NOT IN (`."""
     last = index - 2 - (tokens[index - 2].text.upper() == "NOT")
     return tokens[last].text == ")" and _takes_a_value(tokens, closed.opener)
 
 
-def _is_query(inside: Sequence[Token], is_table: bool, before: str) -> bool:
+def _is_query(tokens: Sequence[Token], opener: int, is_table: bool) -> bool:
+    *inside, _ = (tokens[at] for at in level(tokens, opener + 1))
     words = [token.text.upper() for token in inside]
     if words[0] in ("MATCH", "CYPHER") and "RETURN" in words:
         return True
@@ -209,17 +198,14 @@ def _is_query(inside: Sequence[Token], is_table: bool, before: str) -> bool:
         is_pivot = "(" in words and words[words.index("(") - 1] in ("PIVOT", "UNPIVOT")
         return "JOIN" not in words and not is_pivot
     starts = [0, *(index + 1 for index, word in enumerate(words) if word == ",")]
-    if _name_length(words, 0):
+    if starts_an_analysis(words):
         return any(_is_more_than_a_column(inside, words, start) for start in starts)
+    before = tokens[opener - 1].text.upper() if opener else ""
     # A misspelt name still gets its own error.
     return words[1:2] == ["OF"] or (before in _BEFORE_A_LIST and words[1:2] == ["TOP"])
 
 
-def _name_length(words: Sequence[str], start: int) -> int:
-    return next((length for length in (2, 1) if tuple(words[start : start + length]) in algorithm_names()), 0)
-
-
 def _is_more_than_a_column(inside: Sequence[Token], words: Sequence[str], start: int) -> bool:
-    if start + 1 >= len(words) or not _name_length(words, start):
+    if start + 1 >= len(words) or not starts_an_analysis(words[start : start + 2]):
         return False
     return inside[start + 1].kind == "WORD" and words[start + 1] not in _CONTINUES_AN_EXPRESSION

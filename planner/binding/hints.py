@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 from kq.errors import Error, suggest
 from kq.grammar.names import GraphScan
-from kq.planner.binding.embedded import algorithm_names
 from kq.planner.plan import logical
 from kq.planner.plan.inspection import find
 from kq.planner.plan.statistics import Schemas
+from kq.planner.specs.families import ALGORITHM_NAMES
 
 
 def with_advice(error: Error, command: logical.Command, schemas: Schemas) -> Error:
@@ -19,19 +19,16 @@ def with_advice(error: Error, command: logical.Command, schemas: Schemas) -> Err
     elif found := re.fullmatch(r'Referenced table "(.+)" not found', message):
         if "kq_" in hint:
             message, hint = f"There is no table called {found[1]} here", "Name the result's columns alone."
-        if any(find(command, logical.Subquery)):
+        if find(command, logical.Subquery):
             hint = "An analysis in brackets is computed once, so it cannot see the outer query's columns."
     elif (found := re.fullmatch(r".+ has no vertex '(\w+)'", message)) and found[1].lower() in schemas.tables:
         hint = f"For the ids in the table {found[1]}, write (SELECT id FROM {found[1]})."
-    return (
-        error
-        if (message, hint) == (error.message, error.hint)
-        else Error(message, error.place, hint, error.excerpt)
-    )
+    is_same = (message, hint) == (error.message, error.hint)
+    return error if is_same else Error(message, error.place, hint, error.excerpt)
 
 
 def _for_a_column(name: str, error: Error, command: logical.Command, schemas: Schemas) -> str:
-    if (name.upper(),) in algorithm_names() and re.search(rf"\(\s*{re.escape(name)}\s*\)", command.span.text):
+    if name.upper() in ALGORITHM_NAMES and re.search(rf"\(\s*{re.escape(name)}\s*\)", command.span.text):
         return f"Here ({name}) alone reads a column. For the analysis, name its graph: ({name} OF g)."
     return "" if error.hint.startswith("Did you mean") else suggest(name, _attributes(command, schemas))
 
@@ -39,10 +36,10 @@ def _for_a_column(name: str, error: Error, command: logical.Command, schemas: Sc
 def _attributes(command: logical.Command, schemas: Schemas) -> Collection[str]:
     """What the WHERE and ORDER BY of its analyses may name, beside their own columns."""
     names = []
-    for finish in find(command, logical.Analyses):
-        prefixes = [""] if "id" in finish.first.spec.columns else ["source_", "target_"]
-        for scan in find(finish.first.subject, GraphScan):
-            if (finish.where or finish.order) and scan.key in schemas.graphs:
+    for query in find(command, logical.Analyses):
+        prefixes = [""] if "id" in query.first.spec.columns else ["source_", "target_"]
+        for scan in find(query.first.subject, GraphScan):
+            if (query.where or query.order) and scan.key in schemas.graphs:
                 attributes = list(schemas.graphs[scan.key].vertex_columns)[1:]
                 names += [prefix + attribute for attribute in attributes for prefix in prefixes]
     return names

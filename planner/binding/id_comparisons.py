@@ -1,22 +1,25 @@
 """Finds where SQL compares a vertex id with something. It imports sqlglot, which is slow to load."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import sqlglot
 from sqlglot import exp
 from sqlglot.optimizer.annotate_types import annotate_types
-from sqlglot.optimizer.qualify import qualify
 from sqlglot.optimizer.scope import Scope, traverse_scope
 
-from kq.grammar.sql import RESULT
+from kq.grammar.sql import RESULT, Sql, literal
 from kq.grammar.sql_tree import with_known_functions
-from kq.planner.binding.lineage import operands_kept
+from kq.planner.binding.lineage import operands_kept, qualified
+from kq.planner.plan.ids import id_space, integer_id
 from kq.planner.plan.statistics import has_id_name, is_numeric_type
 
 # A schema's and a table's name, to the table's columns with their DuckDB types, and those that hold ids.
 Tables = Mapping[tuple[str, str], tuple[Mapping[str, str], Collection[str]]]
 
+_NO_INTEGER = "0.5"
+_OWN_TABLE = re.compile(rf"\b(?:{RESULT}|kq_rows_\d+)\.")  # Names that the user never wrote.
 _ID_TYPES = ("BIGINT", "VARCHAR")
 _RANGES = (exp.LT, exp.LTE, exp.GT, exp.GTE, exp.Between)
 _EQUALITIES = (exp.EQ, exp.NEQ, exp.NullSafeEQ, exp.NullSafeNEQ, exp.Nullif)
@@ -42,14 +45,58 @@ def id_comparisons(tree: exp.Expr, tables: Tables) -> Iterator[Comparison]:
                     yield Comparison(one, id_type, other, isinstance(node, _RANGES))
 
 
+def retyped(query: Sql, found: Comparison, example: str | None) -> Iterator[tuple[int, int, str]]:
+    """Patches that give a literal the id's type. `example` is an id that made the ids text."""
+    value = found.value
+    negative = isinstance(value, exp.Neg)
+    digits = value.this.unnest() if negative else value
+    is_literal = isinstance(digits, exp.Literal) and "start" in digits.meta
+    start, end = (digits.meta["start"], digits.meta["end"] + 1) if is_literal else (0, 0)
+    if found.id_type == "BIGINT":
+        if is_literal and digits.is_string and not found.is_range:
+            yield start, end, _NO_INTEGER if integer_id(digits.name) is None else f" {digits.name}"
+    elif value.is_type(*exp.DataType.NUMERIC_TYPES):
+        if found.is_range or not is_literal:
+            raise query.span.error(*_mismatch(found, example))
+        written = "-" * negative + query.text[start:end]
+        yield query.text.rindex("-", 0, start) if negative else start, end, literal(written)
+
+
+def _mismatch(found: Comparison, example: str | None) -> tuple[str, str]:
+    """Why text ids cannot be compared with this number, and what to write instead."""
+    ids, value = _shown(found.id), _shown(found.value)
+    because = f", because of the id {example!r}" if example is not None else ""
+    space = id_space(example)
+    if found.is_range:
+        ids = found.id.output_name or ids
+        number = f"split_part({ids}, ':', 2)" if space else ids
+        return (
+            f"The values of {ids} are text{because}, so they have no numeric range",
+            f"Compare with text in quotes, or use TRY_CAST({number} AS BIGINT).",
+        )
+    return (
+        f"The ids in {ids} are text{because}, but {value} is a number",
+        f"Put the id's space before it, as in {literal(space + ':')} || {value}."
+        if space
+        else f"Compare with CAST({value} AS VARCHAR), so that 7 does not match 007.",
+    )
+
+
+def _shown(node: exp.Expr) -> str:
+    """A subquery is named by what it selects, which is also where a cast belongs."""
+    selected = getattr(node, "selects", None)
+    text = (selected[0].unalias() if selected else node).sql("duckdb").replace('"', "")
+    return _OWN_TABLE.sub("", text)
+
+
 def _annotated(tree: exp.Expr, tables: Tables) -> exp.Expr:
     """The tree with its types, and with an `id_type` noted on each column that holds ids."""
-    simplified: dict[str, dict[str, object]] = {}
-    for (group, table), (columns, _) in tables.items():
-        simplified.setdefault(group, {})[table] = {name: _simplified(kind) for name, kind in columns.items()}
+    simplified = {
+        table: {name: _simplified(kind) for name, kind in columns.items()}
+        for table, (columns, _) in tables.items()
+    }
     try:
-        schema = sqlglot.MappingSchema(dict(simplified), dialect="duckdb")
-        tree = qualify(tree, dialect="duckdb", db="main", schema=schema, validate_qualify_columns=False)
+        tree, schema = qualified(tree, simplified)
         tree = annotate_types(tree, schema=schema, dialect="duckdb")
         # Inner scopes come first, so a name is followed through any number of them.
         for scope in traverse_scope(tree):

@@ -1,7 +1,7 @@
 """Follows a query's columns back to the stored columns whose values they carry. It imports sqlglot."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sqlglot
 from sqlglot import exp
@@ -58,6 +58,17 @@ def operands_kept(node: exp.Expr | None) -> list[exp.Expr]:
     return [choice for choice in choices if isinstance(choice, exp.Expr)]
 
 
+def qualified(
+    tree: exp.Expr, tables: Mapping[tuple[str, str], Mapping[str, str]]
+) -> tuple[exp.Expr, sqlglot.Schema]:
+    """The tree with a table before each column, and the schema. It changes the tree."""
+    nested: dict[str, Any] = {}
+    for (graph, table), columns in tables.items():
+        nested.setdefault(graph, {})[table] = columns
+    schema = sqlglot.MappingSchema(nested, dialect="duckdb")
+    return qualify(tree, dialect="duckdb", db="main", schema=schema, validate_qualify_columns=False), schema
+
+
 def trace_columns(
     query: exp.Expr, tables: Mapping[tuple[str, str], Sequence[str]], names: Sequence[str]
 ) -> list[list[StoredColumn] | None]:
@@ -65,13 +76,9 @@ def trace_columns(
 
     `tables` gives the columns of each stored table, and `names` are the result's, as DuckDB gave them.
     """
-    schema: dict[str, dict[str, object]] = {}
-    for (graph, table), columns in tables.items():
-        schema.setdefault(graph, {})[table] = dict.fromkeys(columns, "UNKNOWN")
+    untyped = {table: dict.fromkeys(columns, "UNKNOWN") for table, columns in tables.items()}
     try:
-        mapping = sqlglot.MappingSchema(dict(schema), dialect="duckdb")
-        tree = with_known_functions(query)
-        tree = qualify(tree, dialect="duckdb", db="main", schema=mapping, validate_qualify_columns=False)
+        tree, _ = qualified(with_known_functions(query), untyped)
         if not isinstance(tree, exp.Query) or any(map(_is_column_pattern, tree.walk())):
             return [None] * len(names)
         tracer = _Tracer(traverse_scope(tree), tables)

@@ -6,14 +6,14 @@ from typing import TypeVar, cast
 from kq.errors import Error, suggest
 from kq.grammar.names import LAST_RESULT, GraphScan, Name, TableScan, is_temporary
 from kq.grammar.source import Span
-from kq.planner.binding.embedded import algorithm_names
 from kq.planner.plan import logical
 from kq.planner.plan.inspection import find, graphs_read, scans, with_parts
 from kq.planner.plan.logical import Command, CurrentGraph
+from kq.planner.plan.statistics import GraphStatistics
+from kq.planner.specs.families import ALGORITHM_NAMES
 from kq.planner.specs.settings import BackendName
 
 Bound = TypeVar("Bound")
-Loading = TypeVar("Loading", bound=Command)
 
 
 def unknown_name(name: Name, kind: str, wanted: Collection[str], others: Collection[str] = ()) -> Error:
@@ -24,7 +24,7 @@ def unknown_name(name: Name, kind: str, wanted: Collection[str], others: Collect
     if name.key in others:
         hint = f"Its tables are {name.text}.vertices and {name.text}.edges."
         return name.span.error(f"{name.text} is a graph, not a table", hint)
-    if kind == "graph" and (name.text.upper(),) in algorithm_names():
+    if kind == "graph" and name.text.upper() in ALGORITHM_NAMES:
         hint = f"({name.text}) is a table. LOAD GRAPH h FROM ({name.text}) makes a graph of its rows."
         return name.span.error(f"There is no graph called {name.text}", hint)
     if name.key == LAST_RESULT:
@@ -41,13 +41,19 @@ def missing_id(span: Span, id: object, graph: str) -> Error:
     return span.error(f"{graph} has no vertex {id!r}", f"Ids match exactly, letter case included.{listing}")
 
 
+def missing_attribute(span: Span, name: str, graph: GraphStatistics) -> Error:
+    known = [column for column in graph.vertex_columns if column != "id"]
+    listing = f"Its attributes are {', '.join(known)}." if known else "Its vertices have none."
+    return span.error(f"The graph has no vertex attribute {name}", suggest(name, known, listing))
+
+
 def no_current_graph(span: Span) -> Error:
     return span.error(
         "There is no current graph", "Load one with LOAD GRAPH g FROM 'file', or name one with OF."
     )
 
 
-def with_catalog_tables(command: Loading, graphs: Collection[str], tables: Collection[str]) -> Loading:
+def with_catalog_tables(command: Command, graphs: Collection[str], tables: Collection[str]) -> Command:
     """A LOAD that looks in Spark's catalog for any `view` or `db.edges` that is not kq's. Other commands stay."""
 
     def located(part: object) -> object:
@@ -57,10 +63,7 @@ def with_catalog_tables(command: Loading, graphs: Collection[str], tables: Colle
             return logical.CatalogTable((part.text,), part.span)
         return part
 
-    is_load = isinstance(
-        command, logical.LoadGraph | logical.LoadTable | logical.LoadNounGraph | logical.Insert
-    )
-    return with_parts(command, located) if is_load else command
+    return with_parts(command, located) if isinstance(command, logical.Load | logical.Insert) else command
 
 
 def check_names(
@@ -81,7 +84,7 @@ def check_names(
         for name in scans(command, TableScan):
             if name.key not in tables:
                 raise unknown_name(name, "table", tables, graphs)
-        if current not in graphs and any(find(command, CurrentGraph)):
+        if current not in graphs and find(command, CurrentGraph):
             raise no_current_graph(command.span)
         match command:
             case logical.Insert(name=name) if name.key == LAST_RESULT:

@@ -3,11 +3,11 @@
 from kq.errors import Error
 from kq.grammar import tree
 from kq.grammar.brackets import closer
-from kq.grammar.lexer import Token, tokens, unquote
+from kq.grammar.lexer import Token, tokens
 from kq.grammar.source import Span
 from kq.grammar.tree import Atom, Form
 from kq.planner.binding.context import Binder, is_name
-from kq.planner.binding.embedded import algorithm_names
+from kq.planner.specs.families import ALGORITHM_NAMES
 from kq.planner.specs.operands import Grouping, VertexPairs, VertexSet
 
 
@@ -68,7 +68,7 @@ def _table(found: list[Token], span: Span) -> tree.Operand | None:
 
 
 def _names_an_analysis(atom: Atom) -> bool:
-    return atom.form is Form.WORD and (atom.text.upper(),) in algorithm_names()
+    return atom.form is Form.WORD and atom.text.upper() in ALGORITHM_NAMES
 
 
 def listed_values(brackets: tree.Brackets) -> list[Atom] | None:
@@ -90,5 +90,4 @@ def listed_values(brackets: tree.Brackets) -> list[Atom] | None:
 
 
 def _atom(token: Token, within: Span) -> Atom:
-    text = unquote(token.text) if token.kind in ("QUOTED", "STRING") else token.text.removeprefix("$")
-    return Atom(within.part(token.start, token.end), Form[token.kind], text)
+    return Atom.read(within.part(token.start, token.end), token.kind, token.text)

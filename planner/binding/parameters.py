@@ -11,6 +11,8 @@ from kq.grammar.source import Span
 from kq.grammar.sql import Sql, literal
 from kq.grammar.tree import Atom, Form
 
+_LISTS = (list, tuple, set, frozenset, range)
+
 
 @dataclass(eq=False)
 class StandIn:
@@ -38,19 +40,16 @@ class Parameters:
 
     def plain(self, span: Span) -> object:
         """Like `value`, with some value of its type for a stand-in."""
-        value = self.value(span)
-        return (
-            {"BIGINT": 1, "DOUBLE": 1.0, "VARCHAR": "1"}.get(value.kind)
-            if isinstance(value, StandIn)
-            else value
-        )
+        if isinstance(value := self.value(span), StandIn):
+            return {"BIGINT": 1, "DOUBLE": 1.0, "VARCHAR": "1"}.get(value.kind)
+        return value
 
     def members(self, atom: Atom) -> list[object]:
         """The values of a parameter that may hold a list."""
         value = self.value(atom.span)
         if isinstance(value, StandIn):
             return []
-        return list(value) if isinstance(value, list | tuple | set | frozenset | range) else [value]
+        return list(value) if isinstance(value, _LISTS) else [value]
 
     def atom(self, atom: Atom) -> Atom:
         """The atom, or the number or string that it stands for if it is a parameter."""
@@ -59,7 +58,7 @@ class Parameters:
     def atoms(self, atom: Atom) -> list[Atom]:
         """Like `atom`, where a parameter may hold a list."""
         value = self.value(atom.span) if atom.form is Form.PARAMETER else None
-        if isinstance(value, list | tuple | set | frozenset | range):
+        if isinstance(value, _LISTS):
             return [_as_atom(atom.span, member) for member in value]
         return [self.atom(atom)]
 
@@ -70,11 +69,7 @@ class Parameters:
             if token.kind != "PARAMETER":
                 continue
             span = written.span.part(token.start, token.end)
-            value = self.value(span)
-            try:
-                text = as_sql(value)
-            except TypeError as error:
-                raise span.error(f"{token.text} holds a {error}, which SQL has no value for") from None
+            text = as_sql(self.value(span), token.text, span)
             if text.startswith("["):
                 text = _as_members(text, found, index)
             # Spaces keep the value from fusing with its neighbours into another token.
@@ -93,13 +88,16 @@ class Parameters:
         return value
 
 
-def as_sql(value: object) -> str:
-    """Raises TypeError if SQL has no such value."""
+def as_sql(value: object, name: str, span: Span) -> str:
+    """`name` is what an error calls the value."""
     if isinstance(value, list):
-        return f"[{', '.join(map(as_sql, value))}]"
+        return f"[{', '.join(as_sql(each, name, span) for each in value)}]"
     if isinstance(value, StandIn):
         return value.sql
-    return literal(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    try:
+        return literal(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    except TypeError as error:
+        raise span.error(f"{name} holds a {error}, which SQL has no value for") from None
 
 
 def _as_atom(span: Span, value: object) -> Atom:

@@ -4,25 +4,27 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from kq.errors import Error
 from kq.grammar import tree
 from kq.grammar.brackets import arguments
 from kq.grammar.lexer import Token, tokens
 from kq.grammar.names import TableScan
 from kq.grammar.source import Span
-from kq.grammar.sql import Sql, literal
+from kq.grammar.sql import Sql
 from kq.grammar.tree import Atom, Form
 from kq.planner.binding import operands
 from kq.planner.binding.analyses import LIMIT, bind_analysis
 from kq.planner.binding.context import Binder, is_name
-from kq.planner.binding.embedded import SQL_QUERY_STARTS, algorithm_names
+from kq.planner.binding.embedded import SQL_QUERY_STARTS, starts_an_analysis
 from kq.planner.binding.options import leading_words, read_value
-from kq.planner.binding.parameters import StandIn
+from kq.planner.binding.parameters import StandIn, as_sql
 from kq.planner.plan import logical
 from kq.planner.plan.ids import integer_id
 from kq.planner.plan.logical import Analyses, Listed, Loop, Repetition
 from kq.planner.specs.options import Option, OptionType
 
 _FORM = "Write FOR $x IN (1, 2, 3), FOR $x IN table, or FOR ($a, $b) IN (SELECT …)."
+_VALUES = "SELECT * FROM (VALUES {}) AS listed"
 # Another value of such an option changes nothing else in a plan.
 _PLAIN_OPTIONS = (OptionType.INTEGER, OptionType.NUMBER, OptionType.VERTEX, OptionType.VERTICES)
 
@@ -128,7 +130,7 @@ def _without_loops(items: Sequence[tree.Item], loops: list[Loop], binder: Binder
                     "Select the combinations that you want: FOR ($a, $b) IN (SELECT …).",
                 )
         values = (
-            _select(span, "SELECT * FROM {}", binder) if is_call else _values(rest[3], len(names), binder)
+            _select(binder.sql(span), "SELECT * FROM {}") if is_call else _values(rest[3], len(names), binder)
         )
         loops.append(Loop(rest[0].span.to(span), names, values))
         del rest[: 5 if is_call else 4]
@@ -164,21 +166,17 @@ def _values(item: tree.Item, width: int, binder: Binder) -> Listed | TableScan:
     if atoms is not None and not any(each.span.text.upper() in ("NULL", "TRUE", "FALSE") for each in atoms):
         return _listed(item.span, [value for atom in atoms for value in _members(atom, binder)], width)
     if width == 1:
-        return _select(item.inside, "SELECT unnest([{}]) AS listed", binder)
+        return _select(binder.sql(item.inside), "SELECT unnest([{}]) AS listed")
     if not all(entry and entry[0].text == "(" for entry in arguments(found, 0)):
-        raise item.span.error(f"Each of these must be {width} values in brackets", "Write ((1, 2), (3, 4)).")
-    return _select(item.inside, "SELECT * FROM (VALUES {}) AS listed", binder)
+        raise _wrong_width(item.span, width)
+    return _select(binder.sql(item.inside), _VALUES)
 
 
 def _starts_a_query(found: Sequence[Token]) -> bool:
     words = [token.text.upper() for token in found if token.text != "("]
     first, second = (*words, "")[:2]
-    is_analysis = (first,) in algorithm_names() or (first, second) in algorithm_names() or second == "OF"
-    return (
-        is_analysis
-        or first in SQL_QUERY_STARTS
-        or (first in ("MATCH", "CYPHER", "RUN") and second not in ",)")
-    )
+    is_statement = first in ("MATCH", "CYPHER", "RUN") and second not in ",)"
+    return starts_an_analysis(words) or second == "OF" or first in SQL_QUERY_STARTS or is_statement
 
 
 def _members(atom: Atom, binder: Binder) -> list[object]:
@@ -197,17 +195,16 @@ def _listed(span: Span, values: list[object], width: int) -> Listed | TableScan:
     """Numbers and text need no SQL."""
     rows = [tuple(each) if isinstance(each, list | tuple) and width > 1 else (each,) for each in values]
     if any(len(row) != width for row in rows):
-        raise span.error(f"Each of these must be {width} values in brackets", "Write ((1, 2), (3, 4)).")
+        raise _wrong_width(span, width)
     columns = [_of_one_type([row[at] for row in rows]) for at in range(width)]
     if all(columns) or not rows:
         return Listed(sorted(set(zip(*columns, strict=True))))
-    try:
-        text = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
-    except TypeError as error:
-        raise span.error(f"{span.text} holds a {error}, which SQL has no value for") from None
-    return logical.Subquery(
-        span.text, span, logical.Select(span, Sql(f"SELECT * FROM (VALUES {text}) AS listed", span))
-    )
+    text = ", ".join(f"({', '.join(as_sql(each, span.text, span) for each in row)})" for row in rows)
+    return _select(Sql(text, span), _VALUES)
+
+
+def _wrong_width(span: Span, width: int) -> Error:
+    return span.error(f"Each of these must be {width} values in brackets", "Write ((1, 2), (3, 4)).")
 
 
 def _of_one_type(values: Sequence[object]) -> list[int] | list[float] | list[str]:
@@ -222,6 +219,6 @@ def _of_one_type(values: Sequence[object]) -> list[int] | list[float] | list[str
     return list(map(str, values)) if texts + len(numbers) == len(values) else []
 
 
-def _select(span: Span, form: str, binder: Binder) -> TableScan:
-    sql = binder.sql(span)
-    return logical.Subquery(span.text, span, logical.Select(span, replace(sql, text=form.format(sql.text))))
+def _select(sql: Sql, form: str) -> TableScan:
+    query = logical.Select(sql.span, replace(sql, text=form.format(sql.text)))
+    return logical.Subquery(sql.span.text, sql.span, query)

@@ -26,7 +26,7 @@ _MOMENTS = {"DATE": date, "TIMESTAMP": datetime, "TIMESTAMPTZ": datetime}
 def bind_definition(statement: tree.CreateQuery, binder: Binder) -> logical.CreateQuery:
     name, query = binder.name(statement.name), statement.query
     if query.into:
-        raise query.into.span.error("A saved query takes no INTO", f"Write RUN {name.text}(…) INTO t.")
+        raise query.into.target.span.error("A saved query takes no INTO", f"Write RUN {name.text}(…) INTO t.")
     declared = _declared(statement.parameters) if statement.parameters else []
     found = list(tokens(query.span.text))
     known = {each.lower() for each in (*declared, *_repeated_over(found))}

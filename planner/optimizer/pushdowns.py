@@ -12,7 +12,7 @@ from kq.planner.specs.algorithm import Algorithm, Pushdown
 
 def reduce_graph(analyse: Analyse) -> Relation | None:
     """Shrink the graph before searching it, and add back exactly what was removed."""
-    return _hinted(analyse, reduce=True) if _spec(analyse, Pushdown.REDUCE_GRAPH) else None
+    return hinted(analyse, reduce=True) if _spec(analyse, Pushdown.REDUCE_GRAPH) else None
 
 
 def prune_to_top(limit: Limit) -> Relation | None:
@@ -24,13 +24,13 @@ def prune_to_top(limit: Limit) -> Relation | None:
     if not first.descending or first.column != spec.score:
         return None
     ties = [(key.column, key.descending) for key in others]
-    return _hinted(limit, top=limit.count, needs_ties=ties != [(name, False) for name in spec.order])
+    return hinted(limit, top=limit.count, needs_ties=ties != [(name, False) for name in spec.order])
 
 
 def stop_at_limit(limit: Limit) -> Relation | None:
     """Stop searching once there are enough rows."""
     is_enough = isinstance(limit.input, Analyse) and _spec(limit, Pushdown.STOP_AT_LIMIT)
-    return _hinted(limit, limit=limit.count) if is_enough else None
+    return hinted(limit, limit=limit.count) if is_enough else None
 
 
 def search_selected_sources(test: Filter) -> Relation | None:
@@ -43,7 +43,7 @@ def search_selected_sources(test: Filter) -> Relation | None:
     selecting = [
         each for each, tree in test.condition.conjuncts() if columns_read(tree, test.columns) == {source}
     ]
-    return _hinted(test, sources=all_of(selecting)) if selecting else None
+    return hinted(test, sources=all_of(selecting)) if selecting else None
 
 
 def stop_at_distance(test: Filter) -> Relation | None:
@@ -57,7 +57,7 @@ def stop_at_distance(test: Filter) -> Relation | None:
         for _, tree in test.condition.conjuncts()
         if (bound := upper_bound(tree, "distance"))
     ]
-    return _hinted(test, max_distance=min(bounds)) if bounds else None
+    return hinted(test, max_distance=min(bounds)) if bounds else None
 
 
 def stop_at_score(test: Filter) -> Relation | None:
@@ -72,7 +72,17 @@ def stop_at_score(test: Filter) -> Relation | None:
         for _, tree in test.condition.conjuncts()
         if (bound := lower_bound(tree, spec.score))
     ]
-    return _hinted(test, least_score=max(bounds)) if bounds else None
+    return hinted(test, least_score=max(bounds)) if bounds else None
+
+
+def hinted(rows: Relation, **hints: Any) -> Relation:
+    """The same clauses over an analysis that has these hints too."""
+
+    def hint(source: Analyse) -> Analyse:
+        analysis = source.analysis
+        return replace(source, analysis=replace(analysis, hints=replace(analysis.hints, **hints)))
+
+    return with_source(rows, hint)
 
 
 def with_source(rows: Relation, change: Callable[[Any], Relation]) -> Relation:
@@ -86,15 +96,6 @@ def _spec(rows: Relation, pushdown: Pushdown) -> Algorithm[Any] | None:
     if isinstance(clauses.source, Analyse) and not clauses.attributes:
         return clauses.source.analysis.spec if pushdown in clauses.source.analysis.spec.pushdowns else None
     return None
-
-
-def _hinted(rows: Relation, **hints: Any) -> Relation:
-    def hint(source: Analyse) -> Analyse:
-        return replace(
-            source, analysis=replace(source.analysis, hints=replace(source.analysis.hints, **hints))
-        )
-
-    return with_source(rows, hint)
 
 
 def _keeps_the_best(test: Filter, spec: Algorithm[Any]) -> bool:

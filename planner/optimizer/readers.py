@@ -2,7 +2,7 @@
 
 from sqlglot import exp
 
-from kq.grammar.sql import Sql, quote_name, reads_by_name
+from kq.grammar.sql import Sql, reads_by_name
 from kq.grammar.sql_tree import conjuncts
 from kq.planner.optimizer.conditions import columns_read
 from kq.planner.plan.logical import Analysis, SortKey
@@ -10,6 +10,8 @@ from kq.planner.plan.logical import Analysis, SortKey
 # A SELECT with anything else, such as GROUP BY or DISTINCT, may need more rows than its LIMIT.
 _PLAIN_CLAUSES = {"expressions", "from_", "with_", "where", "order", "limit", "offset"}
 _MOST_ROWS = 2**62
+# These read columns without naming them.
+_IMPLICIT = {"columns", "natural", "pivot", "unpivot", "pivot_wider", "pivot_longer", "summarize"}
 
 
 class Reader:
@@ -23,7 +25,7 @@ class Reader:
         self._testable = self._columns - ({"source", "target"} if analysis.is_symmetric else set())
         where = self._select.args.get("where")
         self._conditions = list(conjuncts(where.this)) if where else []
-        self.own_conditions = [query.unqualified(each) for each in self._conditions if self._is_own(each)]
+        self.own_conditions = [_unqualified(query, each) for each in self._conditions if self._is_own(each)]
 
     def own_order(self) -> list[SortKey] | None:
         """The keys of ORDER BY, or None unless each is a column of the analysis."""
@@ -36,12 +38,10 @@ class Reader:
             renames or not all(isinstance(key.this, exp.Column) and self._is_mine(key.this) for key in keys)
         ):
             return None
+        span = self._query.span
         return [
-            SortKey(
-                Sql(quote_name(key.this.name), self._query.span),
-                bool(key.args.get("desc")),
-                bool(key.args.get("nulls_first")),
-                column=key.this.name.lower(),
+            SortKey.by(
+                key.this.name.lower(), span, bool(key.args.get("desc")), bool(key.args.get("nulls_first"))
             )
             for key in keys
         ]
@@ -106,3 +106,42 @@ def reader_of(query: Sql, key: str, analysis: Analysis) -> Reader | None:
         if not is_plain or join.args.get("pivots") or (join.side and not keeps_others):
             return None
     return Reader(query, source, analysis)
+
+
+def may_read(sql: Sql, column: str, table: str) -> bool:
+    """Whether it may read a column of the table: by its name or position, renamed, or in a whole row."""
+    if sql.names() & {column, *_IMPLICIT} or reads_by_name(sql.tokens()) or sql.tree is None:
+        return True
+    aliases = list(sql.tree.find_all(exp.TableAlias))
+    rows = {alias.name.lower() for alias in aliases}
+    names = (each.name.lower() for each in sql.tree.find_all(exp.Column))
+    if any(alias.columns for alias in aliases) or sql.tree.find(exp.PositionalColumn, exp.Dot):
+        return True
+    if any(name in rows or name.startswith(("kq_", "unnamed_subquery")) for name in names):
+        return True
+    # The analysis itself stands in the text as `(SELECT * FROM table)`.
+    own = [each.parent_select for each in sql.tree.find_all(exp.Table) if each.name == table]
+    return not all(
+        _is_count(star.parent) or any(star.parent is each and _is_a_source(each) for each in own)
+        for star in sql.tree.find_all(exp.Star)
+    )
+
+
+def _is_count(call: exp.Expr | None) -> bool:
+    return isinstance(call, exp.Count) or (isinstance(call, exp.Anonymous) and call.name.lower() == "count")
+
+
+def _is_a_source(select: exp.Expr | None) -> bool:
+    holder = select and select.parent
+    return isinstance(holder, exp.CTE) or isinstance(holder and holder.parent, exp.From | exp.Join)
+
+
+def _unqualified(query: Sql, condition: exp.Expr) -> Sql:
+    """A condition of the query's tree, as it was written but for the tables before its columns."""
+    start, end = condition.meta["extent"]
+    tables = [
+        (column.args["table"].meta["start"] - start, column.this.meta["start"] - start, "")
+        for column in condition.find_all(exp.Column)
+        if column.table
+    ]
+    return Sql(query.text[start:end], query.span).patched(tables)

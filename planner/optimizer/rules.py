@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
-from kq.planner.optimizer import lists, pushdowns, subqueries, unread
+from kq.planner.optimizer import lists, pushdowns, subqueries
 from kq.planner.plan.operators import (
     Analyse,
     AppliedRule,
@@ -27,7 +27,7 @@ Tree = TypeVar("Tree", bound=Operator)
 RULES: tuple[tuple[type[Operator], Callable[[Any], Operator | None]], ...] = (
     (Select, subqueries.push_filter),
     (Select, subqueries.push_limit),
-    (Select, unread.skip_unread_lists),
+    (Select, subqueries.skip_unread_lists),
     (Clause, lists.filter_before_joining),
     (Clause, lists.limit_each_group),
     (ForEach, lists.unite_groups),

@@ -1,13 +1,15 @@
-"""Rules that carry a SELECT's clauses into the analyses in its FROM."""
+"""Rules that tell the analyses in a SELECT's FROM what it will keep of their rows."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from kq.grammar.sql import all_of
-from kq.planner.plan.clauses import Clauses, analyses_of
+from kq.planner.optimizer.pushdowns import hinted
+from kq.planner.plan.clauses import Clauses, analyses_of, first_analysis
 from kq.planner.plan.logical import SortKey
 from kq.planner.plan.operators import (
+    Analyse,
     Filter,
     ForEach,
     Limit,
@@ -20,6 +22,7 @@ from kq.planner.plan.operators import (
     Sort,
 )
 from kq.planner.plan.ordering import without_repeats
+from kq.planner.specs.algorithm import ColumnType, Pushdown
 
 if TYPE_CHECKING:
     from kq.planner.optimizer.readers import Reader
@@ -54,15 +57,45 @@ def push_limit(select: Select) -> Select | None:
     return _pushed(select, limited)
 
 
+def skip_unread_lists(select: Select) -> Select | None:
+    """Count the rows without listing their vertices, which the outer query does not read."""
+
+    def counting(table: Materialize) -> Relation | None:
+        clauses = Clauses.of(table.input)
+        spec = clauses.source.analysis.spec if isinstance(clauses.source, Analyse) else None
+        if not spec or Pushdown.SKIP_UNREAD_LISTS not in spec.pushdowns:
+            return None
+        from kq.planner.optimizer.readers import may_read
+
+        [column] = (name for name, kind in spec.columns.items() if kind is ColumnType.VERTICES)
+        # As the last key, the lists order only rows that are otherwise alike.
+        sorts = any(key.column == column for key in clauses.keys[:-1])
+        if sorts or any(may_read(sql, column, table.name.key) for sql in (select.query, *clauses.written)):
+            return None
+        return hinted(table.input, skip_lists=True)
+
+    return _with_tables(select, counting)
+
+
 def _pushed(select: Select, push: Callable[[Relation, "Reader"], Relation | None]) -> Select | None:
-    def narrowed(table: Named) -> Named:
-        if not isinstance(table, Materialize) or table.is_shared or not _is_open(table.input):
-            return table
+    def pushed(table: Materialize) -> Relation | None:
+        if not _is_open(table.input):
+            return None
         from kq.planner.optimizer.readers import reader_of
 
-        reader = reader_of(select.query, table.name.key, analyses_of(table.input)[0].analysis)
-        rows = reader and push(table.input, reader)
-        return replace(table, input=rows) if rows else table
+        reader = reader_of(select.query, table.name.key, first_analysis(table.input).analysis)
+        return reader and push(table.input, reader)
+
+    return _with_tables(select, pushed)
+
+
+def _with_tables(select: Select, change: Callable[[Materialize], Relation | None]) -> Select | None:
+    """With other rows in the temporaries that it alone reads, or None if `change` gives none."""
+
+    def narrowed(table: Named) -> Named:
+        if isinstance(table, Materialize) and not table.is_shared and (rows := change(table)):
+            return replace(table, input=rows)
+        return table
 
     needs = tuple(map(narrowed, select.needs))
     return None if needs == select.needs else replace(select, needs=needs)

@@ -17,9 +17,9 @@ from kq.planner.specs.options import Options
 Tree = TypeVar("Tree")
 
 
-def find(root: object, kind: type[Tree]) -> Iterator[Tree]:
+def find(root: object, kind: type[Tree]) -> list[Tree]:
     """Everything of a kind in the tree and its subqueries, parents first. Plain values are not searched."""
-    return iter([part for part in (root, *_descendants(root)) if isinstance(part, kind)])
+    return [part for part in (root, *_descendants(root)) if isinstance(part, kind)]
 
 
 def _descendants(root: object) -> list[object]:
@@ -42,17 +42,13 @@ def scans(root: object, kind: type[Tree]) -> Iterator[Tree]:
 def with_parts(value: Tree, change: Callable[[Any], Any]) -> Tree:
     """The value with `change` applied to each of its own parts that is not a plain value."""
     changed = {key: new for key, part in _branches(value).items() if (new := change(part)) is not part}
-    node: Any = value
     if not changed:
         return value
     if isinstance(value, Options):
-        node = type(value)(value.given | changed, value.spans)
-    elif isinstance(value, tuple):
-        node = getattr(value, "_make", tuple)((_parts(value) | changed).values())
-    else:
-        node = replace(node, **changed)
-    rebuilt: Tree = node
-    return rebuilt
+        return cast(Tree, type(value)(value.given | changed, value.spans))
+    if isinstance(value, tuple):
+        return cast(Tree, getattr(value, "_make", tuple)((_parts(value) | changed).values()))
+    return cast(Tree, replace(cast(Any, value), **changed))
 
 
 def fingerprint(value: object) -> Hashable:
@@ -83,7 +79,7 @@ def _parts(value: object) -> dict[Any, object]:
     kind: type = type(value)
     names = _field_names(kind)
     if names is not None:
-        return {name: getattr(value, name) for name in names} if names else {}
+        return {name: getattr(value, name) for name in names}
     return value.given if isinstance(value, Options) else dict(enumerate(cast(tuple[object, ...], value)))
 
 
@@ -104,7 +100,7 @@ def _field_names(kind: type) -> tuple[str, ...] | None:
 
 def sql_of(node: Node) -> list[Sql]:
     """Every stretch of SQL in the tree."""
-    return list(find(node, Sql))
+    return find(node, Sql)
 
 
 def tables_read(command: Command) -> set[str]:
@@ -120,7 +116,7 @@ def tables_read(command: Command) -> set[str]:
 def graphs_read(command: Command, current: str | None) -> set[str]:
     """The keys of the graphs that it may read."""
     keys = {scan.key for scan in scans(command, GraphScan)}
-    if current and any(find(command, CurrentGraph)):
+    if current and find(command, CurrentGraph):
         keys.add(current)
     return keys.union(*(sql.graphs() for sql in sql_of(command)))
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from kq.grammar.names import GraphScan, Name, TableScan
 from kq.grammar.source import Span
-from kq.grammar.sql import Sql
+from kq.grammar.sql import Sql, quote_name
 from kq.planner.plan.saved_work import SavedQuery
 from kq.planner.plan.statistics import GraphStatistics
 from kq.planner.specs.algorithm import NORMALIZED, WEIGHTED, Algorithm
@@ -53,6 +53,10 @@ class Node:
     span: Span
 
 
+class Command(Node):
+    """A whole statement, though a query may also be part of another."""
+
+
 class CurrentGraph(Node):
     """Reads the graph that is current when the statement runs."""
 
@@ -94,6 +98,14 @@ class SortKey:
     # Compare at 10 significant digits, so that rounding noise never decides an order.
     rounded: bool = False
     column: str | None = None  # Planning sets it where the expression is just a column.
+
+    @classmethod
+    def by(cls, column: str, span: Span, descending: bool = False, nulls_first: bool = False) -> "SortKey":
+        return cls(Sql(quote_name(column), span), descending, nulls_first, column=column)
+
+    def on(self, column: str) -> "SortKey":
+        """The same order of one column."""
+        return self.by(column, self.expression.span, self.descending, self.nulls_first)
 
 
 @dataclass(frozen=True)
@@ -211,7 +223,7 @@ class Repetition:
 
 
 @dataclass(frozen=True)
-class Analyses(Node):
+class Analyses(Command):
     """Joins analyses of one subject on `id`, adds vertex attributes, and filters, sorts and limits the rows.
 
     The first analysis's default order settles what `order` leaves tied.
@@ -240,12 +252,12 @@ class Analyses(Node):
 
 
 @dataclass(frozen=True)
-class Select(Node):
+class Select(Command):
     query: Sql
 
 
 @dataclass(frozen=True)
-class Match(Node):
+class Match(Command):
     graph: GraphScan | CurrentGraph
     syntax: "patterns.ParsedMatch | ParsedCypher"
     expressions: tuple[Sql, ...]  # One for each of the syntax tree's.
@@ -256,7 +268,7 @@ Query: TypeAlias = Analyses | Select | Match
 
 
 @dataclass(frozen=True)
-class Write(Node):
+class Write(Command):
     """Keeps rows as a table, or writes them to a file."""
 
     input: Query
@@ -264,35 +276,33 @@ class Write(Node):
 
 
 @dataclass(frozen=True)
-class Explain(Node):
+class Explain(Command):
     input: Query | Write
     analyze: bool
 
 
 @dataclass(frozen=True)
-class LoadGraph(Node):
+class Load(Command):
     name: Name
     input: Location
     options: ReadOptions
+
+
+@dataclass(frozen=True)
+class LoadGraph(Load):
     vertices: Location | None = None
 
 
-@dataclass(frozen=True)
-class LoadTable(Node):
-    name: Name
-    input: Location
-    options: ReadOptions
+class LoadTable(Load):
+    pass
+
+
+class LoadNounGraph(Load):
+    pass
 
 
 @dataclass(frozen=True)
-class LoadNounGraph(Node):
-    name: Name
-    input: Location
-    options: ReadOptions
-
-
-@dataclass(frozen=True)
-class Insert(Node):
+class Insert(Command):
     name: Name  # Of a graph or a table.
     input: Location | None  # None if there are only VERTICES.
     options: ReadOptions
@@ -300,24 +310,24 @@ class Insert(Node):
 
 
 @dataclass(frozen=True)
-class CreateQuery(Node):
+class CreateQuery(Command):
     query: SavedQuery
 
 
 @dataclass(frozen=True)
-class DropQuery(Node):
+class DropQuery(Command):
     name: Name
     is_stated: bool  # Whether it says QUERY.
 
 
 @dataclass(frozen=True)
-class CreateGraph(Node):
+class CreateGraph(Command):
     name: Name
     graph: DeriveGraph
 
 
 @dataclass(frozen=True)
-class CreatePropertyGraph(Node):
+class CreatePropertyGraph(Command):
     name: Name
     syntax: "patterns.PropertyGraph"
     tables: tuple[TableScan, ...]  # Its vertex tables and edge tables.
@@ -330,7 +340,7 @@ class TableColumn:
 
 
 @dataclass(frozen=True)
-class Export(Node):
+class Export(Command):
     graph: Name
     file: File
     joined: tuple[Name, ...]
@@ -339,7 +349,7 @@ class Export(Node):
 
 
 @dataclass(frozen=True)
-class Draw(Node):
+class Draw(Command):
     graph: Name
     file: File | None  # With none, the picture is the statement's result.
     size: TableColumn | None
@@ -353,7 +363,7 @@ class Draw(Node):
 
 
 @dataclass(frozen=True)
-class Plot(Node):
+class Plot(Command):
     table: Name
     file: File | None
     axes: tuple[Name, ...] = ()  # X and Y, or neither.
@@ -361,64 +371,37 @@ class Plot(Node):
 
 
 @dataclass(frozen=True)
-class Set(Node):
+class Set(Command):
     name: str
     value: str
 
 
 @dataclass(frozen=True)
-class Use(Node):
+class Use(Command):
     graph: Name
 
 
 @dataclass(frozen=True)
-class Drop(Node):
+class Drop(Command):
     name: Name
 
 
 @dataclass(frozen=True)
-class Describe(Node):
+class Describe(Command):
     name: Name
     part: str  # "vertices" or "edges" of a graph, or empty for all of it.
 
 
 @dataclass(frozen=True)
-class Show(Node):
+class Show(Command):
     what: Shown
 
 
 @dataclass(frozen=True)
-class Help(Node):
+class Help(Command):
     topic: str
 
 
 @dataclass(frozen=True)
-class Run(Node):
+class Run(Command):
     file: File
-
-
-Command: TypeAlias = (
-    Analyses
-    | Write
-    | Explain
-    | LoadGraph
-    | LoadTable
-    | LoadNounGraph
-    | Insert
-    | CreateQuery
-    | DropQuery
-    | CreateGraph
-    | CreatePropertyGraph
-    | Select
-    | Match
-    | Export
-    | Draw
-    | Plot
-    | Set
-    | Use
-    | Drop
-    | Describe
-    | Show
-    | Help
-    | Run
-)

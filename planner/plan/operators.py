@@ -66,13 +66,11 @@ class Operator:
             yield from each.walk()
 
     def temporaries(self) -> list["Named"]:
-        """Those to compute before it runs. A join computes its own analyses."""
+        """Those to compute before it runs."""
         found: list[Named] = []
         for each in self.inputs():
-            is_own = isinstance(self, Join) and isinstance(each, Materialize)
-            found += [each] if isinstance(each, Named) and not is_own else each.temporaries()
-        own = self.analyses if isinstance(self, Join) else ()
-        return [each for each in dict.fromkeys(found) if not isinstance(each, Scan) and each not in own]
+            found += [each] if isinstance(each, Named) else each.temporaries()
+        return [each for each in dict.fromkeys(found) if not isinstance(each, Scan)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +93,7 @@ class Relation(Operator):
 @dataclass(frozen=True, eq=False)
 class Named(Operator):
     name: Name
-    statistics: (
-        Statistics  # The columns are exact. For one that is yet to be computed, the counts are guesses.
-    )
+    statistics: Statistics  # Until it is computed, its counts are guesses. Its columns are exact.
 
     @property
     def graph(self) -> GraphStatistics:
@@ -236,6 +232,11 @@ class Join(Relation):
     def ids(self) -> tuple[str, ...]:
         pairs = zip(self.relations, self.outputs, strict=True)
         return tuple(name for each, outputs in pairs for name, own in outputs.items() if own in each.ids)
+
+    def temporaries(self) -> list[Named]:
+        """It computes its own analyses."""
+        found = dict.fromkeys(each for rows in self.relations for each in rows.temporaries())
+        return [each for each in found if each not in self.analyses]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from kq.grammar.sql import Sql, quote_name
+from kq.grammar.sql import quote_name
 from kq.planner.plan.logical import Analysis, SortKey
 
 
@@ -18,34 +18,29 @@ def sort_keys(
     spec = analysis.spec
     if spec.streamed and not (written or spec.score):
         return []
-
-    score, added = (
-        spec.score and analysis.output(spec.score),
-        list(map(analysis.output, analysis.added_columns)),
-    )
-
-    def by_column(name: str, like: SortKey | None = None) -> SortKey:
-        key = like or SortKey(Sql("", analysis.span), descending=name == score)
-        is_given = name in added and not analysis.options.adds_inexact_columns
-        rounded = columns[name] == "DOUBLE" and not (spec.of_table or name in exact or is_given)
-        expression = replace(key.expression, text=quote_name(name))
-        return replace(key, expression=expression, column=name, rounded=rounded)
-
-    names = list(columns)
-    spellings = {
-        spelt: [name]
-        for position, name in enumerate(names, 1)
-        for spelt in (name.lower(), quote_name(name).lower(), str(position))
-    }
-    spellings.setdefault("all", names)
-    keys = []
+    names, keys = list(columns), []
     for key in written:
-        named = spellings.get(key.expression.text.lower(), [])
-        if key.expression.text.isdecimal() and not named:
-            raise key.expression.span.error(f"ORDER BY takes a column's position from 1 to {len(names)}")
-        keys += [by_column(name, key) for name in named] or [key]
+        column = column_named(key, names)
+        named = [column] if column else names if key.expression.text.upper() == "ALL" else []
+        keys += map(key.on, named) if named else [key]
+    score = spec.score and analysis.output(spec.score)
     leading = names if spec.of_table else map(analysis.output, spec.order or list(spec.columns)[:1])
-    return without_repeats([*keys, *(by_column(name) for name in (score, *leading) if name)])
+    keys += (SortKey.by(name, analysis.span, descending=name == score) for name in (score, *leading) if name)
+    given = () if analysis.options.adds_inexact_columns else map(analysis.output, analysis.added_columns)
+    computed = set() if spec.of_table else columns.keys() - {*exact, *given}
+    noisy = {name for name in computed if columns[name] == "DOUBLE"}
+    return [replace(key, rounded=True) if key.column in noisy else key for key in without_repeats(keys)]
+
+
+def column_named(key: SortKey, names: Sequence[str]) -> str | None:
+    """The column that a key of ORDER BY is, by its name or its position."""
+    text = key.expression.text.lower()
+    if not text.isdecimal():
+        return next((name for name in names if text in (name.lower(), quote_name(name).lower())), None)
+    positions = {str(position): name for position, name in enumerate(names, 1)}
+    if text not in positions:
+        raise key.expression.span.error(f"ORDER BY takes a column's position from 1 to {len(names)}")
+    return positions[text]
 
 
 def without_repeats(keys: Sequence[SortKey]) -> list[SortKey]:

@@ -38,8 +38,9 @@ class Plan:
         return visible_columns(self.analysis, self.statistics)
 
 
-def result_columns(analysis: Analysis, id_type: str) -> dict[str, str]:
-    """The DuckDB type of each column that the spec and the options name."""
+def visible_columns(analysis: Analysis, statistics: Statistics) -> dict[str, str]:
+    """The DuckDB type of each column of the result."""
+    id_type = statistics.id_type if isinstance(statistics, GraphStatistics) else ""
     types = {
         ColumnType.VERTEX: id_type,
         ColumnType.VERTICES: f"{id_type}[]",
@@ -50,15 +51,10 @@ def result_columns(analysis: Analysis, id_type: str) -> dict[str, str]:
         ColumnType.TEXT: "VARCHAR",
         ColumnType.VECTOR: f"FLOAT[{analysis.spec.vector_size(analysis.options)}]",
     }
-    return {name: types[holds] for name, holds in analysis.spec.columns.items()} | dict(
-        analysis.added_columns
-    )
-
-
-def visible_columns(analysis: Analysis, statistics: Statistics) -> dict[str, str]:
+    own = {name: types[holds] for name, holds in analysis.spec.columns.items()}
     if isinstance(statistics, GraphStatistics):
-        return result_columns(analysis, statistics.id_type)
-    return analysis.options.columns_from(input_table(analysis, statistics), result_columns(analysis, ""))
+        return {**own, **analysis.added_columns}
+    return analysis.options.columns_from(input_table(analysis, statistics), own)
 
 
 def input_table(analysis: Analysis, table: TableStatistics) -> InputTable:

@@ -4,11 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
-from kq.errors import suggest
-from kq.grammar.sql import Sql, no_rows, quote_name
+from kq.grammar.sql import Sql
 from kq.planner.binding.direction import check_direction
-from kq.planner.binding.edge_ends import with_end_attributes
 from kq.planner.binding.id_literals import type_condition
+from kq.planner.binding.names import missing_attribute
 from kq.planner.plan.clauses import Clauses, first_analysis
 from kq.planner.plan.inspection import find
 from kq.planner.plan.logical import Analyses, Analysis, SortKey
@@ -44,8 +43,7 @@ def plan_analyses(query: Analyses, scope: Scope) -> Relation:
     if query.split or analyses[1:] or query.first.alias:
         rows = join = Join(query.span, tuple(analyses), _outputs(analyses))
         if split := query.split:
-            value = with_end_attributes(split.value, subject.name, subject.graph)
-            value = type_condition(value, subject.graph.edge_columns, subject.graph, scope.schemas)
+            value = scope.edge_value(subject, split.value)
             key, kind = free_name(split.name, join.columns), scope.edge_type(subject.graph, value)
             rows = ForEach(query.span, join, value, key, kind, needs=scope.needs(value))
     shown = list(rows.columns)
@@ -66,8 +64,7 @@ def _analyse(analysis: Analysis, subject: Named, scope: Scope, is_split: bool) -
         options = with_program(options, subject, scope)
     for option in options.declared():
         if isinstance(value := options[option], Sql):
-            value = with_end_attributes(value, subject.name, graph)
-            options = options.changed(option, type_condition(value, graph.edge_columns, graph, scope.schemas))
+            options = options.changed(option, scope.edge_value(subject, value))
     type_of = cache(partial(scope.edge_type, graph))
     fitted = replace(
         analysis,
@@ -115,20 +112,14 @@ def _with_clauses(
 ) -> Relation:
     span, source = query.span, Clauses.of(rows)
     query = query.with_clauses(
-        partial(
-            type_condition,
-            columns=rows.columns,
-            subject=subject.statistics,
-            schemas=scope.schemas,
-            ids=rows.ids,
-        )
+        lambda sql: type_condition(sql, rows.columns, subject.statistics, scope.schemas, rows.ids)
     )
     by = [source.source.key] if isinstance(source.source, ForEach) else []
     exact = [*by, *(source.attributes.added if source.attributes else ())]
     columns = {name: rows.columns[name] for name in shown}
     keys = sort_keys(first_analysis(rows).analysis, query.order, columns, exact)
     leading = [name for name in by if name not in (key.column for key in keys)]
-    keys = [*(SortKey(Sql(quote_name(name), span), column=name) for name in leading), *keys]
+    keys = [*(SortKey.by(name, span) for name in leading), *keys]
     if query.where:
         rows = Filter(span, rows, query.where, needs=scope.needs(query.where))
     if keys:
@@ -139,12 +130,7 @@ def _with_clauses(
         rows = Limit(span, rows, query.limit)
     if shown != list(rows.columns):
         rows = Project(span, rows, shown)
-    clauses = Clauses.of(rows)
-    if clauses.written:
-        # Binding them now makes a misspelt column fail before the work, and not after it.
-        scope.types.of_sql(
-            clauses.sql(f"({no_rows(clauses.source.columns)})"), scope.schemas, clauses.written
-        )
+    scope.check_clauses(rows)
     return rows
 
 
@@ -163,7 +149,7 @@ def _with_attributes(query: Analyses, rows: Relation, subject: Named) -> tuple[R
 def _asked_for(
     query: Analyses, graph: GraphStatistics, ends: Sequence[str], taken: Collection[str]
 ) -> dict[str, Attribute]:
-    known = {name.lower(): name for name in list(graph.vertex_columns) if name != "id"}
+    known = {name.lower(): name for name in graph.vertex_columns if name != "id"}
     names: list[str] = []
     for name in query.attributes:
         if not ends:
@@ -171,12 +157,7 @@ def _asked_for(
                 f"WITH adds the attributes of vertices, and the rows of {query.first.spec.title} are not about any"
             )
         if name.key not in (*known, "id") and name.span.text != "*":
-            listing = (
-                f"Its attributes are {', '.join(known.values())}." if known else "Its vertices have none."
-            )
-            raise name.span.error(
-                f"The graph has no vertex attribute {name.text}", suggest(name.text, known.values(), listing)
-            )
+            raise missing_attribute(name.span, name.text, graph)
         names += known.values() if name.span.text == "*" else [known[name.key]] if name.key in known else []
     added: dict[str, Attribute] = {}
     for each in dict.fromkeys(names):

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from kq.grammar.names import Name
 from kq.planner.binding.direction import check_direction
-from kq.planner.binding.edge_ends import with_end_attributes
 from kq.planner.binding.id_literals import type_condition
 from kq.planner.plan.logical import DeriveGraph
 from kq.planner.plan.operators import Derive
@@ -26,11 +25,9 @@ def plan_derivation(name: Name, node: DeriveGraph, scope: Scope) -> Derive:
         )
     options = with_operand_tables(options, parent, scope, most_listed=0)
     if options.edges_where:
-        condition = with_end_attributes(options.edges_where, parent.name, graph)
-        options = options.changed(DeriveOptions.edges_where, condition)
+        options = options.changed(DeriveOptions.edges_where, scope.edge_value(parent, options.edges_where))
     for option, columns in (
         (DeriveOptions.vertices_where, graph.vertex_columns),
-        (DeriveOptions.edges_where, graph.edge_columns),
         (DeriveOptions.project_onto, graph.vertex_columns),
         (MERGE_WEIGHT, graph.edge_columns),
     ):

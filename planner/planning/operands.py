@@ -59,22 +59,13 @@ def _vertex_set(given: VertexSet, graph: Named, scope: Scope) -> VertexSet:
     span = given.span
     table = scope.named(given.table or scope.add(Materialize.of(Values(span, list(given.ids)))))
     column, *others = table.table.columns
-    rows = (
-        f"{quote_name(table.name.key)} AS t LEFT JOIN {_vertices(graph)} ON {_same_id(graph, table, column)}"
-    )
-
-    def stray(id: object) -> Error:
-        if id is None:
-            return span.error("This set of vertices holds a NULL", "Leave it out with WHERE.")
-        return missing_id(span, id, graph.name.text)
-
-    strays = _least(f"SELECT t.{quote_name(column)} FROM {rows} WHERE v.id IS NULL", span, stray)
+    rows, checks = _with_vertices(graph, table, [column], span, "This set of vertices")
     weight = find_column("weight", others) if given.takes_weights else None
     wanted = f"v.id, CAST(t.{quote_name(weight)} AS DOUBLE) AS weight" if weight else "DISTINCT v.id"
     if weight and not is_numeric_type(kind := table.table.columns[weight]):
         raise span.error(f"This set's column {weight} holds {kind}, not numbers", _EVENLY)
     members = _table(f"SELECT {wanted} FROM {rows}", span, scope)
-    members = replace(members, checks=[strays], if_empty=partial(empty_set, span))
+    members = replace(members, checks=checks, if_empty=partial(empty_set, span))
     return VertexSet(span, table=scope.add(_summed(members, weight, scope) if weight else members))
 
 
@@ -84,21 +75,29 @@ def _vertex_pairs(given: VertexPairs, graph: Named, scope: Scope) -> VertexPairs
     ends = list(table.table.columns)[:2]
     if len(ends) < 2:
         raise span.error(f"PAIRS needs two columns, and {given.table.text} has only {ends[0]}")
+    rows, checks = _with_vertices(graph, table, ends, span, "One of these pairs")
+    pairs = _table(f"SELECT v.id, w.id AS other FROM {rows}", span, scope)
+    return VertexPairs(span, table=scope.add(replace(pairs, checks=checks)))
+
+
+def _with_vertices(
+    graph: Named, table: Named, columns: list[str], span: Span, holder: str
+) -> tuple[str, list[Check]]:
+    """The table `t` joined to the vertex that each column names, as `v` and `w`, and checks that there is one."""
+    aliases = dict(zip(columns, "vw", strict=False))
     rows = f"{quote_name(table.name.key)} AS t"
-    for alias, end in zip("vw", ends, strict=True):
-        rows += f" LEFT JOIN {_vertices(graph, alias)} ON {_same_id(graph, table, end, alias)}"
+    for column, alias in aliases.items():
+        rows += f" LEFT JOIN {_vertices(graph, alias)} ON {_same_id(graph, table, column, alias)}"
 
     def stray(id: object) -> Error:
         if id is None:
-            return span.error("One of these pairs holds a NULL", "Leave it out with WHERE.")
+            return span.error(f"{holder} holds a NULL", "Leave it out with WHERE.")
         return missing_id(span, id, graph.name.text)
 
-    checks = [
-        _least(f"SELECT t.{quote_name(end)} FROM {rows} WHERE {alias}.id IS NULL", span, stray)
-        for alias, end in zip("vw", ends, strict=True)
+    return rows, [
+        _least(f"SELECT t.{quote_name(column)} FROM {rows} WHERE {alias}.id IS NULL", span, stray)
+        for column, alias in aliases.items()
     ]
-    pairs = _table(f"SELECT v.id, w.id AS other FROM {rows}", span, scope)
-    return VertexPairs(span, table=scope.add(replace(pairs, checks=checks)))
 
 
 def _summed(members: Materialize, column: str, scope: Scope) -> Materialize:

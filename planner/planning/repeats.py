@@ -6,13 +6,12 @@ from typing import Any, cast
 
 from kq.errors import Error
 from kq.grammar.names import Name
-from kq.grammar.source import Span
-from kq.grammar.sql import Sql, no_rows, quote_name
+from kq.grammar.sql import Sql, quote_name
 from kq.grammar.tree import Atom, Form
 from kq.planner.binding.operands import empty_set
 from kq.planner.binding.options import read_plain
 from kq.planner.binding.parameters import Parameters, StandIn, as_sql
-from kq.planner.plan.clauses import Clauses, first_analysis
+from kq.planner.plan.clauses import first_analysis
 from kq.planner.plan.logical import Analyses, Listed, Loop, Repetition, SortKey
 from kq.planner.plan.operators import (
     Analyse,
@@ -28,7 +27,7 @@ from kq.planner.plan.operators import (
 from kq.planner.plan.ordering import sort_keys
 from kq.planner.plan.statistics import GraphStatistics
 from kq.planner.planning.scope import Scope
-from kq.planner.planning.value_columns import column_named, result_order, value_columns
+from kq.planner.planning.value_columns import key_column, result_order, value_columns
 from kq.planner.specs.options import Option, OptionType
 
 _TYPES = {int: "BIGINT", float: "DOUBLE", str: "VARCHAR"}
@@ -85,7 +84,7 @@ def plan_repeat(
             run = repetition.bind(values)
             read = repetition.in_clauses
             texts = {
-                name: _literal(values[name], name, query.span) if name.lower() in read else ""
+                name: as_sql(values[name], f"${name}", query.span) if name.lower() in read else ""
                 for name in types
             }
             return plan_run(_stopping(replace(run, run_values=texts), repetition), are_stand_ins)
@@ -98,16 +97,12 @@ def plan_repeat(
         )
     else:
         body = plan({name: StandIn(kind) for name, kind in types.items()}, are_stand_ins=True)
-    shown = list(body.columns)
-    names = value_columns(types, shown)
-    order = result_order(query, names, shown)
-    keys = _whole_order(
-        query, names, order, {names[name]: types[name] for name in types} | dict(body.columns), body
-    )
-    first = first_analysis(body)
-    id_type = (
-        first.subject.statistics.id_type if isinstance(first.subject.statistics, GraphStatistics) else ""
-    )
+    names = value_columns(types, body.columns)
+    order = result_order(query, names, list(body.columns))
+    value_types = {names[name]: kind for name, kind in types.items()}
+    keys = _whole_order(query, names, order, {**value_types, **body.columns}, body)
+    subject = first_analysis(body).subject.statistics
+    id_type = subject.id_type if isinstance(subject, GraphStatistics) else ""
     vertex_options = (OptionType.VERTEX, OptionType.VERTICES)
     options = {name: repetition.options[name.lower()] for name in types if name.lower() in repetition.options}
     rows: Relation = Repeat(
@@ -115,10 +110,7 @@ def plan_repeat(
         body,
         list(loops),
         names,
-        {
-            name: {names[each]: types[each] for each in types}.get(name) or _type(name, body, options)
-            for name in order
-        },
+        {name: value_types.get(name) or _type(name, body, options) for name in order},
         [
             names[name]
             for name, found in options.items()
@@ -134,14 +126,11 @@ def plan_repeat(
     )
     if not keys:
         return rows
-    rows = Sort(query.span, rows, [*keys, SortKey(Sql(Repeat.POSITION, query.span), column=Repeat.POSITION)])
+    rows = Sort(query.span, rows, [*keys, SortKey.by(Repeat.POSITION, query.span)])
     if repetition.limit is not None:
         rows = Limit(query.span, rows, repetition.limit)
-    clauses = Clauses.of(rows := Project(query.span, rows, order))
-    if clauses.written:
-        scope.types.of_sql(
-            clauses.sql(f"({no_rows(clauses.source.columns)})"), scope.schemas, clauses.written
-        )
+    rows = Project(query.span, rows, order)
+    scope.check_clauses(rows)
     return rows
 
 
@@ -184,13 +173,6 @@ def shown_values(values: Values) -> str:
     return ", ".join(f"${name} = {text[:80]}" for name, text in zip(values, texts, strict=True))
 
 
-def _literal(value: object, name: str, span: Span) -> str:
-    try:
-        return as_sql(value)
-    except TypeError as error:
-        raise span.error(f"${name} holds a {error}, which SQL has no value for") from None
-
-
 def _stopping(run: Analyses, repetition: Repetition) -> Analyses:
     """No run need give more rows than the whole, where its rows keep their order in it."""
     if repetition.limit is None or run.split or (run.limit is not None and run.limit <= repetition.limit):
@@ -216,21 +198,13 @@ def _whole_order(
     leading = names[: len(values) + bool(query.split)]
     written: list[SortKey] = []
     for key in query.order:
-        column = column_named(key, values, names)
+        column = key_column(key, values, names)
         columns = leading if column is None and key.expression.text.upper() == "ALL" else [column]
-        written += [
-            replace(key, column=name, expression=replace(key.expression, text=quote_name(name)))
-            if name
-            else key
-            for name in columns
-        ]
+        written += (key.on(name) if name else key for name in columns)
     named = {key.column for key in written}
     while written and written[-1].column not in values.values():
         written.pop()
-    keys = [
-        *(SortKey(Sql(quote_name(name), query.span), column=name) for name in leading if name not in named),
-        *written,
-    ]
+    keys = [*(SortKey.by(name, query.span) for name in leading if name not in named), *written]
     while keys and keys[-1].column not in values.values():
         keys.pop()
     if [(key.column, key.descending, key.nulls_first) for key in keys] == [

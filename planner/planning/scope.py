@@ -7,10 +7,13 @@ from typing import Any, Protocol
 
 from kq.grammar.names import GraphScan, Name, TableScan
 from kq.grammar.sql import Sql, no_rows
+from kq.planner.binding.edge_ends import with_end_attributes
+from kq.planner.binding.id_literals import type_condition
 from kq.planner.binding.names import no_current_graph, unknown_name
+from kq.planner.plan.clauses import Clauses
 from kq.planner.plan.inspection import find
 from kq.planner.plan.logical import CurrentGraph
-from kq.planner.plan.operators import Columns, Materialize, Named, Operator, Scan, Select
+from kq.planner.plan.operators import Columns, Materialize, Named, Operator, Relation, Scan, Select
 from kq.planner.plan.patterns.logical import ResolvedMatch
 from kq.planner.plan.statistics import GraphStatistics, Schemas
 
@@ -86,6 +89,19 @@ class Scope:
         return Select(
             query.span, partial(self.types.of_sql, query, self.schemas), query, needs=self.needs(query)
         )
+
+    def check_clauses(self, rows: Relation) -> None:
+        """Binding them now makes a misspelt column fail before the work, and not after it."""
+        clauses = Clauses.of(rows)
+        if clauses.written:
+            self.types.of_sql(
+                clauses.sql(f"({no_rows(clauses.source.columns)})"), self.schemas, clauses.written
+            )
+
+    def edge_value(self, subject: Named, value: Sql) -> Sql:
+        """An expression over a graph's edge rows, with the attributes of their ends and its literals typed."""
+        value = with_end_attributes(value, subject.name, subject.graph)
+        return type_condition(value, subject.graph.edge_columns, subject.graph, self.schemas)
 
     def edge_type(self, graph: GraphStatistics, value: Sql) -> str:
         # A question to DuckDB takes 2 ms, which a plain column does not need.

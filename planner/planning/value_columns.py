@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from kq.grammar.sql import Sql
 from kq.planner.plan.logical import Analyses, SortKey
+from kq.planner.plan.ordering import column_named
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
@@ -29,15 +30,10 @@ def result_order(query: Analyses, values: Mapping[str, str], shown: list[str]) -
     return [*names[: query.split.position], shown[0], *names[query.split.position :], *shown[1:]]
 
 
-def column_named(key: SortKey, values: Mapping[str, str], names: list[str]) -> str | None:
-    """The column that a key of ORDER BY is, by its name, its position or its parameter."""
-    text = key.expression.span.text.lower()
-    spellings = {
-        spelt: name
-        for at, name in enumerate(names, 1)
-        for spelt in (str(at), name.lower(), f'"{name.lower()}"')
-    }
-    return (spellings | {f"${name.lower()}": column for name, column in values.items()}).get(text)
+def key_column(key: SortKey, values: Mapping[str, str], names: list[str]) -> str | None:
+    """The column that a key of ORDER BY is, by its parameter, its name or its position."""
+    by_parameter = {f"${name.lower()}": column for name, column in values.items()}
+    return by_parameter.get(key.expression.span.text.lower()) or column_named(key, names)
 
 
 def for_one_run(query: Analyses, shown: list[str], visible: Collection[str]) -> Analyses:
@@ -46,12 +42,10 @@ def for_one_run(query: Analyses, shown: list[str], visible: Collection[str]) -> 
     names = result_order(query, values, shown)
     order = []
     for key in query.order:
-        column = column_named(key, values, names)
+        column = key_column(key, values, names)
         if column in shown:
             order.append(replace(key, expression=replace(key.expression, text=str(shown.index(column) + 1))))
         elif column is None:
-            if key.expression.text.isdecimal():
-                raise key.expression.span.error(f"ORDER BY takes a column's position from 1 to {len(names)}")
             order.append(key)
     taken = set(map(str.lower, visible))
     literals = {

@@ -40,6 +40,7 @@ FAMILIES: dict[str, tuple[Algorithm[Any], ...]] = {
 }
 
 ALGORITHMS = tuple(spec for specs in FAMILIES.values() for spec in specs if not spec.internal)
+ALGORITHM_NAMES = frozenset(spec.name for spec in ALGORITHMS)
 
 
 def family_of(spec: Algorithm[Any]) -> str:

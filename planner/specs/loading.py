@@ -1,9 +1,9 @@
 """The LOAD statements, and what their options tell a reader."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from kq.errors import Error
-from kq.grammar.tree import Atom
 from kq.planner.specs.options import Option, Options, OptionType, flag
 from kq.planner.specs.statement import StatementSpec
 
@@ -96,16 +96,15 @@ class LoadOptions(Options):
     skip_errors = flag("SKIP ERRORS", "Leave out bad rows, and report them.")
 
     def reading(self) -> ReadOptions:
-        return ReadOptions(
-            format=self.format and self.format.lower(),
-            header=self.header,
-            delimiter=self.delimiter and _DELIMITERS.get(self.delimiter.lower(), self.delimiter),
-            decimal=self.decimal,
-            encoding=self.encoding,
-            skip_errors=self.skip_errors,
-            columns=None if self.columns is None else tuple(self.columns),
-            sheet=self.sheet,
-        )
+        """Each option that was given, in the field that has its attribute's name."""
+        values = {
+            field.name: self[option]
+            for field in fields(ReadOptions)
+            if (option := getattr(type(self), field.name, None)) and option.name in self.given
+        }
+        values["format"] = self.format and self.format.lower()
+        values["delimiter"] = self.delimiter and _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
+        return ReadOptions(**values)
 
 
 class LoadTableOptions(LoadOptions):
@@ -117,17 +116,9 @@ class LoadTableOptions(LoadOptions):
         "TYPES", OptionType.TYPES, "The types of some columns, by DuckDB's names. TEXT keeps one as typed."
     )
 
-    def reading(self) -> ReadOptions:
-        return replace(
-            super().reading(), date_format=self.date_format, text_ids=self.text_ids, types=self.types or ()
-        )
-
 
 class LoadNounGraphOptions(LoadOptions):
     phrases = flag("PHRASES", "Make each compound a whole noun phrase, with its adjectives.")
-
-    def reading(self) -> ReadOptions:
-        return replace(super().reading(), phrases=self.phrases)
 
 
 class LoadGraphOptions(LoadTableOptions):
@@ -141,18 +132,10 @@ class LoadGraphOptions(LoadTableOptions):
     bipartite = flag(
         "BIPARTITE", "The two end columns hold different kinds of thing, whose ids may coincide."
     )
-    vertices = Option[Atom | None]("VERTICES", OptionType.INPUT, "More vertices, and their attributes.")
+    vertices = Option[Any]("VERTICES", OptionType.INPUT, "More vertices, and their attributes.")
 
     def reading(self) -> ReadOptions:
-        directed = True if self.directed else False if self.undirected else None
-        return replace(
-            super().reading(),
-            directed=directed,
-            source=self.source,
-            target=self.target,
-            weight=self.weight,
-            bipartite=self.bipartite,
-        )
+        return replace(super().reading(), directed=False) if self.undirected else super().reading()
 
 
 LOAD_GRAPH = StatementSpec(

@@ -159,8 +159,5 @@ class Options:
         """The share of the spec's `bytes_per_vertex` that these values need."""
         return 1.0
 
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.given == other.given
-
     def __repr__(self) -> str:
         return f"{type(self).__name__}({dict(sorted(self.given.items()))!r})"
