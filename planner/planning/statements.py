@@ -1,5 +1,6 @@
 """Plans a statement, and within it each subquery and unnamed graph."""
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,6 @@ from typing import TypeVar, cast
 from kq.errors import Error
 from kq.grammar.lexer import tokens
 from kq.grammar.names import GraphScan, Name
-from kq.grammar.source import Span
 from kq.grammar.sql import Sql
 from kq.planner.binding.embedded import lift_selects
 from kq.planner.binding.id_literals import type_query
@@ -43,15 +43,15 @@ class Planner:
     def __init__(self, command: logical.Command, scope: Scope, shares: bool) -> None:
         self._scope = scope
         self.has_stand_ins = scope.has_stand_ins
-        self._is_flat = not any(isinstance(each, Subquery | UnnamedGraph) for each in find(command, Name))
+        self._is_flat = not (find(command, Subquery) or find(command, UnnamedGraph))
         # `(KCORE)` and `(KCORE OF g)` may be the same.
         self._command = command = command if self._is_flat else with_current_graph(command, scope.current)
         self._shares = shares
         self.pivoted: dict[str, list[str]] = {}  # The answers to NeedsValues.
         self._made: dict[Hashable, Name] = {}
-        self._places: dict[Hashable, set[Span]] = {}
-        for subquery in find(command, Subquery):
-            self._places.setdefault(self._meaning(subquery), set()).add(subquery.span)
+        # A common table or a saved query is written in one place, and may be read in several.
+        readers = Counter(map(self._meaning, find(command, Subquery)))
+        self._read_twice = {meaning for meaning, count in readers.items() if count > 1}
 
     def plan(self) -> Operator:
         command = self._command
@@ -87,11 +87,8 @@ class Planner:
         from kq.planner.planning.repeats import plan_repeat, plan_values
 
         loops = [plan_values(self._with_names(loop), self._scope) for loop in repetition.loops]
-        inner = (
-            each
-            for each in find(replace(query, repetition=None), Name)
-            if isinstance(each, Subquery | UnnamedGraph)
-        )
+        body = replace(query, repetition=None)
+        inner: list[Subquery | UnnamedGraph] = [*find(body, Subquery), *find(body, UnnamedGraph)]
         parameters = {f"${name.lower()}" for loop in repetition.loops for name in loop.names}
         # A subquery that a stand-in leaves as it is in the first run reads no parameter, even through another.
         with_stand_ins = {
@@ -106,7 +103,7 @@ class Planner:
                 isinstance(node, Subquery | UnnamedGraph)
                 and (meaning := self._meaning(node)) in with_stand_ins
             ):
-                self._places.setdefault(meaning, set()).update((node.span, query.span))
+                self._read_twice.add(meaning)
                 shared[meaning] = self._temporary(node)
             elif not (isinstance(node, logical.Analyses) and node.repetition):
                 with_parts(node, share)
@@ -170,8 +167,7 @@ class Planner:
 
     def _subquery(self, subquery: Subquery) -> Named:
         table = Materialize.of(self._query(subquery.query), subquery.text)
-        is_shared = len(self._places.get(self._meaning(subquery), ())) > 1
-        return replace(table, span=subquery.span, is_shared=is_shared)
+        return replace(table, span=subquery.span, is_shared=self._meaning(subquery) in self._read_twice)
 
     def _unnamed_graph(self, graph: UnnamedGraph) -> Named:
         name = GraphScan(graph.text, graph.span, stored_as=temporary_name("graph"))

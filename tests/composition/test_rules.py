@@ -85,6 +85,23 @@ def test_rules_save_runs(session, runs, query, with_rules, without):
     assert runs.total() == with_rules + without
 
 
+@pytest.mark.parametrize(
+    "query",
+    [
+        "CREATE QUERY q($n) AS SELECT * FROM (DEGREES) WHERE degree > $n; FROM (RUN q(8)) UNION ALL FROM (RUN q(2))",
+        "CREATE QUERY q($n) AS SELECT * FROM (DEGREES) LIMIT $n; FROM (RUN q(1)) UNION ALL FROM (RUN q(5))",
+        "WITH t AS (DEGREES) SELECT * FROM t, (STATS OF (g AROUND (FROM t) DEPTH 0)) WHERE degree > 8",
+        "WITH t AS (DEGREES) SELECT * FROM t, (STATS OF (g VERTICES WHERE id IN (SELECT id FROM t))) WHERE degree > 8",
+        "WITH t AS (CLIQUES) SELECT count(*) FROM t, (DEGREES WHERE id IN (SELECT unnest(clique) FROM t))",
+    ],
+)
+def test_no_clause_is_pushed_into_rows_that_are_written_once_and_read_twice(session, query):
+    load_random_graph(session, 2)
+    optimized = rows_of(session, query)
+    assert optimized
+    assert_same_rows(optimized, rows_of(session, f"SET optimizer = off; {query}"), ordered=False)
+
+
 def test_analyses_share_a_weighted_graph(session, monkeypatch):
     load_random_graph(session, 2)
     built, build = [], local_run.build_graph
