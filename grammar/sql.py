@@ -203,9 +203,11 @@ def literal(value: object) -> str:
         case str():
             value.encode()  # DuckDB would take a lone surrogate for a wrong type of argument.
             return "'" + value.replace("'", "''") + "'"
-        case numbers.Integral() | Decimal():
+        case numbers.Integral():
             return _signed(str(value))
-        case numbers.Real():
+        case Decimal() if value.is_finite():
+            return _signed(f"{value:f}")  # With an exponent it would be a DOUBLE.
+        case numbers.Real() | Decimal():
             number = float(value)
             if not math.isfinite(number):
                 return f"CAST('{number}' AS DOUBLE)"

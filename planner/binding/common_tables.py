@@ -11,7 +11,7 @@ class CommonTable(NamedTuple):
     """`name [(columns)] AS (body)`. The numbers are positions in the text."""
 
     name: str  # In lower case.
-    head: str  # The name and the columns.
+    head: str  # All that stands before AS.
     has_columns: bool
     is_recursive: bool
     clause_start: int  # Of its WITH.
@@ -30,7 +30,10 @@ def find_common_tables(tokens: Sequence[Token]) -> Iterator[CommonTable]:
         is_recursive = words[start + 1 : start + 2] == ["RECURSIVE"]
         name = start + 1 + is_recursive
         while name < len(words) and tokens[name].name:
-            keyword = body = closers.get(name + 1, name) + 1
+            keyword = closers.get(name + 1, name) + 1
+            if words[keyword : keyword + 3] == ["USING", "KEY", "("]:
+                keyword = closers[keyword + 2] + 1
+            body = keyword
             while body < len(words) and words[body] in ("AS", "NOT", "MATERIALIZED"):
                 body += 1
             if body == keyword or body not in closers:

@@ -54,14 +54,14 @@ class Binder(ABC):
     @abstractmethod
     def derivation(self, derivation: tree.Derivation) -> logical.DeriveGraph: ...
 
-    def sql(self, span: Span, text: str | None = None) -> Sql:
+    def sql(self, span: Span, text: str | None = None, *, is_in_from: bool = False) -> Sql:
         """SQL with parameters filled in, analyses bound and no comments. A `text` is as long as the span."""
         written = Sql(span.text if text is None else text, span)
         found = written.tokens()
         common = list(find_common_tables(found))
         lifted: dict[CommonTable, TableScan] = {}
         places: dict[tuple[int, int], Embedded] = {}
-        for start, end, width in find_embedded(found):
+        for start, end, width in find_embedded(found, is_in_from):
             with self._seeing(common, start, span, lifted):
                 table = self.table(tree.Brackets(span.part(start, end)))
             places[start, end] = Embedded(f"kq_embedded_{span.start + start}", table, width)
@@ -158,7 +158,7 @@ class Binder(ABC):
     def _subquery(self, brackets: tree.Brackets) -> logical.Query:
         first = next(tokens(brackets.inside.text), None)
         if first and (first.text == "(" or first.text.upper() in SQL_QUERY_STARTS):
-            rows = self.sql(brackets.inside)
+            rows = self.sql(brackets.inside, is_in_from=first.text == "(")
             if first.text.upper() not in ("SELECT", "WITH", "FROM"):
                 rows = replace(rows, text=f"SELECT * FROM ({rows.text}) AS kq_rows")
             return logical.Select(brackets.inside, rows)

@@ -56,11 +56,11 @@ class _Open:
     commas: int = 0
 
 
-def find_embedded(tokens: Sequence[Token]) -> Iterator[Found]:
+def find_embedded(tokens: Sequence[Token], is_in_from: bool) -> Iterator[Found]:
     """The outermost ones. The tokens' brackets are balanced."""
     words = [token.text.upper() for token in tokens]
     closers = bracket_pairs(words)
-    opened, closed = [_Open(-1)], _Open(-1)
+    opened, closed = [_Open(-1, "FROM" if is_in_from else "")], _Open(-1)
     index = 0
     while index < len(words):
         word, around = words[index], opened[-1]
@@ -168,7 +168,9 @@ def _needs_a_table(words: Sequence[str], index: int, around: _Open) -> bool:
         return True
     if around.clause == "WITH":
         return before in ("AS", "MATERIALIZED")
-    return around.clause == "FROM" and (before in (",", "(") or (before == "FROM" and earlier != "DISTINCT"))
+    return around.clause == "FROM" and (
+        before in ("", ",", "(") or (before == "FROM" and earlier != "DISTINCT")
+    )
 
 
 def _takes_a_value(tokens: Sequence[Token], index: int) -> bool:

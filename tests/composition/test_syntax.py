@@ -72,6 +72,13 @@ def test_valid_sql_keeps_its_meaning(path, query, value):
         ("SELECT count(*) FROM (MATCH (x)--(y) -- both ways\n RETURN x, y)", 8),
         ("SELECT count(*) FROM (DEGREES WHERE label = $label)", 1),
         ("LOAD TABLE t FROM g.edges; SELECT count(*) FROM t", 4),
+        ("LOAD TABLE t FROM ((KCORE) UNION ALL (KCORE TOP 2)); SELECT sum(core) FROM t", 7),
+        ("LOAD TABLE t FROM ((KCORE TOP 2)); SELECT sum(core) FROM t", 2),
+        (
+            "WITH RECURSIVE r(v) USING KEY (v) AS (SELECT 'a' UNION SELECT v FROM r WHERE false), degrees AS (FROM r) "
+            "SELECT max(distance) FROM (BFS FROM (FROM degrees))",
+            4,
+        ),
         ("WITH ends AS (DEGREES WHERE degree = 1) SELECT max(distance) FROM (BFS FROM (FROM ends))", 2),
         (
             "WITH a AS (SELECT $label AS l), degrees(v) AS (SELECT id FROM g.vertices, a WHERE label = l) "

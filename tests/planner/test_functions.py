@@ -1,12 +1,14 @@
 """The table of functions agrees with DuckDB, and an expression of a MATCH is parsed without loss."""
 
+from decimal import Decimal
+
 import duckdb
 import pytest
 
 from kq.grammar.functions import FUNCTIONS, Trait, is_pure, is_volatile
 from kq.grammar.patterns import shapes
 from kq.grammar.source import Source, Span
-from kq.grammar.sql import Sql
+from kq.grammar.sql import Sql, literal
 
 
 def sql(text):
@@ -26,6 +28,12 @@ def test_the_table_is_duckdbs():
     assert duckdbs("function_type = 'aggregate'") <= with_trait(Trait.AGGREGATE)
     assert duckdbs("stability = 'VOLATILE'") <= with_trait(Trait.VOLATILE)
     assert not duckdbs("stability <> 'CONSISTENT'") & with_trait(Trait.PURE)
+
+
+@pytest.mark.parametrize("text", ["-1.50", "1.234567890123456789E-8", "1E+3", "NaN", "-Infinity"])
+def test_a_decimal_keeps_its_value(text):
+    [(found,)] = duckdb.sql(f"SELECT {literal(Decimal(text))}").fetchall()
+    assert str(Decimal(found).normalize()) == str(Decimal(text).normalize())
 
 
 @pytest.mark.parametrize(
