@@ -84,7 +84,7 @@ def _pushed(select: Select, push: Callable[[Relation, "Reader"], Relation | None
         from kq.planner.optimizer.readers import reader_of
 
         reader = reader_of(select.query, table.name.key, first_analysis(table.input).analysis)
-        return reader and push(table.input, reader)
+        return push(table.input, reader) if reader else None
 
     return _with_tables(select, pushed)
 

@@ -18,7 +18,8 @@ def sort_keys(
     spec = analysis.spec
     if spec.streamed and not (written or spec.score):
         return []
-    names, keys = list(columns), []
+    names = list(columns)
+    keys: list[SortKey] = []
     for key in written:
         column = column_named(key, names)
         named = [column] if column else names if key.expression.text.upper() == "ALL" else []

@@ -43,7 +43,7 @@ class Planner:
     def __init__(self, command: logical.Command, scope: Scope, shares: bool) -> None:
         self._scope = scope
         self.has_stand_ins = scope.has_stand_ins
-        self._is_flat = not (find(command, Subquery) or find(command, UnnamedGraph))
+        self._is_flat = not find(command, Subquery) and not find(command, UnnamedGraph)
         # `(KCORE)` and `(KCORE OF g)` may be the same.
         self._command = command = command if self._is_flat else with_current_graph(command, scope.current)
         self._shares = shares
