@@ -15,6 +15,7 @@ Brandes, "A faster algorithm for betweenness centrality" (2001). Sarıyüce, Kay
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import cuda
@@ -184,107 +185,66 @@ def count_paths(
                     overflowed[0] = 1
 
 
-@device_inline
-def _accumulate(
-    by_arc: bool,
-    parts: Floats,
-    level: int,
-    first_source: int,
-    low: int,
-    width: int,
-    starts: Ints,
-    offsets: Ints,
-    targets: Vertices,
-    source_weight: Floats,
-    target_weight: Floats,
-    multiplicity: Floats,
-    deeper: Array,
-    task_cells: Vertices,
-    task_lanes: Array,
-    rows: Floats,
-    scores: Floats,
-) -> None:
-    """Pull a level's dependencies from the lanes in `deeper`, score them, and replace its path counts.
+def _accumulating(name: str, by_arc: bool) -> Any:
+    """Each kind of score gets its own kernel, so that the one for vertices has no branch or register for arcs."""
 
-    All of a hub's warps read its path counts before the barrier, and the first warp replaces them after it.
-    """
-    lane = cuda.threadIdx.x & (WARP - 1)
-    for kind in (HUB, ORDINARY):
-        team, teams, skip, stride = _team(kind)
-        for place in range(starts[level, kind] + team, starts[level + 1, kind], teams):
-            task = task_at(place, kind, task_cells)
-            cell, lanes = np.int64(task_cells[task]), task_lanes[task]
-            v = vertex_of(cell, low, width)
-            first, last, base = offsets[v] + skip, offsets[v + 1], cell - v
-            is_here = lanes >> lane & 1 != 0
-            paths = rows[cell * WARP + lane] if is_here and (by_arc or skip == 0) else 0.0
-            if by_arc:
-                onward = _sum_rows_scoring_arcs(
-                    first, last, stride, base, targets, deeper, lanes, rows, lane, paths, scores
-                )
-            else:
-                onward = _sum_rows(first, last, stride, base, targets, deeper, lanes, rows, lane)
-            if kind == HUB:
-                onward = _block_sum(onward, parts, lane)
-            if is_here and skip == 0:
-                pairs = source_weight[first_source + group_of(cell, width) * WARP + lane] * target_weight[v]
-                rows[cell * WARP + lane] = (pairs / paths + onward) * multiplicity[v]
-            if not by_arc:
-                score = _warp_sum(paths * onward)
-                if lane == 0 and score:
-                    cuda.atomic.add(scores, v, score)
+    def accumulate(
+        level: int,
+        first_source: int,
+        low: int,
+        width: int,
+        starts: Ints,
+        offsets: Ints,
+        targets: Vertices,
+        source_weight: Floats,
+        target_weight: Floats,
+        multiplicity: Floats,
+        deeper: Array,
+        task_cells: Vertices,
+        task_lanes: Array,
+        rows: Floats,
+        scores: Floats,
+    ) -> None:
+        """Pull a level's dependencies from the lanes in `deeper`, score them, and replace its path counts.
 
+        All of a hub's warps read its path counts before the barrier, and the first warp replaces them after it.
+        `source_weight` is indexed by a source's place in the list.
+        """
+        parts = cuda.shared.array((_MOST_WARPS, WARP), np.float64)
+        lane = cuda.threadIdx.x & (WARP - 1)
+        for kind in (HUB, ORDINARY):
+            team, teams, skip, stride = _team(kind)
+            for place in range(starts[level, kind] + team, starts[level + 1, kind], teams):
+                task = task_at(place, kind, task_cells)
+                cell, lanes = np.int64(task_cells[task]), task_lanes[task]
+                v = vertex_of(cell, low, width)
+                first, last, base = offsets[v] + skip, offsets[v + 1], cell - v
+                is_here = lanes >> lane & 1 != 0
+                paths = rows[cell * WARP + lane] if is_here and (by_arc or skip == 0) else 0.0
+                if by_arc:
+                    onward = _sum_rows_scoring_arcs(
+                        first, last, stride, base, targets, deeper, lanes, rows, lane, paths, scores
+                    )
+                else:
+                    onward = _sum_rows(first, last, stride, base, targets, deeper, lanes, rows, lane)
+                if kind == HUB:
+                    onward = _block_sum(onward, parts, lane)
+                if is_here and skip == 0:
+                    pairs = (
+                        source_weight[first_source + group_of(cell, width) * WARP + lane] * target_weight[v]
+                    )
+                    rows[cell * WARP + lane] = (pairs / paths + onward) * multiplicity[v]
+                if not by_arc:
+                    score = _warp_sum(paths * onward)
+                    if lane == 0 and score:
+                        cuda.atomic.add(scores, v, score)
 
-@device_kernel
-def accumulate_on_vertices(
-    level: int,
-    first_source: int,
-    low: int,
-    width: int,
-    starts: Ints,
-    offsets: Ints,
-    targets: Vertices,
-    source_weight: Floats,
-    target_weight: Floats,
-    multiplicity: Floats,
-    deeper: Array,
-    task_cells: Vertices,
-    task_lanes: Array,
-    rows: Floats,
-    scores: Floats,
-) -> None:
-    """`source_weight` is indexed by a source's place in the list."""
-    parts = cuda.shared.array((_MOST_WARPS, WARP), np.float64)
-    _accumulate(
-        False, parts, level, first_source, low, width, starts, offsets, targets,
-        source_weight, target_weight, multiplicity, deeper, task_cells, task_lanes, rows, scores,
-    )  # fmt: skip
+    accumulate.__name__ = accumulate.__qualname__ = name  # These name its file in the cache, and its symbol.
+    return device_kernel(accumulate)
 
 
-@device_kernel
-def accumulate_on_arcs(
-    level: int,
-    first_source: int,
-    low: int,
-    width: int,
-    starts: Ints,
-    offsets: Ints,
-    targets: Vertices,
-    source_weight: Floats,
-    target_weight: Floats,
-    multiplicity: Floats,
-    deeper: Array,
-    task_cells: Vertices,
-    task_lanes: Array,
-    rows: Floats,
-    scores: Floats,
-) -> None:
-    """A kernel of its own, so that the one for vertices has no branch or register for arcs."""
-    parts = cuda.shared.array((_MOST_WARPS, WARP), np.float64)
-    _accumulate(
-        True, parts, level, first_source, low, width, starts, offsets, targets,
-        source_weight, target_weight, multiplicity, deeper, task_cells, task_lanes, rows, scores,
-    )  # fmt: skip
+accumulate_on_vertices = _accumulating("accumulate_on_vertices", by_arc=False)
+accumulate_on_arcs = _accumulating("accumulate_on_arcs", by_arc=True)
 
 
 @device_kernel
