@@ -56,7 +56,7 @@ def run(request, tmp_path, monkeypatch, lesmis):
         with kq.connect(**settings) as session:
             return [
                 (result.columns, list(kq.Result(result, Notices())))
-                for result in session._driver.statements(sources, parameters)
+                for result in map(session._driver.execute, session._driver.prepare(sources, parameters))
                 if result.columns
             ]
 

@@ -30,8 +30,10 @@ def contract_colours(graph: SimpleGraph, state: Kept) -> Kept | None:
         jump = f"""
             SELECT a.child, b.parent, a.parent <> b.parent AS moved
             FROM {roots} a JOIN {roots} b ON a.parent = b.child"""
-        for _ in steps.loop(roots, jump, active="moved", label=LABEL, limit=_MOST_HALVINGS):
-            pass
+        for _ in steps.rounds(LABEL, _MOST_HALVINGS):
+            steps.update(roots, jump, counting="moved")
+            if not roots.count:
+                break
         changed = f"""
             SELECT colour, coalesce(parent, component) AS component
             FROM {changes} LEFT JOIN {roots} ON component = child"""

@@ -76,14 +76,6 @@ class Relational(ABC):
             yield number
         raise Error(f"{label} did not converge in {limit:,} supersteps")
 
-    def loop(self, state: Kept, sql: str, *, active: str, label: str, limit: int) -> Iterator[int]:
-        """Update the state until its column `active` is true in no row. Yields after every earlier round."""
-        for number in self.rounds(label, limit):
-            self.update(state, sql, counting=active)
-            if not state.count:
-                return
-            yield number
-
 
 def double(value: float) -> str:
     """A number, to the last bit. Spark's own SQL reads it alike."""

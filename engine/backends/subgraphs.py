@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from kq.engine.backends.base import Backend
-from kq.engine.backends.relational import Relational
+from kq.engine.backends.relational import ROW, Relational
 from kq.engine.execution.task import Task
 from kq.engine.store.catalog import GraphEntry
 from kq.grammar.names import TableScan
@@ -33,10 +33,6 @@ class Deriver(ABC):
     @abstractmethod
     def among(self, rows: str, columns: Sequence[str], vertices: str) -> str:
         """The rows in which each of these columns holds the `id` of one of the vertices."""
-
-    @abstractmethod
-    def numbered(self, rows: str) -> str:
-        """The rows with `kq_position`, which ascends."""
 
     @abstractmethod
     def relabelled(self, edges: str, labels: str) -> str:
@@ -135,7 +131,7 @@ def _filtered(on: Deriver, rows: str, alias: str, condition: Sql) -> str:
     columns, order = "*", " ORDER BY id" if alias == "vertices" else ""
     if alias == "edges" and condition.tables():  # A subquery becomes a join, which may change the order.
         columns = ", ".join(map(quote_name, on.steps.columns(rows)))
-        rows, order = on.numbered(rows), " ORDER BY kq_position"
+        rows, order = on.steps.numbered(rows), f" ORDER BY {ROW}"
     return _kept(on, f"SELECT {columns} FROM {rows} AS {alias} WHERE ({on.steps.embed(condition)}){order}")
 
 

@@ -146,17 +146,19 @@ class Execution:
             columns = {name: quote_name(name) for name in columns} | {flag: differs}
         self._sql = f"SELECT {select_list(columns)} FROM {rows}"
 
-    def step(self) -> None:
-        self._on.update(self.state, self._sql, counting=self._program.flag)
-
     def advance(self, most: int) -> int:
         """At least one round, and at most so many. Returns how many there were."""
-        self.step()
+        self._on.update(self.state, self._sql, counting=self._program.flag)
         return 1
 
     def rounds(self, label: str, limit: int) -> Iterator[int]:
-        """Run until no vertex is active. Yields after every earlier round, so that the caller may stop."""
-        return self._on.loop(self.state, self._sql, active=ACTIVE, label=label, limit=limit)
+        """Run until no vertex is active. Until then it yields the rounds so far, so that the caller may stop."""
+        done = 0
+        for _ in self._on.rounds(label, limit):
+            done += self.advance(limit)
+            if not self.state.count:
+                return
+            yield done
 
     def finish(self, label: str, limit: int) -> Kept:
         for _ in self.rounds(label, limit):
@@ -171,10 +173,7 @@ class Execution:
             [route] = routes
             carried = ", ".join(["target AS kq_target", *program.sends, *route.attributes])
             sent = f"(SELECT {carried} FROM {route.leaving(senders)}) AS sent JOIN {state} ON kq_target = id"
-            combined = {
-                name: each.sql for name, each in program.messages.items() if isinstance(each, Aggregate)
-            }
-            return f"SELECT kq_target AS target, {select_list(combined)} FROM {sent} GROUP BY kq_target"
+            return f"SELECT kq_target AS target, {_aggregates(program.messages)} FROM {sent} GROUP BY kq_target"
         return received(program.messages, senders, routes)
 
 
@@ -184,17 +183,19 @@ Executing: TypeAlias = Callable[..., Execution]
 
 def received(messages: Mapping[str, Message], senders: str, routes: Sequence[Route]) -> str:
     """A query of each `target` that hears from the query `senders`, with a column for each message."""
-    values = {f"kq_{name}": each.sender for name, each in messages.items() if not isinstance(each, Aggregate)}
+    values = {f"kq_{name}": each.sender for name, each in messages.items() if isinstance(each, Histogram)}
     senders = f"SELECT {', '.join(filter(None, ['*', select_list(values)]))} FROM ({senders}) AS senders"
     arcs = (f"SELECT * FROM {route.leaving(senders)}" for route in routes)
     sent = f"({' UNION ALL '.join(arcs)}) AS sent"
-    combined = {}
-    for name, each in messages.items():
-        if isinstance(each, Histogram):
-            assert len(messages) == 1
-            return _of_histogram(name, each, sent)
-        combined[name] = each.sql
-    return f"SELECT target, {select_list(combined)} FROM {sent} GROUP BY target"
+    if values:
+        [(name, histogram)] = messages.items()
+        assert isinstance(histogram, Histogram)
+        return _of_histogram(name, histogram, sent)
+    return f"SELECT target, {_aggregates(messages)} FROM {sent} GROUP BY target"
+
+
+def _aggregates(messages: Mapping[str, Message]) -> str:
+    return select_list({name: each.sql for name, each in messages.items() if isinstance(each, Aggregate)})
 
 
 def _reads_receiver(messages: Mapping[str, Message]) -> bool:

@@ -17,7 +17,7 @@ from kq.udfs.runtime.threads import BATCHES_AHEAD, ThreadRunner
 from kq.units import format_bytes, format_seconds
 
 LONG_JOB_SECONDS = 60
-_RATE_SETTLES_SECONDS = 1.5
+RATE_SETTLES_SECONDS = 1.5
 
 
 class Progress(NamedTuple):
@@ -83,7 +83,7 @@ class SessionRunner(ThreadRunner):
         elapsed, advanced = now - self._rate_from[0], done - self._rate_from[1]
         left = (total - done) * elapsed / advanced if total and advanced > 0 else None
         self.progress = Progress(label, done, total, left)
-        if left and elapsed > _RATE_SETTLES_SECONDS:
+        if left and elapsed > RATE_SETTLES_SECONDS:
             self.warn_if_long(label, left)
 
     def warn_if_long(self, label: str, seconds: float) -> None:

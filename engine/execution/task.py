@@ -56,6 +56,11 @@ class Task:
     def check(self) -> None:
         self.runner.check()
 
+    def reserve(self, size: int) -> None:
+        """Keep the workers of jobs within what memory_limit leaves beside so many bytes."""
+        self.runner.memory_limit = self.machine.memory_limit
+        self.runner.spare_bytes = self.machine.memory_limit - size
+
     def cancel(self) -> None:
         self.runner.stop[0] = True
         for interrupt in list(self.interrupters):

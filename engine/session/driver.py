@@ -3,7 +3,7 @@
 import os
 import weakref
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from kq.engine.execution.task import Observer, Task
@@ -63,12 +63,8 @@ class Driver:
             for name in data:
                 if name.lower() not in parameters:
                     self.register(name, values.pop(name), ReadOptions(), None)
-            last = deque(self.statements([Source(text)], values), maxlen=1)
+            last = deque(map(self.execute, self.prepare([Source(text)], values)), maxlen=1)
             return last[0] if last else ResultSet(self._dispatcher, Outcome(), self._dispatcher.task(""))
-
-    def statements(self, sources: Sequence[Source], parameters: Mapping[str, object]) -> Iterator[ResultSet]:
-        """Check all the statements now, and run each as the iterator reaches it."""
-        return map(self.execute, self.prepare(sources, parameters))
 
     def detach(self, result: ResultSet) -> ResultSet | DetachedResult:
         """Close the session and keep the result, unless its rows are still to be computed or Spark holds data."""
@@ -79,6 +75,7 @@ class Driver:
         return detached
 
     def prepare(self, sources: Sequence[Source], parameters: Mapping[str, object]) -> list[Command]:
+        """Check all the statements, before any is run."""
         values = Parameters(registering.as_ids(parameters, self.workspace.catalog))
         work = partial(prepare, sources, values, self.workspace)
         are_simple = all(isinstance(each, int | float) or _is_brief(each) for each in parameters.values())

@@ -23,7 +23,6 @@ from kq.planner.binding.hints import with_advice
 from kq.planner.binding.names import require_named_graphs, with_catalog_tables, with_current_graph
 from kq.planner.help.manual import help_page
 from kq.planner.plan import logical, operators
-from kq.planner.plan.inspection import find
 from kq.planner.plan.logical import CatalogTable, Command, File
 from kq.planner.specs.loading import ReadOptions
 from kq.units import counted
@@ -162,12 +161,11 @@ def _load(command: Load, workspace: Workspace, task: Task) -> Outcome:
 
     if isinstance(command, logical.LoadGraph):
         command = provenance.with_direction(command, workspace.catalog)
-    reads = workspace.catalog.read_by_node(command)
-    paths = [file.path for file in find(command, File)]
-    backend = workspace.spark if any(find(command, CatalogTable)) else workspace.loader(paths, reads, task)
-    workspace.gather(backend, reads, task)
+    backend = workspace.loader(command, task)
     entry, description, notices = checked_load(partial(_read, command, backend, workspace, task), task)
-    provenance.inherit(entry, command, reads, workspace, task)
+    if isinstance(command, logical.LoadGraph) and isinstance(command.input, Name):
+        table = workspace.catalog.table(command.input)
+        provenance.adopt_frame_ids(entry, table, command.options, workspace, task)
     if isinstance(entry, GraphEntry) and entry.statistics.read_as and backend is workspace.local:
         workspace.local.record(entry)
     _publish(entry, workspace, task)

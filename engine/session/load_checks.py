@@ -10,7 +10,7 @@ from kq.engine.io.columns import EDGE_NAMES
 from kq.engine.io.interrupts import interruptible
 from kq.engine.io.readers.load_state import new_load
 from kq.engine.store.catalog import GraphEntry
-from kq.planner.plan.statistics import GraphStatistics, Statistics
+from kq.planner.plan.statistics import GraphStatistics
 
 _LEAST_ROWS_TO_JUDGE = 10
 _MERGED_SHARE = 0.9
@@ -26,22 +26,16 @@ def checked_load(load: Callable[[], Loaded[Made]], task: Task) -> Loaded[Made]:
 
         with interruptible(check):
             loaded: Loaded[Made] = load()
-    entry = loaded.entry
-    if isinstance(entry, GraphEntry):
-        kept: set[str] = {name.casefold() for name in entry.statistics.edge_columns} - set(EDGE_NAMES)
-        read_as = {
-            role: name
-            for name, role in state.renamed.items()
-            if role in EDGE_NAMES and name not in (role, *kept)
-        }
-        entry.statistics = replace(entry.statistics, read_as=read_as)
+    if not isinstance(entry := loaded.entry, GraphEntry):
+        return loaded
+    kept: set[str] = {name.casefold() for name in entry.statistics.edge_columns} - set(EDGE_NAMES)
+    read_as = {role: name for name, role in state.renamed.items() if role in EDGE_NAMES and name not in (role, *kept)}
+    entry.statistics = replace(entry.statistics, read_as=read_as)
     merging: list[str] = _merging_notices(entry.statistics) if state.guessed_ends else []
     return Loaded(entry, loaded.description, [*loaded.notices, *merging])
 
 
-def _merging_notices(statistics: Statistics) -> list[str]:
-    if not isinstance(statistics, GraphStatistics):
-        return []
+def _merging_notices(statistics: GraphStatistics) -> list[str]:
     merged = statistics.rows - statistics.edges
     if statistics.rows < _LEAST_ROWS_TO_JUDGE or merged < _MERGED_SHARE * statistics.rows:
         return []

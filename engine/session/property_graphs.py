@@ -21,7 +21,7 @@ def create_property_graph(
 ) -> Loaded[GraphEntry]:
     tables = list(map(workspace.catalog.table, node.tables))
     queries = graph_queries(node.syntax, {table.key: table.statistics.columns for table in tables})
-    backend = workspace.loader([], tables, task)
+    backend = workspace.maker(tables, task)
     workspace.gather(backend, tables, task)
     for check in queries.checks:
         for row in backend.select(Sql(check.sql, check.span), task).table(task).to_pylist():

@@ -19,7 +19,7 @@ from kq.engine.store.catalog import Catalog, GraphEntry, Provenance, TableEntry
 from kq.errors import Error
 from kq.grammar.names import LAST_RESULT, Name
 from kq.grammar.source import Source, Span
-from kq.planner.binding.binder import name_problem
+from kq.planner.binding.context import name_problem
 from kq.planner.plan import inspection, logical
 from kq.planner.plan.ids import integer_id
 from kq.planner.specs.loading import ReadOptions
@@ -47,7 +47,7 @@ def register(
         from kq.engine.io.objects import frame_ids, graphs, tables
 
         if not is_graph and tables.is_frame(data):
-            backend = workspace.loader([], [], task)
+            backend = workspace.maker([], task)
             table = tables.to_table(data, name)
             _require_replaceable(workspace, name, table.column_names)
             entry = backend.put_table(name, ArrowRows(table), task)
@@ -55,7 +55,7 @@ def register(
             return
         _require_replaceable(workspace, name, None)
         rows, objects = graphs.to_graph_rows(data, options, vertices, name)
-        loaded = workspace.loader([], [], task).put_graph(name, rows, options.directed, task)
+        loaded = workspace.maker([], task).put_graph(name, rows, options.directed, task)
         _put_graph(workspace, loaded, task, objects)
 
 
@@ -117,7 +117,7 @@ def _register_file(
         raise Error("With edges from a file, vertices must be a file too")
     files = [logical.File(os.fspath(each), _span(name)) for each in (path, vertices) if each is not None]
     command = logical.LoadGraph(_span(name), Name(name, _span(name)), files[0], options, *files[1:])
-    backend = workspace.loader([file.path for file in files], [], task)
+    backend = workspace.loader(command, task)
     _put_graph(workspace, checked_load(partial(backend.load_graph, command, task), task), task)
 
 

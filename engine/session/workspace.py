@@ -1,6 +1,6 @@
 """A session's data and back ends: which one a command runs on, and moving data between them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -20,6 +20,8 @@ from kq.grammar.sql import Sql
 from kq.notices import inform, warn
 from kq.planner.binding.id_literals import type_query
 from kq.planner.optimizer import cost
+from kq.planner.plan import logical
+from kq.planner.plan.inspection import find
 from kq.planner.plan.physical import Plan
 from kq.planner.plan.saved_work import SavedQuery
 from kq.planner.specs.settings import BackendName, Settings
@@ -98,8 +100,15 @@ class Workspace:
         in_spark = any(entry.home is BackendName.SPARK for entry in entries)
         return self.spark if in_spark and self.settings.backend is not BackendName.LOCAL else self.local
 
-    def loader(self, paths: Sequence[str], entries: Sequence[Entry], task: Task) -> Backend:
-        """The back end for a command that makes a graph or a table from these files and entries."""
+    def loader(self, load: logical.Node, task: Task) -> Backend:
+        """The back end for a LOAD. It is given the tables that the statement reads."""
+        entries, paths = self.catalog.read_by_node(load), [file.path for file in find(load, logical.File)]
+        backend = self.spark if any(find(load, logical.CatalogTable)) else self.maker(entries, task, paths)
+        self.gather(backend, entries, task)
+        return backend
+
+    def maker(self, entries: Sequence[Entry], task: Task, paths: Sequence[str] = ()) -> Backend:
+        """The back end that makes a graph or a table from these entries and files."""
         remote = any(map(self.goes_to_spark, paths))
         memory = 0 if remote else sum(map(_memory_to_load, paths))
         in_spark = remote or any(entry.home is BackendName.SPARK for entry in entries)
@@ -124,11 +133,14 @@ class Workspace:
         """Whether LOAD looks in Spark's catalog for a bare name that kq lacks."""
         return self.user_spark is not None or self.settings.backend is BackendName.SPARK
 
+    def parts(self, entry: Entry) -> Mapping[str, Rows]:
+        return self.backend(entry.home).parts(entry)
+
     def gather(self, backend: Backend, entries: Iterable[Entry], task: Task) -> None:
         """Give a back end a copy of each entry that it lacks."""
         for entry in entries:
             if backend.name not in entry.held:
-                backend.adopt(entry, self.backend(entry.home).parts(entry), task)
+                backend.adopt(entry, self.parts(entry), task)
 
     def detach(self, plan: Plan, entries: Sequence[Entry], settings: Settings) -> Detached | None:
         from kq.engine.backends.local import detached

@@ -22,6 +22,7 @@ class IndexCache:
         self.numbering: Numbering | None = None
         self.graph: Graph | None = None
         self._kept: dict[Hashable, tuple[Any, int]] = {}  # With its bytes. The latest used comes last.
+        self._zone: str | None = None
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._kept
@@ -29,6 +30,12 @@ class IndexCache:
     @property
     def nbytes(self) -> int:
         return sum(size for _, size in self._kept.values())
+
+    def use_zone(self, zone: str) -> None:
+        """Weights and conditions that compare an instant with a date hold only for one time zone."""
+        if self._zone not in (None, zone):
+            self._kept.clear()
+        self._zone = zone
 
     def room(self, memory_limit: float) -> float:
         """The budget, in bytes. Measuring it takes longer than many look-ups."""

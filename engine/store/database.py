@@ -4,7 +4,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -221,6 +221,14 @@ class Cursor:
     def _check(self) -> None:
         if self._task:
             self._task.check()
+
+
+@contextmanager
+def scratch_cursor(zone: str = "UTC", written: Sequence[Sql] = ()) -> Iterator[Cursor]:
+    """A cursor on an empty database of its own."""
+    with closing(Database(None)) as empty, empty.cursor(None, written) as cursor:
+        cursor.use_zone(zone)
+        yield cursor
 
 
 class _Stream:

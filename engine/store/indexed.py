@@ -3,7 +3,8 @@
 A vertex's number is its id's rank, and an edge's number is its row's place in the stored table.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,10 +15,10 @@ from kq.engine.execution.task import Task
 from kq.engine.io.arrays import to_numpy
 from kq.engine.store.cache import IndexCache, Value
 from kq.engine.store.catalog import GraphEntry
-from kq.engine.store.database import Database
+from kq.engine.store.database import Cursor, Database
 from kq.engine.store.numbering import Numbering
 from kq.engine.store.tables import graph_table
-from kq.grammar.sql import quote_name
+from kq.grammar.sql import Sql, quote_name
 from kq.udfs.primitives.graph import Graph, build_graph
 from kq.udfs.runtime.arrays import Vertices
 
@@ -68,7 +69,9 @@ class IndexedGraph(NamedTuple):
         return cls(numbering, ends, graph.unweighted(), LoadedWeights(graph, least))
 
     @classmethod
-    def of(cls, numbering: Numbering, edges: pa.Table, directed: bool) -> "IndexedGraph":
+    def of(cls, vertices: pa.Table, edges: pa.Table, directed: bool) -> "IndexedGraph":
+        """The vertices are in the order of their ids."""
+        numbering = Numbering(vertices["id"].combine_chunks())
         ends = numbering.encode(edges["source"]), numbering.encode(edges["target"])
         return cls(numbering, ends, build_graph(len(numbering), *ends, directed=directed))
 
@@ -99,6 +102,7 @@ class GraphIndex:
         self.n = entry.statistics.vertices
         self._key = entry.key
         self._cache = entry.cache
+        self._cache.use_zone(task.settings.zone)
 
     @cached_property
     def numbering(self) -> Numbering:
@@ -153,6 +157,9 @@ class GraphIndex:
     def cached(self, key: Hashable, build: Callable[[], Value], size: int = 0) -> Value:
         return self._cache.get(key, build, lambda: self._room, size)
 
+    def cursor(self, written: Sequence[Sql] = ()) -> AbstractContextManager[Cursor]:
+        return self.database.cursor(self.task, written)
+
     @cached_property
     def _room(self) -> float:
         return self._cache.room(self.task.machine.memory_limit)
@@ -178,5 +185,5 @@ class GraphIndex:
 
     def _chunks(self, part: str, value: str) -> pa.ChunkedArray:
         order = " ORDER BY t.id" * (part == "vertices")
-        with self.database.cursor(self.task) as cursor:
+        with self.cursor() as cursor:
             return cursor.table(f"SELECT {value} FROM {graph_table(self._key, part)} AS t{order}").column(0)

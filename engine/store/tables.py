@@ -15,7 +15,7 @@ import pyarrow as pa
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
 from kq.engine.store.catalog import EdgeKind, Entry, GraphEntry, Provenance, TableEntry
-from kq.engine.store.database import STORE, Cursor, Database, graph_schema, runnable
+from kq.engine.store.database import STORE, Cursor, Database, graph_schema
 from kq.engine.store.database_file import damaged
 from kq.engine.store.migration import migrate_from_version_1
 from kq.errors import Error
@@ -31,10 +31,6 @@ class SelectedRows(Rows):
     database: Database
     query: str
     written: tuple[Sql, ...] = ()
-
-    @classmethod
-    def of(cls, database: Database, query: Sql) -> "SelectedRows":
-        return cls(database, runnable(query), (query,))
 
     def batches(self, task: Task) -> Generator[pa.RecordBatch]:
         with self.database.cursor(task, self.written) as cursor:
@@ -87,8 +83,21 @@ def open_store(cursor: Cursor, path: str | None) -> tuple[list[Entry], str | Non
     return entries, cursor.run("SELECT current_graph FROM kq_meta.state")[0][0]
 
 
-def fill(cursor: Cursor, table: str, rows: Rows, task: Task) -> None:
-    """Replace a table with some rows, which may have been selected from it."""
+def stored_table(key: str, part: str) -> str:
+    """That of a graph's "vertices" or "edges", or of a table's "rows"."""
+    return plain_table(key) if part == "rows" else graph_table(key, part)
+
+
+def make_schema(cursor: Cursor, graph: str) -> None:
+    if not is_temporary(graph):
+        cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
+
+
+def fill_part(cursor: Cursor, key: str, part: str, rows: Rows) -> None:
+    """Replace a `stored_table` with some rows, which may have been selected from it."""
+    if part != "rows":
+        make_schema(cursor, key)
+    table, task = stored_table(key, part), cursor.task
     create = f"CREATE OR REPLACE TABLE {table} AS"
     if isinstance(rows, SelectedRows):
         cursor.run(f"{create} {rows.query}")

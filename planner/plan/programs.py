@@ -45,6 +45,10 @@ class Phase:
     values: Mapping[str, str]
     types: Mapping[str, str]  # Of everything that it reads.
 
+    @property
+    def all_totals(self) -> dict[str, str]:
+        return {**self.totals, **self.late_totals}
+
 
 @dataclass(frozen=True)
 class Program:

@@ -91,6 +91,14 @@ def test_a_frame_is_a_table_and_a_graph(session):
     assert list(session.query("SELECT count(*) FROM e.vertices")) == [(2,)]
 
 
+def test_a_frame_that_is_copied_from_spark_keeps_its_graph(spark):
+    with kq.connect(backend="spark", spark=spark) as session:
+        session.register("g", pd.DataFrame(COLUMNS))
+        session.query("SET backend = 'local'")
+        for table in ("g.edges", "g", "g.edges"):
+            assert list(session.query(f"SELECT count(*) FROM {table}")) == [(3,)]
+
+
 def test_node_objects_come_back_as_they_went_in(session):
     day = datetime.date(2020, 1, 2)
     nodes = [(0, 0), 1, "1", frozenset("x"), day, 2.5]
@@ -176,6 +184,13 @@ def test_a_large_result_is_computed_as_it_is_read(session):
     session.register("g", PAIRS)
     with pytest.raises(kq.Error, match="replaced"):
         pairs.to_arrow()
+
+
+def test_a_sum_of_integers_is_an_integer_in_a_large_result_too(session, monkeypatch):
+    monkeypatch.setattr("kq.engine.session.results.result_set._EAGER_BYTES", 0)
+    sums = session.query("SELECT sum(i) AS total FROM range(5) AS r(i)")
+    assert "of many" in repr(sums)
+    assert sums.to_arrow() == pa.table({"total": [10]})
 
 
 def test_a_small_result_outlives_its_session():

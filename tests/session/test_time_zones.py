@@ -103,3 +103,18 @@ def test_spellings_of_a_zone(zone, hour):
 def test_an_unknown_zone_is_refused(zone):
     with pytest.raises(kq.Error, match="time_zone takes a zone"):
         kq.connect(time_zone=zone)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT distance FROM (SHORTEST PATHS FROM 1 WEIGHTED BY CASE WHEN t < '2024-03-10' THEN 1 ELSE 0 END) "
+        "WHERE id = 2",
+        "MATCH (a {id: 1})-[e WHERE e.t < '2024-03-10']->{1,3}(b) RETURN count(DISTINCT b)",
+    ],
+)
+def test_what_a_graph_has_cached_follows_the_zone(query):
+    with kq.connect() as session:
+        session.register("g", pa.table({"source": [1], "target": [2], "t": ROWS["t"][:1]}), directed=True)
+        assert list(session.query(query)) == [(0,)]
+        assert list(session.query(f"SET time_zone = 'America/New_York'; {query}")) == [(1,)]

@@ -50,7 +50,7 @@ class JoinedMachine:
         on, program = self._on, self._program
         self.state = given = on.keep(self._given(), by="id")
         if program.start.messages:
-            self._gathering(program.start, self._totals(program.start, late=False), Execution).step()
+            self._gathering(program.start, self._totals(program.start, late=False), Execution).advance(1)
         totals, hidden = self._totals(program.start), set(map(str.lower, program.state))
         kept = [name for name in ("id", *program.attributes, *program.degrees) if name.lower() not in hidden]
         columns = {name: quote_name(name) for name in kept} | self._values(program.start, totals)
@@ -135,7 +135,7 @@ class JoinedMachine:
     def _totals(self, phase: Phase, late: bool = True) -> dict[str, str]:
         """A subquery for each."""
         totals: dict[str, str] = {}
-        for name, sql in {**phase.totals, **(phase.late_totals if late else {})}.items():
+        for name, sql in (phase.all_totals if late else phase.totals).items():
             totals[name] = f"(SELECT {self._sql(phase, sql, totals)} FROM {self.state})"
         return totals
 

@@ -1,11 +1,18 @@
 """When a vertex program stops, whichever route runs it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
+from kq.engine.backends.run import Run
 from kq.errors import Error
 from kq.planner.plan.programs import program_of
+from kq.planner.specs.algorithm import Direction
 from kq.planner.specs.programs import MOST_ROUNDS, IterateOptions
+
+
+def message_direction(run: Run[IterateOptions]) -> Direction:
+    return run.options.direction if run.graph_statistics.directed else Direction.BOTH
 
 
 class Machine(Protocol):
@@ -23,42 +30,49 @@ class Machine(Protocol):
 class Rounds:
     """Runs a program, and knows which part of it is running."""
 
-    def __init__(
-        self, options: IterateOptions, report: Callable[[str, int, int | None], None], is_empty: bool
-    ) -> None:
-        self.done = 0
-        self._program, self._limit = program_of(options), 0 if is_empty else options.rounds
-        self._report = report
+    def __init__(self, run: Run[IterateOptions], report: Callable[[str, int, int | None], None]) -> None:
+        self._run, self._report, self._program = run, report, program_of(run.options)
+        self._limit = run.options.rounds if run.graph_statistics.vertices else 0
         self._running = self._program.start.span, "START"
+        self._done = 0
+        self._has_ended = False
 
-    def run(self, machine: Machine) -> bool:
-        """Returns whether it came to an end. If not, `unsettled` says why."""
+    @contextmanager
+    def checked(self) -> Iterator[None]:
+        """Around the routes that are tried. It names the part that failed, and refuses a program with no end."""
+        try:
+            yield
+        except Error as error:
+            span, where = self._running
+            raise span.error(f"In {where}: {error.message}", error.hint) from error.__cause__
+        if not self._has_ended:
+            raise self._unsettled()
+        if not self._run.is_forecast:
+            self._run.explain("measured rounds", f"{self._done:,}")
+
+    def run(self, machine: Machine) -> None:
         program, limit = self._program, MOST_ROUNDS if self._limit is None else self._limit
-        self.done, self._running = 0, (program.start.span, "START")
+        self._done, self._running = 0, (program.start.span, "START")
         machine.start()
-        while self.done < limit:
-            self._report("ITERATE", self.done, self._limit)
-            self._running = program.step.span, f"round {self.done + 1:,}"
-            count, changed = machine.step(1 if program.until else limit - self.done)
-            self.done += count
+        while self._done < limit:
+            self._report("ITERATE", self._done, self._limit)
+            self._running = program.step.span, f"round {self._done + 1:,}"
+            count, changed = machine.step(1 if program.until else limit - self._done)
+            self._done += count
             if program.until:
-                self._running = program.until.span, f"UNTIL after round {self.done:,}"
+                self._running = program.until.span, f"UNTIL after round {self._done:,}"
             if machine.is_done() if program.until else not changed:
-                return True
+                self._has_ended = True
+                return
             if not (changed or program.is_volatile):
                 break  # Every later round would be the same.
-        return self._limit is not None
+        self._has_ended = self._limit is not None
 
-    def placed(self, error: Error) -> Error:
-        """An error of the part that was running."""
-        span, where = self._running
-        return span.error(f"In {where}: {error.message}", error.hint)
-
-    def unsettled(self) -> Error:
+    def _unsettled(self) -> Error:
         until = self._program.until
-        if until and self.done < MOST_ROUNDS:
+        if until and self._done < MOST_ROUNDS:
             return until.span.error(
-                f"UNTIL will never hold: it does not after round {self.done:,}, which changed nothing",
+                f"UNTIL will never hold: it does not after round {self._done:,}, which changed nothing",
                 "Leave it out to stop there, or give ROUNDS n.",
             )
         return (until or self._program.step).span.error(

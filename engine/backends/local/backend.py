@@ -16,10 +16,10 @@ from kq.engine.io.graph_rows import GraphRows
 from kq.engine.store import tables as stored
 from kq.engine.store.cache import IndexCache
 from kq.engine.store.catalog import Catalog, Entry, GraphEntry, TableEntry
-from kq.engine.store.database import STORE, Cursor, Database, graph_schema
+from kq.engine.store.database import Cursor, Database, runnable
 from kq.engine.store.saved_queries import read_queries
 from kq.engine.store.tables import SelectedRows, graph_table, plain_table
-from kq.grammar.names import Name, is_temporary
+from kq.grammar.names import Name
 from kq.grammar.sql import Sql, no_rows
 from kq.planner.optimizer import cost
 from kq.planner.plan import logical
@@ -54,8 +54,8 @@ class LocalBackend(DriverBackend):
         # The entry that each stored name now belongs to. Replacing one overwrites its tables.
         self._owners: dict[tuple[type, str], Entry] = {}
         for entry in entries:
-            self._own(entry)
             catalog.add(entry)
+            self._own(entry)
 
     def close(self) -> None:
         self.database.close()
@@ -89,21 +89,26 @@ class LocalBackend(DriverBackend):
         return Loaded(entry, rows.description, [*rows.notices, *tables.notices])
 
     def put_table(self, name: str, rows: Rows, task: Task) -> TableEntry:
-        table = plain_table(name.lower())
+        key = name.lower()
         written = rows.written if isinstance(rows, SelectedRows) else ()
         with self.database.cursor(task, written) as cursor, cursor.transaction():
-            stored.fill(cursor, table, rows, task)
-            entry = TableEntry(name, [], stored.measure_table(cursor, table))
+            stored.fill_part(cursor, key, "rows", rows)
+            entry = TableEntry(name, [], stored.measure_table(cursor, plain_table(key)))
             self._list(cursor, entry)
         self._own(entry)
         return entry
 
     def parts(self, entry: Entry) -> Mapping[str, Rows]:
         # INSERT puts new vertices last.
+        orders = {"vertices": " ORDER BY id", "edges": ""} if isinstance(entry, GraphEntry) else {"rows": ""}
         return {
-            part: SelectedRows(self.database, f"FROM {table}{' ORDER BY id' * (part == 'vertices')}")
-            for part, table in _tables(entry).items()
+            part: SelectedRows(self.database, f"FROM {stored.stored_table(entry.key, part)}{order}")
+            for part, order in orders.items()
         }
+
+    def empty(self, columns: Mapping[str, str]) -> Rows:
+        """No rows, with columns of these types."""
+        return SelectedRows(self.database, no_rows(columns))
 
     def change(self, entry: Entry, statements: Sequence[str], task: Task) -> None:
         """Change the stored rows of a name in one transaction. The entry describes what they become."""
@@ -115,10 +120,8 @@ class LocalBackend(DriverBackend):
 
     def adopt(self, entry: Entry, parts: Mapping[str, Rows], task: Task) -> None:
         with self.database.cursor(task) as cursor, cursor.transaction():
-            if isinstance(entry, GraphEntry):
-                _make_schema(cursor, entry.key)
-            for part, table in _tables(entry).items():
-                stored.fill(cursor, table, parts[part], task)
+            for part, rows in parts.items():
+                stored.fill_part(cursor, entry.key, part, rows)
             self._list(cursor, entry)
         self._own(entry)
 
@@ -140,7 +143,7 @@ class LocalBackend(DriverBackend):
             stored.record_current(cursor, key)
 
     def select(self, query: Sql, task: Task) -> Rows:
-        return SelectedRows.of(self.database, query)
+        return SelectedRows(self.database, runnable(query), (query,))
 
     def analyse(self, plan: Plan, subject: Entry, task: Task, runner: Runner | None = None) -> Rows:
         from kq.engine.store.numbering import Numbering
@@ -155,7 +158,7 @@ class LocalBackend(DriverBackend):
             return NumberedRows(output, decode, {name: name for name in plan.columns})
         # Without the lookup table that the numbering has cached.
         decode = Decoding(Numbering(run.numbering.ids), holds, analysis.weighted)
-        return JobRows(output, decode, SelectedRows(self.database, no_rows(plan.columns)))
+        return JobRows(output, decode, self.empty(plan.columns))
 
     def finish(self, rows: Rows, clauses: Clauses, task: Task) -> Rows:
         return finishing.finish(self.database, rows, clauses, task)
@@ -184,10 +187,7 @@ class LocalBackend(DriverBackend):
 
     def _own_runner(self, plan: Plan, task: Task) -> Runner:
         if isinstance(plan.statistics, GraphStatistics):
-            task.runner.memory_limit = task.machine.memory_limit
-            task.runner.spare_bytes = task.machine.memory_limit - cost.graph_bytes(
-                plan.statistics, plan.analysis.weighted
-            )
+            task.reserve(cost.graph_bytes(plan.statistics, plan.analysis.weighted))
         return task.runner
 
     def _keep_graph(
@@ -196,9 +196,8 @@ class LocalBackend(DriverBackend):
         key = name.lower()
         vertices, edges = graph_table(key, "vertices"), graph_table(key, "edges")
         with cursor.transaction():
-            _make_schema(cursor, key)
-            stored.fill(cursor, vertices, ArrowRows(tables.vertices), task)
-            stored.fill(cursor, edges, ArrowRows(tables.edges), task)
+            stored.fill_part(cursor, key, "vertices", ArrowRows(tables.vertices))
+            stored.fill_part(cursor, key, "edges", ArrowRows(tables.edges))
             columns = cursor.columns(f"FROM {vertices}"), cursor.columns(f"FROM {edges}")
             has_text_ids = columns[0]["id"] == "VARCHAR"
             text_id = (stored.find_text_id(cursor, vertices, "id") or text_id) if has_text_ids else None
@@ -214,24 +213,18 @@ class LocalBackend(DriverBackend):
         return self.parts(self._catalog.table(name))["rows"].table(task)
 
     def _list(self, cursor: Cursor, entry: Entry) -> None:
-        """A table also ends the graph of its name, in the same transaction, so that a kill cannot leave both."""
+        """The graph that a table replaces ends in the same transaction, so that a kill cannot leave both."""
         stored.record(cursor, entry)
-        if isinstance(entry, TableEntry) and (graph := self._owners.get((GraphEntry, entry.key))):
+        if graph := self._graph_replaced_by(entry):
             stored.erase(cursor, graph)
 
     def _own(self, entry: Entry) -> None:
         entry.held.append(self.name)
-        if isinstance(entry, TableEntry):
-            self._owners.pop((GraphEntry, entry.key), None)
+        if self._graph_replaced_by(entry):
+            del self._owners[GraphEntry, entry.key]
         self._owners[type(entry), entry.key] = entry
 
-
-def _make_schema(cursor: Cursor, graph: str) -> None:
-    if not is_temporary(graph):
-        cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
-
-
-def _tables(entry: Entry) -> dict[str, str]:
-    if isinstance(entry, GraphEntry):
-        return {part: graph_table(entry.key, part) for part in ("vertices", "edges")}
-    return {"rows": plain_table(entry.key)}
+    def _graph_replaced_by(self, entry: Entry) -> Entry | None:
+        """A data frame that is only copied here from Spark keeps the graph that stands beside it."""
+        is_new_table = isinstance(entry, TableEntry) and self._catalog.tables.get(entry.key) is not entry
+        return self._owners.get((GraphEntry, entry.key)) if is_new_table else None

@@ -15,16 +15,14 @@ from kq.engine.execution.task import Task
 from kq.engine.io.arrays import from_numpy
 from kq.engine.store import tables
 from kq.engine.store.cache import Value
-from kq.engine.store.database import STORE, Cursor, Database, graph_schema
-from kq.engine.store.indexed import GraphIndex
+from kq.engine.store.database import Cursor, Database
 from kq.engine.store.numbering import Numbering
-from kq.grammar.names import is_temporary
 from kq.grammar.sql import Sql
 from kq.udfs.runtime.arrays import Vertices
 
 
 class Multigraph(Protocol):
-    """Columns are in the order of the vertices' numbers, and of `ends`."""
+    """A stored graph's `GraphIndex`, or a group. Columns are in the order of the vertices' numbers, and of `ends`."""
 
     @property
     def numbering(self) -> Numbering: ...
@@ -42,19 +40,13 @@ class Multigraph(Protocol):
         """One that sees the tables which this SQL reads."""
 
 
-class StoredMultigraph(GraphIndex):
-    def cursor(self, written: Sequence[Sql]) -> AbstractContextManager[Cursor]:
-        return self.database.cursor(self.task, written)
-
-
 @dataclass(frozen=True)
 class Carried:
     """What groups read beside their edge rows. It goes with them to Spark's executors, which have no catalog."""
 
     vertices: pa.Table | None  # `id` and some attributes.
-    tables: Mapping[
-        tuple[str, str], pa.Table
-    ]  # By a graph's key and its part, or by a table's key and "rows".
+    # By a graph's key and its part, or by a table's key and "rows".
+    tables: Mapping[tuple[str, str], pa.Table]
 
 
 class Surroundings:
@@ -81,10 +73,7 @@ class Surroundings:
         weakref.finalize(self, database.close)
         with database.cursor(self.task) as cursor:
             for (key, part), rows in self._carried.tables.items():
-                if part != "rows" and not is_temporary(key):
-                    cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(key)}")
-                table = tables.plain_table(key) if part == "rows" else tables.graph_table(key, part)
-                tables.fill(cursor, table, ArrowRows(rows), self.task)
+                tables.fill_part(cursor, key, part, ArrowRows(rows))
         return database
 
 

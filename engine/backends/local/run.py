@@ -67,7 +67,7 @@ class LocalRun(Run[Declared], ABC):
         It has no weights if they would all be 1.
         """
         statistics = self.graph_statistics
-        if statistics.duplicates == statistics.mirrors:
+        if not statistics.duplicates:
             return self._plain_graph()
         sources, targets = self._ends()
         n, ones = len(self.numbering), np.ones(len(sources))

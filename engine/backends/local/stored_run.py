@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kq.engine.backends.local.multigraph import Multigraph, StoredMultigraph
+from kq.engine.backends.local.multigraph import Multigraph
 from kq.engine.backends.local.run import EdgeRows, LocalRun
 from kq.engine.backends.run import Declared, Registry
 from kq.engine.execution.task import Task
 from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.engine.store.catalog import Entry, GraphEntry
 from kq.engine.store.database import Database, runnable
+from kq.engine.store.indexed import GraphIndex
 from kq.engine.store.numbering import Numbering
 from kq.engine.store.tables import graph_table, plain_table
 from kq.grammar.functions import is_pure
@@ -46,9 +47,9 @@ class StoredRun(LocalRun[Declared]):
         self._database = database
 
     @cached_property
-    def _index(self) -> StoredMultigraph:
+    def _index(self) -> GraphIndex:
         assert isinstance(self.subject, GraphEntry)
-        return StoredMultigraph(self.subject, self._database, self._task)
+        return GraphIndex(self.subject, self._database, self._task)
 
     @property
     def numbering(self) -> Numbering:
@@ -68,9 +69,7 @@ class StoredRun(LocalRun[Declared]):
 
     def vertices(self, option: Option[Any]) -> Vertices:
         given: VertexSet = self.options[option]
-        if given.table:
-            return np.sort(self.numbering.encode(self._query(f"FROM {plain_table(given.table.key)}")["id"]))
-        return np.sort(self.listed(option))
+        return np.sort(self.numbering.encode(self.operand(option)["id"]) if given.table else self.listed(option))
 
     def groups(self, option: Option[Any]) -> Vertices:
         table: Name = self.options[option].table
@@ -101,8 +100,7 @@ class StoredRun(LocalRun[Declared]):
         return np.sort(self.numbering.encode(kept.column(0)))
 
     def _set_weights(self, option: Option[Any], members: Vertices) -> Floats | None:
-        table: Name | None = self.options[option].table
-        rows = self._query(f"FROM {plain_table(table.key)}") if table else None
+        rows = self.operand(option) if self.options[option].table else None
         if rows is None or "weight" not in rows.column_names:
             return None
         return to_numpy(rows["weight"])[np.argsort(self.numbering.encode(rows["id"]))]

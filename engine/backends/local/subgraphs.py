@@ -26,12 +26,8 @@ def derive(cursor: Cursor, node: DeriveGraph, parent: GraphEntry) -> GraphTables
     deriver = _LocalDeriver(cursor, {parts: parent.cache})
     derived = subgraphs.derive(deriver, node, parent.statistics, *parts)
     vertices, edges = cursor.table(f"FROM {derived[0]} ORDER BY id"), cursor.table(f"FROM {derived[1]}")
-    indexed = _indexed(vertices, edges, node.is_directed(parent.statistics))
+    indexed = IndexedGraph.of(vertices, edges, node.is_directed(parent.statistics))
     return GraphTables(vertices, edges, indexed, direction_assumed=node.assumes_direction(parent.statistics))
-
-
-def _indexed(vertices: pa.Table, edges: pa.Table, directed: bool) -> IndexedGraph:
-    return IndexedGraph.of(Numbering(vertices["id"].combine_chunks()), edges, directed)
 
 
 class _LocalDeriver(subgraphs.Deriver):
@@ -48,9 +44,6 @@ class _LocalDeriver(subgraphs.Deriver):
         # Given a table whose size it knows, DuckDB may swap the sides of the join, and so lose the order.
         ids = self.steps.put(self.steps.fetch(f"SELECT id FROM {vertices}"))
         return f"(FROM {rows} WHERE {' AND '.join(f'{name} IN (FROM {ids})' for name in columns)})"
-
-    def numbered(self, rows: str) -> str:
-        return f"(SELECT *, row_number() OVER () AS kq_position FROM {rows})"
 
     def relabelled(self, edges: str, labels: str) -> str:
         rows, known = self._cursor.table(f"FROM {edges}"), self._cursor.table(f"FROM {labels}")
@@ -78,5 +71,5 @@ class _LocalDeriver(subgraphs.Deriver):
         if (built := self._indexes.get((vertices, edges))) and built.numbering is not None and built.graph:
             return built.numbering, built.graph
         ids = self._cursor.table(f"SELECT id FROM {vertices} ORDER BY id")
-        indexed = _indexed(ids, self._cursor.table(f"SELECT source, target FROM {edges}"), False)
+        indexed = IndexedGraph.of(ids, self._cursor.table(f"SELECT source, target FROM {edges}"), False)
         return indexed.numbering, indexed.graph

@@ -3,7 +3,7 @@
 DuckDB's tables grow in place, in one transaction. Spark's cannot change, so they are made again.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,9 +20,8 @@ from kq.engine.store.catalog import Entry, GraphEntry, TableEntry
 from kq.engine.store.database import runnable
 from kq.engine.store.tables import plain_table
 from kq.grammar.names import Name, TableScan
-from kq.grammar.sql import Sql, no_rows, quote_name
+from kq.grammar.sql import Sql, quote_name
 from kq.planner.plan import logical
-from kq.planner.plan.inspection import find
 from kq.planner.plan.operators import temporary_name
 from kq.planner.plan.statistics import has_id_name, text_id_column
 from kq.planner.specs.loading import ReadOptions
@@ -62,7 +61,7 @@ class _Insertion:
         load = logical.LoadGraph(
             command.span, name, command.input or self._no_edges(), options, command.vertices
         )
-        loaded = self._keep(checked_load(partial(self._loader(load).load_graph, load, task), task))
+        loaded = self._load(partial(self._workspace.loader(load, task).load_graph, load, task))
         addition = Addition.of(command, graph, loaded.entry, self._first, self._place)
         if self._is_local:
             grown = GraphEntry(graph.name, [], addition.statistics(self._first))
@@ -100,10 +99,8 @@ class _Insertion:
             grown = self.backend.put_table(table.name, whole, self._task)
             grown.statistics = replace(grown.statistics, id_columns=old.id_columns)
         directions = table.provenance.directions | loaded.entry.provenance.directions
-        grown.provenance, grown.may_be_edges = (
-            replace(table.provenance, directions=directions),
-            table.may_be_edges,
-        )
+        grown.provenance = replace(table.provenance, directions=directions)
+        grown.may_be_edges = table.may_be_edges
         if self._is_local:
             statements = [*rows.alterations(stored), f"INSERT INTO {stored} {rows.new_rows}"]
             self._workspace.local.change(grown, statements, self._task)
@@ -133,24 +130,15 @@ class _Insertion:
         known = {name: kind for name, kind in columns.items() if kind == "VARCHAR" or not has_id_name(name)}
         name = Name(temporary_name("rows"), command.name.span)
         load = logical.LoadTable(command.span, name, origin, reading_as(options, known))
-        return self._keep(checked_load(partial(self._loader(load).load_table, load, self._task), self._task))
+        return self._load(partial(self._workspace.loader(load, self._task).load_table, load, self._task))
 
     def _no_edges(self) -> TableScan:
-        ends = self._sql(no_rows({"source": "BIGINT", "target": "BIGINT"}))
         local = self._workspace.local
-        return TableScan(
-            self.temporaries.table(local, local.select(ends, self._task)).key, self._command.span
-        )
+        ends = self.temporaries.table(local, local.empty({"source": "BIGINT", "target": "BIGINT"}))
+        return TableScan(ends.key, self._command.span)
 
-    def _loader(self, load: logical.Node) -> Backend:
-        workspace, task = self._workspace, self._task
-        reads, paths = workspace.catalog.read_by_node(load), [file.path for file in find(load, logical.File)]
-        in_catalog = any(find(load, logical.CatalogTable))
-        backend = workspace.spark if in_catalog else workspace.loader(paths, reads, task)
-        workspace.gather(backend, reads, task)
-        return backend
-
-    def _keep(self, loaded: Loaded[Made]) -> Loaded[Made]:
+    def _load(self, load: Callable[[], Loaded[Made]]) -> Loaded[Made]:
+        loaded: Loaded[Made] = checked_load(load, self._task)
         self.temporaries.add(loaded.entry)
         self._task.runner.advance(f"Inserting into {self._target.name}", 0, None)
         self._workspace.gather(self.backend, [self._target, loaded.entry], self._task)

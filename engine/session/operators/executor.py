@@ -156,12 +156,12 @@ class Executor:
         """The new graph is not yet in the catalog."""
         workspace, task, node = self.workspace, self.task, graph.derivation
         self.compute(graph.temporaries())
-        parent, reads = workspace.catalog.graph(node.parent), workspace.catalog.read_by_node(node)
-        backend = workspace.loader([], [parent], task)
-        workspace.gather(backend, reads, task)
+        parent = workspace.catalog.graph(node.parent)
+        backend = workspace.maker([parent], task)
+        workspace.gather(backend, workspace.catalog.read_by_node(node), task)
         name = replace(graph.name, text=graph.name.stored_as or graph.name.text)
         entry = backend.create_graph(logical.CreateGraph(node.span, name, node), parent, task)
-        provenance.inherit(entry, node, reads, workspace, task)
+        entry.objects = provenance.derived_objects(node, workspace.catalog)
         return entry
 
     def select(self, query: Sql, backend: Backend | None = None) -> Rows:

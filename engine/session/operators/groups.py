@@ -15,9 +15,8 @@ from kq.engine.execution.rows import Rows
 from kq.engine.session.operators.placed import Placed, Walker
 from kq.engine.session.operators.types import DuckTypes
 from kq.engine.store.catalog import GraphEntry
-from kq.engine.store.tables import SelectedRows
 from kq.errors import Error
-from kq.grammar.sql import Sql, no_rows, quote_name
+from kq.grammar.sql import Sql, quote_name
 from kq.planner.help.explain import Steps
 from kq.planner.optimizer import cost
 from kq.planner.optimizer.placing import place_analysis
@@ -80,12 +79,8 @@ class PlacedGroups(Placed):
     def forecast(self) -> Steps:
         task, memory = self._task, BYTES_PER_ROW * self._graph.statistics.rows
         if memory > task.machine.memory_limit:
-            return [
-                (
-                    "forecast time",
-                    f"none: a trial runs here, and the edge rows take about {format_bytes(memory)}",
-                )
-            ]
+            reason = f"a trial runs here, and the edge rows take about {format_bytes(memory)}"
+            return [("forecast time", f"none: {reason}")]
         begin = partial(GroupedAnalysis, self._plan, self._local_rows().edges, task)
         is_local = self.backend is self._workspace.local
         forecast(
@@ -111,6 +106,7 @@ class PlacedGroups(Placed):
         attributes = list(self._graph.statistics.edge_columns)[2:] if gives_back else []
         return GroupPlan(
             steps,
+            self._graph.statistics,
             self._groups.key,
             expressions,
             tuple(self._column(quote_name(name)) for name in attributes),
@@ -123,17 +119,14 @@ class PlacedGroups(Placed):
         analysis, weights = analyse.analysis, None
         if analysis.weighted:
             weight = weight_expression(analysis)
-            self._type_of(over_edges(self._graph.statistics, weight))
+            self._check(over_edges(self._graph.statistics, weight))
             value = f"CAST(({weight.text}) AS DOUBLE)"
             # Where a self-loop does not count, its weight may not even be computable.
             weights = self._column(
                 value if counts_loops(analysis.options) else f"CASE WHEN source <> target THEN {value} END"
             )
         tables = {option: self._workspace.catalog.table(name) for option, name in analyse.operands.items()}
-        rows = {
-            option: self._workspace.backend(table.home).parts(table)["rows"].table(self._task)
-            for option, table in tables.items()
-        }
+        rows = {option: self._workspace.parts(table)["rows"].table(self._task) for option, table in tables.items()}
         return Step(self._placed(analysis), outputs, rows, weights, self._carried(analysis))
 
     def _carried(self, analysis: Analysis) -> Carried | None:
@@ -145,7 +138,7 @@ class PlacedGroups(Placed):
         tables = {
             (entry.key, part): rows.table(task)
             for entry in workspace.catalog.read_by(*program.written)
-            for part, rows in workspace.backend(entry.home).parts(entry).items()
+            for part, rows in workspace.parts(entry).items()
         }
         return Carried(self._executor.select(vertices).table(task) if program.attributes else None, tables)
 
@@ -163,18 +156,16 @@ class PlacedGroups(Placed):
         )
 
     def _expression(self, value: Sql) -> Expression:
-        self._type_of(over_edges(self._graph.statistics, value))  # This checks the SQL.
+        self._check(over_edges(self._graph.statistics, value))
         alone = Sql(f"SELECT ({value.text}) AS value", value.span)
         try:
-            self._type_of(alone)
+            self._check(alone)
         except Error:
             return Expression(self._column(value.text), None)
         return Expression(None, self._executor.select(alone).table(self._task).column(0).combine_chunks())
 
-    def _type_of(self, query: Sql) -> str:
-        return DuckTypes(self._workspace, self._task).of_sql(query, self._workspace.catalog.schemas())[
-            "value"
-        ]
+    def _check(self, query: Sql) -> None:
+        DuckTypes(self._workspace, self._task).of_sql(query, self._workspace.catalog.schemas())
 
     def _column(self, value: str) -> str:
         return self._cells.setdefault(value, f"kq_value_{len(self._cells)}")
@@ -189,10 +180,9 @@ class PlacedGroups(Placed):
         rows = self._executor.select(
             query, self.backend if self.backend is self._workspace.local else None
         ).table(task)
-        task.runner.memory_limit = task.machine.memory_limit
-        task.runner.spare_bytes = task.machine.memory_limit - BYTES_PER_ROW * self._graph.statistics.rows
+        task.reserve(BYTES_PER_ROW * self._graph.statistics.rows)
         return GroupedRows(plan, SplitEdges(rows), self._schema(rows.schema.field(KEY).type))
 
     def _schema(self, key_type: pa.DataType) -> pa.Schema:
-        empty = SelectedRows(self._workspace.local.database, no_rows(self._groups.columns)).table(self._task)
+        empty = self._workspace.local.empty(self._groups.columns).table(self._task)
         return empty.schema.set(0, pa.field(self._groups.key, key_type))

@@ -8,9 +8,8 @@ from kq.engine.backends.local.groups.scheduling import analyse_on_executor
 from kq.engine.backends.spark.graph.per_group import graph_of_edges, map_buckets
 from kq.engine.session.operators.groups import BYTES_PER_ROW, PlacedGroups
 from kq.engine.store.catalog import GraphEntry, TableEntry
-from kq.engine.store.tables import SelectedRows
 from kq.grammar.names import GraphScan, TableScan
-from kq.grammar.sql import Sql, no_rows, quote_name
+from kq.grammar.sql import Sql, quote_name
 from kq.planner.help.explain import Steps
 from kq.planner.optimizer import cost
 from kq.planner.plan.clauses import joined
@@ -59,12 +58,8 @@ class PlacedGroupsOnSpark(PlacedGroups):
 
     def _on_cluster(self, marked: str, large: TableEntry, number: int) -> TableEntry:
         """One large group, as a graph of its own with the usual strategies."""
-        spark, temporaries, statistics = (
-            self._workspace.spark,
-            self._executor.temporaries,
-            self._graph.statistics,
-        )
-        columns = ", ".join(map(quote_name, statistics.edge_columns))
+        spark, temporaries = self._workspace.spark, self._executor.temporaries
+        columns = ", ".join(map(quote_name, self._graph.statistics.edge_columns))
         query = Sql(f"SELECT {columns} FROM {marked} WHERE kq_number = {number}", self._groups.value.span)
         edges = self._executor.select(query, spark)
         temporaries.add(
@@ -80,10 +75,8 @@ class PlacedGroupsOnSpark(PlacedGroups):
         return rows
 
     def _analysed(self, analyse: Analyse, graph: GraphEntry) -> TableEntry:
-        name, options = (
-            GraphScan(analyse.subject.name.text, analyse.span, stored_as=graph.key),
-            analyse.analysis.options,
-        )
+        name = GraphScan(analyse.subject.name.text, analyse.span, stored_as=graph.key)
+        options = analyse.analysis.options
         for option in options.declared():
             if table := analyse.operands.get(option.name):
                 inside = self._keep(
@@ -92,9 +85,7 @@ class PlacedGroupsOnSpark(PlacedGroups):
                 value = options[option]
                 if not (inside.statistics.rows or isinstance(value, Grouping)):
                     local = self._workspace.local
-                    return self._executor.temporaries.table(
-                        local, SelectedRows(local.database, no_rows(analyse.columns))
-                    )
+                    return self._executor.temporaries.table(local, local.empty(analyse.columns))
                 if isinstance(value, VertexSet | Grouping):
                     options = options.changed(option, replace(value, table=TableScan(inside.key, value.span)))
         analysis = replace(analyse.analysis, subject=name, options=options)

@@ -30,9 +30,9 @@ class Placed(ABC):
     def run(self) -> Rows:
         """What the operator needs has been computed."""
 
-    @abstractmethod
     def choices(self) -> Steps:
         """EXPLAIN's rows for the placement, each with its reason."""
+        return []
 
     def forecast(self) -> Steps:
         """The rows that only the data can give, which a short trial may add to `task.steps` too."""
@@ -50,6 +50,8 @@ class Walker(Protocol):
     def temporaries(self) -> Temporaries: ...
 
     def place(self, rows: Relation) -> Placed: ...
+
+    def prepare(self, rows: Relation) -> Placed: ...
 
     def entry(self, named: Named) -> Entry: ...
 

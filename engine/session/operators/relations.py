@@ -24,9 +24,6 @@ class PlacedValues(Placed):
     def run(self) -> Rows:
         return ArrowRows(pa.Table.from_arrays([text_array(self._values.texts)], list(self._values.columns)))
 
-    def choices(self) -> Steps:
-        return []
-
 
 class PlacedSelect(Placed):
     def __init__(self, select: Select, executor: Walker) -> None:
@@ -92,17 +89,17 @@ class PlacedJoin(Placed):
         self._join = join
         self._executor = executor
         # All are placed now, so that none is refused after another's work is done.
-        self.parts = list(map(executor.place, join.relations))
-        self.backend = self.parts[0].backend
+        self._parts = list(map(executor.place, join.relations))
+        self.backend = self._parts[0].backend
 
     @property
     def label(self) -> str:
-        return ", ".join(dict.fromkeys(part.label for part in self.parts))
+        return ", ".join(dict.fromkeys(part.label for part in self._parts))
 
     def run(self) -> Rows:
         join, executor = self._join, self._executor
-        if len(self.parts) == 1:
-            rows = self.parts[0].run()
+        if len(self._parts) == 1:
+            rows = self._parts[0].run()
             if list(join.outputs[0].items()) == [(name, name) for name in join.relations[0].columns]:
                 return rows
             if renamed := rows.with_columns(join.outputs[0]):
@@ -111,47 +108,43 @@ class PlacedJoin(Placed):
         else:
             names = [each.name.key if isinstance(each, Materialize) else "" for each in join.analyses]
             tables = [
-                executor.keep(*each).key for each in zip(join.relations, self.parts, names, strict=True)
+                executor.keep(*each).key for each in zip(join.relations, self._parts, names, strict=True)
             ]
         return executor.select(
             Sql(f"SELECT * FROM {joined(join, tables)} AS kq_joined", join.span), self.backend
         )
 
-    def choices(self) -> Steps:
-        return []
-
 
 class PlacedClauses(Placed):
     def __init__(self, clauses: Clauses, executor: Walker) -> None:
         self._clauses = clauses
-        self._workspace, self._task = executor.workspace, executor.task
-        self.source = executor.place(clauses.source)
-        self.backend = self.source.backend
+        self._executor = executor
+        self._source = executor.place(clauses.source)
+        self.backend = self._source.backend
 
     @property
     def label(self) -> str:
-        return self.source.label
+        return self._source.label
 
     def run(self) -> Rows:
-        clauses = self._clauses
+        clauses, executor = self._clauses, self._executor
         if clauses.written and Strategy.MESSAGES in self.label:
             # Spark may refuse them, which it should do before the work.
-            self._gather(self.backend)
-            self._workspace.spark.check_clauses(clauses, self._task)
-        rows = self.source.run()
-        backend = self._workspace.backend(rows.home)
-        self._gather(backend)
-        return backend.finish(rows, clauses, self._task)
+            gather_for(clauses, self.backend, executor)
+            executor.workspace.spark.check_clauses(clauses, executor.task)
+        rows = self._source.run()
+        backend = executor.workspace.backend(rows.home)
+        gather_for(clauses, backend, executor)
+        return backend.finish(rows, clauses, executor.task)
 
     def choices(self) -> Steps:
-        return self.source.choices()
+        return self._source.choices()
 
     def forecast(self) -> Steps:
-        return self.source.forecast()
+        return self._source.forecast()
 
-    def _gather(self, backend: Backend) -> None:
-        attributes = self._clauses.attributes
-        graph = [attributes.subject.name] if attributes else []
-        self._workspace.gather(
-            backend, self._workspace.catalog.read_by(*graph, *self._clauses.written), self._task
-        )
+
+def gather_for(clauses: Clauses, backend: Backend, executor: Walker) -> None:
+    """Give a back end the attributes and tables that some clauses read."""
+    workspace, graph = executor.workspace, [clauses.attributes.subject.name] if clauses.attributes else []
+    workspace.gather(backend, workspace.catalog.read_by(*graph, *clauses.written), executor.task)

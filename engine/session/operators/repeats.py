@@ -11,13 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from kq.engine.execution.rows import ArrowRows, Rows
-from kq.engine.execution.runner import Progress
+from kq.engine.execution.runner import RATE_SETTLES_SECONDS, Progress
 from kq.engine.io.arrays import from_numpy, text_array
 from kq.engine.session.operators.placed import Placed, Walker
 from kq.engine.session.operators.side_by_side import SideBySide
 from kq.engine.store.tables import SelectedRows, plain_table
 from kq.errors import Error
-from kq.grammar.sql import no_rows
 from kq.notices import once_each
 from kq.planner.help.explain import Steps
 from kq.planner.plan.clauses import first_analysis
@@ -27,7 +26,6 @@ from kq.units import counted, format_bytes, format_seconds
 
 # Rows beyond this, or beyond an eighth of memory_limit, go to DuckDB, which can spill them.
 _MOST_HELD_BYTES = 128 << 20
-_RATE_SETTLES_SECONDS = 1.5
 
 
 class _Run(NamedTuple):
@@ -113,8 +111,7 @@ class PlacedRepeat(Placed):
                 yield run, found[at] if found else partial(self._alone, run.body)
 
     def _alone(self, body: Relation) -> Rows:
-        self._executor.compute(body.temporaries())
-        return self._executor.place(body).run()
+        return self._executor.prepare(body).run()
 
     def _runs(self) -> Iterator[_Run]:
         """In the order of their values. A run is planned only if it cannot use the plan of the one before."""
@@ -129,12 +126,8 @@ class PlacedRepeat(Placed):
             if planned_for != (planned_for := [places[at] for at in owners]):
                 body = self._executor.rewritten(repeat.plan(values))
             with _naming(values):
-                run = _Run(
-                    places,
-                    values,
-                    with_options(repeat, body, values) if any(repeat.options.values()) else body,
-                )
-            yield run
+                own = with_options(repeat, body, values) if any(repeat.options.values()) else body
+            yield _Run(places, values, own)
 
     def _batches(self) -> Iterator[list[_Run]]:
         """The runs that can be computed together."""
@@ -161,7 +154,7 @@ class PlacedRepeat(Placed):
             runner.repeating = around or Progress(
                 f"{title} for {shown_values(run.values)}", done, total, left
             )
-            if left and done > 1 and elapsed > _RATE_SETTLES_SECONDS and self._repeat.limit is None:
+            if left and done > 1 and elapsed > RATE_SETTLES_SECONDS and self._repeat.limit is None:
                 runner.warn_if_long(f"{title} for {counted(total, 'value')}", left)
 
         try:
@@ -187,7 +180,7 @@ class _Gathered:
         self._task = executor.task
         self._local = executor.workspace.local
         self._room = min(_MOST_HELD_BYTES, self._task.machine.memory_limit // 8)
-        self._schema = SelectedRows(self._local.database, no_rows(repeat.columns)).table(self._task).schema
+        self._schema = self._local.empty(repeat.columns).table(self._task).schema
         self._own = pa.schema(map(self._schema.field, repeat.body.columns))
         self._held: list[pa.RecordBatch] = []
         self._places: list[tuple[int, ...]] = []

@@ -10,6 +10,7 @@ import numpy as np
 from kq.engine.backends.computed import NumberedRows
 from kq.engine.execution.rows import Rows
 from kq.engine.session.operators.placed import Placed, Walker
+from kq.engine.session.operators.relations import gather_for
 from kq.errors import Error
 from kq.planner.help.explain import Steps
 from kq.planner.plan.clauses import Clauses, first_analysis
@@ -118,8 +119,7 @@ class SideBySide:
         task.check()
         if clauses.attributes or clauses.written:
             self._executor.compute(body.temporaries())
-            graph = [clauses.attributes.subject.name] if clauses.attributes else []
-            workspace.gather(workspace.local, workspace.catalog.read_by(*graph, *clauses.written), task)
+            gather_for(clauses, workspace.local, self._executor)
         return workspace.local.finish(rows, clauses, task)
 
 

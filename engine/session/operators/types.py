@@ -7,6 +7,7 @@ from kq.engine.execution.task import Task
 from kq.engine.session.workspace import Workspace
 from kq.engine.store.catalog import Entry
 from kq.engine.store.database import STORE, Database, graph_schema, runnable
+from kq.engine.store.tables import make_schema
 from kq.grammar.names import is_temporary
 from kq.grammar.sql import Sql, no_rows, quote_name
 from kq.planner.plan.operators import Columns
@@ -35,8 +36,7 @@ class DuckTypes:
             cursor = stack.enter_context(database.cursor(self._task, written or [query]))
             for key in graphs if is_apart else absent:
                 graph = schemas.graphs[key]
-                if not is_temporary(key):
-                    cursor.run(f"CREATE SCHEMA {STORE}.{graph_schema(key)}")
+                make_schema(cursor, key)
                 prefix = f"TEMP VIEW {key}_" if is_temporary(key) else f"VIEW {STORE}.{graph_schema(key)}."
                 views |= {f"{prefix}vertices": graph.vertex_columns, f"{prefix}edges": graph.edge_columns}
             for key in tables & schemas.tables.keys():

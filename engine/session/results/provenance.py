@@ -44,7 +44,7 @@ def record(table: TableEntry, origin: Origin) -> bool:
 def trace(origin: Origin, columns: Sequence[str], *, for_python: bool = False) -> Provenance:
     """`for_python` leaves out the columns that need no converting, and so may save tracing any."""
     # An analysis's rows are about its subject alone, whatever its subqueries read.
-    subjects = origin.reads if origin.query and not origin.id_columns else origin.reads[:1]
+    subjects = origin.reads if origin.query else origin.reads[:1]
     graphs = {each.entry: each for entry in subjects for each in _graphs(entry)}
     directions = _directions(subjects, origin.query)
     if origin.directed is False:
@@ -76,24 +76,12 @@ def with_direction(command: logical.LoadGraph, catalog: Catalog) -> logical.Load
     return replace(command, options=replace(command.options, directed=EdgeKind.DIRECTED in kinds))
 
 
-def inherit(
-    entry: Entry, command: logical.Node, reads: Sequence[Entry], workspace: Workspace, task: Task
-) -> None:
-    """Give a new graph the objects behind the ids of the graph or table that it was made from."""
-    if not (reads and isinstance(entry, GraphEntry)):
-        return
-    if isinstance(command, logical.LoadGraph):
-        if isinstance(command.input, Name) and isinstance(reads[0], TableEntry):
-            adopt_frame_ids(entry, reads[0], command.options, workspace, task)
-        return
-    derived = command.graph if isinstance(command, logical.CreateGraph) else command
-    if not isinstance(derived, logical.DeriveGraph):
-        return
+def derived_objects(derived: logical.DeriveGraph, catalog: Catalog) -> NodeObjects | None:
+    """The objects behind the ids of a derived graph."""
     if (grouping := derived.options.contract_by) is None:
-        entry.objects = workspace.catalog.graph(derived.parent).objects
-    elif grouping.table:
-        # Its columns are `id` and the group.
-        entry.objects = _if_changed(workspace.catalog.table(grouping.table).provenance.objects.get(1))
+        return catalog.graph(derived.parent).objects
+    assert grouping.table
+    return _if_changed(catalog.table(grouping.table).provenance.objects.get(1))  # The group follows `id`.
 
 
 def adopt_frame_ids(
@@ -107,7 +95,7 @@ def adopt_frame_ids(
     from kq.engine.io.readers.edges.matrices import graph_from_frame, may_be_matrix
     from kq.engine.io.readers.tables import choose_table_ends, with_stated_names
 
-    stored = workspace.backend(table.home).parts(table)["rows"]
+    stored = workspace.parts(table)["rows"]
     rows = cache(partial(stored.table, task))
     is_square = may_be_matrix(len(types), table.statistics.rows, options)
     if is_square and graph_from_frame(rows(), options, table.name).is_matrix:
@@ -162,7 +150,7 @@ def _objects(
     origin: Origin, subjects: Sequence[Entry], stored: StoredObjects, columns: Sequence[str]
 ) -> dict[int, NodeObjects]:
     by_name = {name: objects for (_, _, name), objects in reversed(stored.items())}
-    if origin.query is None or origin.id_columns:
+    if origin.query is None:
         subject = subjects[0]
         if isinstance(subject, GraphEntry):
             by_name = dict.fromkeys(map(str.lower, origin.id_columns), by_name["id"])

@@ -58,7 +58,7 @@ def cut(graph: GraphEntry, rows: pa.Table, workspace: Workspace, task: Task) -> 
     whole = Subgraph(graph.statistics.directed, graph.objects)
     if has_edges(rows) or "id" not in rows.column_names:
         return whole
-    parts = workspace.backend(graph.home).parts(graph)
+    parts = workspace.parts(graph)
     ids = rows.column(rows.column_names.index("id"))
     vertices, edges = _among(parts["vertices"].table(task), "id", ids), parts["edges"].table(task)
     if len(vertices) < graph.statistics.vertices:

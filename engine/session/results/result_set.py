@@ -91,7 +91,7 @@ class ResultSet:
     def materialize(self) -> pa.Table:
         """Read all the rows into memory."""
         if not self.is_complete:
-            self.head = pa.Table.from_batches(list(self.batches()), self.head.schema)
+            self.head = _narrow_sums(pa.Table.from_batches(list(self.batches()), self.head.schema))
             self.is_complete = True
         return self.head
 

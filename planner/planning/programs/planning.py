@@ -58,11 +58,9 @@ class _Planner:
         until = options.until and self._part("UNTIL", columns, {DONE: options.until})
         if until:
             self._check_until(until, columns)
-        volatile = any(is_volatile(each.value) for each in options.step) or bool(
-            options.until and is_volatile(options.until)
-        )
+        volatile = any(map(is_volatile, (*step.written, *(until.written if until else ()))))
         stepping = self._phase(step, columns)
-        changing = {*map(str.lower, step.values), *stepping.totals, *stepping.late_totals}
+        changing = {*map(str.lower, step.values), *stepping.all_totals}
         read = {name: kind for name, kind in self._given.items() if name.lower() in self._named}
         return Program(
             self._subject.name.key,
@@ -76,7 +74,7 @@ class _Planner:
             stepping,
             self._phase(until, columns) if until else None,
             self._written,
-            is_monotone=not (volatile or stepping.totals or stepping.late_totals)
+            is_monotone=not (volatile or stepping.all_totals)
             and is_monotone(step.values, step.calls, changing),
             is_volatile=volatile,
             is_inexact=any(

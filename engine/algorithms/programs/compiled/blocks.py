@@ -7,7 +7,7 @@ whether the round before was the last, so the next is begun before that is known
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -18,9 +18,9 @@ import numpy as np
 from kq.engine.algorithms.programs.compiled.columns import Calculator, Column, from_arrow, parsed, to_arrow
 from kq.engine.algorithms.programs.compiled.messages import Unfit, as_senders, factor, gatherers, kind_of
 from kq.engine.algorithms.programs.compiled.vectors import DTYPES, Vector
-from kq.engine.store.database import Cursor, Database
+from kq.engine.store.database import Cursor, scratch_cursor
 from kq.errors import Error
-from kq.planner.plan.programs import DONE, Phase, Program
+from kq.planner.plan.programs import Phase, Program
 from kq.udfs.blocks.block import Arrived, Block, BlockProgram, Given, Post
 from kq.udfs.patterns.arcs import Arcs
 from kq.udfs.runtime.arrays import Flags
@@ -89,7 +89,8 @@ class ProgramOnBlocks(BlockProgram):
             return Post()
         try:
             with ExitStack() as stack:
-                return self._step(block, arrived, cache(lambda: self._open(stack)))
+                cursor = cache(lambda: stack.enter_context(scratch_cursor(self._zone)))
+                return self._step(block, arrived, cursor)
         except Unfit as unfit:
             failure = str(unfit)
         except (duckdb.Error, Error, OverflowError):
@@ -102,11 +103,6 @@ class ProgramOnBlocks(BlockProgram):
             "id": np.arange(size),
             **{f"c{at}": to_arrow(self._columns[name.lower()], size) for at, name in names},
         }
-
-    def _open(self, stack: ExitStack) -> Cursor:
-        cursor = stack.enter_context(stack.enter_context(closing(Database(None))).cursor())
-        cursor.use_zone(self._zone)
-        return cursor
 
     @property
     def _phase(self) -> Phase:
@@ -135,7 +131,7 @@ class ProgramOnBlocks(BlockProgram):
     def _send(self, block: Block, cursor: Callable[[], Cursor]) -> Post | None:
         """What the next exchange must carry, if anything."""
         phase, until, size = self._phase, self._program.until, len(block.keys)
-        calculator, totals = Calculator(phase, cursor), {**phase.totals, **phase.late_totals}
+        calculator, totals = Calculator(phase, cursor), phase.all_totals
         columns = as_senders(self._program, self._columns) | self._found
         missing = {*totals, *phase.messages} - self._found.keys()
         texts = {**totals, **{name: each.sql for name, each in phase.messages.items()}}
@@ -164,8 +160,8 @@ class ProgramOnBlocks(BlockProgram):
     def _merge(self, totals: list[_Totals] | Any) -> None:
         phases = [each for each in (self._phase, self._program.until) if each]
         for name in totals[0].partial:
-            [phase] = [each for each in phases if name in each.totals or name in each.late_totals]
-            merge = MERGES[function_of({**phase.totals, **phase.late_totals}[name])]
+            [phase] = [each for each in phases if name in each.all_totals]
+            merge = MERGES[function_of(phase.all_totals[name])]
             parts = zip(*(each.partial[name] for each in totals), strict=True)
             known, *counts = ([value for value in values if value is not None] for values in parts)
             value = merge(known) if known else 0
@@ -176,9 +172,7 @@ class ProgramOnBlocks(BlockProgram):
     def _has_ended(self, changed: bool, cursor: Callable[[], Cursor]) -> bool:
         until, holds, self._changed = self._program.until, False, None
         if until:
-            totals = {name: self._found.pop(name) for name in until.totals}
-            done = Calculator(until, cursor).each(until.values[DONE], "BOOLEAN", totals, 1)
-            holds = isinstance(done, Vector) and bool(done.holds[0])
+            holds = Calculator(until, cursor).holds({name: self._found.pop(name) for name in until.totals})
         if holds or not changed or self._done == self._limit:
             self.status = Ending(self._done, changed, holds)
         return self.status is not None

@@ -16,7 +16,7 @@ from kq.engine.store.database import Cursor, runnable
 from kq.grammar.lexer import tokens
 from kq.grammar.sql import Sql, quote_name
 from kq.grammar.sql_tree import parse_sql
-from kq.planner.plan.programs import Phase
+from kq.planner.plan.programs import DONE, Phase
 from kq.udfs.runtime.arrays import Array
 
 # An Arrow array of one value stands for that value in every row.
@@ -88,6 +88,11 @@ class Calculator:
         if not isinstance(column, Vector):
             return column
         return Vector(column.values.reshape(()), None if column.valid is None else column.valid.reshape(()))
+
+    def holds(self, totals: Mapping[str, Column]) -> bool:
+        """UNTIL, given its aggregates."""
+        done = self.each(self._phase.values[DONE], "BOOLEAN", totals, 1)
+        return isinstance(done, Vector) and bool(done.holds[0])
 
     def assigned(
         self, types: Mapping[str, str], columns: Mapping[str, Column], size: int

@@ -18,7 +18,7 @@ from kq.engine.algorithms.programs.compiled.messages import Gatherer, as_senders
 from kq.engine.algorithms.programs.compiled.vectors import Vector
 from kq.engine.backends.local.multigraph import Multigraph
 from kq.engine.store.database import Cursor
-from kq.planner.plan.programs import DONE, Phase, Program
+from kq.planner.plan.programs import Phase, Program
 from kq.planner.specs.algorithm import Direction
 from kq.udfs.patterns.arcs import Arcs, sorted_arcs
 from kq.udfs.runtime.arrays import Array, Vertices
@@ -116,10 +116,7 @@ class CompiledMachine:
         columns = dict(self._columns)
         for name, sql in until.totals.items():
             columns[name] = calculator.total(name, sql, columns, self._n)
-        done = calculator.each(
-            until.values[DONE], "BOOLEAN", {name: columns[name] for name in until.totals}, 1
-        )
-        return isinstance(done, Vector) and bool(done.holds[0])
+        return calculator.holds({name: columns[name] for name in until.totals})
 
     def answer(self) -> dict[str, pa.Array]:
         return {name: to_arrow(self._columns[name.lower()], self._n) for name in self._program.state}

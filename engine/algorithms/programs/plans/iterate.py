@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 from kq.engine.algorithms.programs.compiled.blocks import MERGES, Ending, ProgramOnBlocks, function_of
 from kq.engine.algorithms.programs.compiled.messages import Unfit
 from kq.engine.algorithms.programs.joined import JoinedMachine, arcs_query
-from kq.engine.algorithms.programs.rounds import Rounds
+from kq.engine.algorithms.programs.rounds import Rounds, message_direction
 from kq.engine.algorithms.registry import messages
 from kq.engine.backends.blocks.building import Layout
 from kq.engine.backends.spark.cluster.failures import SPARK_FAILURES, explain_failure
@@ -16,7 +16,6 @@ from kq.engine.backends.spark.graph.pregel import PregelExecution, has_mode
 from kq.engine.backends.spark.graph.run import SparkRun
 from kq.engine.backends.spark.graph.simple_graph import Arcs
 from kq.engine.backends.spark.graph.supersteps import GRAPHFRAMES, Supersteps
-from kq.errors import Error
 from kq.grammar.sql import Sql, quote_name
 from kq.planner.plan.programs import Program, program_of
 from kq.planner.specs.algorithm import Direction
@@ -30,44 +29,34 @@ _PLAIN = _NUMBERS | {"FLOAT": pa.float32(), "VARCHAR": pa.string(), "DATE": pa.d
 
 @messages(ITERATE)
 def iterate(run: SparkRun[IterateOptions]) -> DataFrame:
-    program, steps = program_of(run.options), run.steps
-    run.use_catalog(program.written)
-    direction = run.options.direction if run.graph_statistics.directed else Direction.BOTH
-    rounds = Rounds(run.options, steps.report, is_empty=not run.graph_statistics.vertices)
+    run.use_catalog(program_of(run.options).written)
+    rounds = Rounds(run, run.steps.report)
+    with rounds.checked():
+        try:
+            return _by_best_route(run, rounds)
+        except SPARK_FAILURES as failure:
+            run.steps.query.check()
+            raise explain_failure(failure) from failure
+
+
+def _by_best_route(run: SparkRun[IterateOptions], rounds: Rounds) -> DataFrame:
+    program, steps, direction = program_of(run.options), run.steps, message_direction(run)
     not_pregel = _why_not_pregel(program, steps) if run.settings.graphframes else "graphframes is off"
     not_compiled = _why_not_compiled(program, run) if not_pregel else "graphframes is on"
-    try:
-        if not not_compiled:
-            steps.method = "compiled product on blocks: each aggregate is a sum, min or max of numbers"
-            try:
-                return _finished(run, rounds, _OnBlocks(run, direction))
-            except Unfit as unfit:
-                not_compiled = str(unfit)
-        reason = not_pregel if run.settings.graphframes else not_compiled
-        steps.method = (
-            f"co-partitioned join: {reason}" if reason else f"{GRAPHFRAMES}' Pregel: graphframes is on"
-        )
-        graph = quote_name(run.subject.key)
-        arcs = Arcs(steps, steps.frame(arcs_query(program, f"{graph}.edges", direction)), add_parallel=None)
-        execute = None if not_pregel else PregelExecution
-        return _finished(run, rounds, JoinedMachine(steps, program, f"{graph}.vertices", arcs, execute))
-    except SPARK_FAILURES as failure:
-        steps.query.check()
-        raise rounds.placed(explain_failure(failure)) from failure
-
-
-def _finished(
-    run: SparkRun[IterateOptions], rounds: Rounds, machine: "JoinedMachine | _OnBlocks"
-) -> DataFrame:
-    try:
-        ended = rounds.run(machine)
-    except Error as error:
-        raise rounds.placed(error) from error.__cause__
-    if not ended:
-        raise rounds.unsettled()
-    if not run.is_forecast:
-        run.explain("measured rounds", f"{rounds.done:,}")
-    return machine.rows if isinstance(machine, _OnBlocks) else run.steps.frame(machine.answer)
+    if not not_compiled:
+        steps.method = "compiled product on blocks: each aggregate is a sum, min or max of numbers"
+        try:
+            rounds.run(blocks := _OnBlocks(run, direction))
+            return blocks.rows
+        except Unfit as unfit:
+            not_compiled = str(unfit)
+    reason = not_pregel if run.settings.graphframes else not_compiled
+    steps.method = f"co-partitioned join: {reason}" if reason else f"{GRAPHFRAMES}' Pregel: graphframes is on"
+    graph = quote_name(run.subject.key)
+    arcs = Arcs(steps, steps.frame(arcs_query(program, f"{graph}.edges", direction)), add_parallel=None)
+    execute = None if not_pregel else PregelExecution
+    rounds.run(joined := JoinedMachine(steps, program, f"{graph}.vertices", arcs, execute))
+    return steps.frame(joined.answer)
 
 
 class _OnBlocks:
@@ -122,7 +111,7 @@ def _why_not_compiled(program: Program, run: SparkRun[IterateOptions]) -> str:
         if kind not in _PLAIN:
             return f"the blocks hold no {kind}"
     for phase in filter(None, (program.start, program.step, program.until)):
-        for name, sql in {**phase.totals, **phase.late_totals}.items():
+        for name, sql in phase.all_totals.items():
             is_nested = phase is program.until and not Sql(sql, phase.span).names().isdisjoint(phase.totals)
             is_number = phase.types[name] in (*_NUMBERS, "HUGEINT")
             if (

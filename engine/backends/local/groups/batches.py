@@ -34,7 +34,7 @@ def analyse_batch(
 ) -> Iterator[tuple[Ints, dict[str, pa.Array]]]:
     """Each row's group, and the result's columns, in which a text id is its number in the whole graph."""
     first, *others = contexts
-    subgraphs = _Subgraphs(batch, first.step.graph.directed)
+    subgraphs = _Subgraphs(batch, first.plan.graph.directed)
     for found in _rows(first, subgraphs, runner):
         columns = _decoded(first, found, batch)
         for context in others:
@@ -114,9 +114,7 @@ def _united(context: Context, whole: Subgraph, runner: Runner) -> Found | None:
         options=analysis.options.changed(NORMALIZED, False) if normalizer else analysis.options,
         hints=Hints(reduce=analysis.hints.reduce),  # The top of the whole is not the top of each.
     )
-    context = replace(
-        context, step=replace(context.step, plan=replace(context.step.plan, analysis=raw)), notices=[]
-    )
+    context = replace(context.with_plan(analysis=raw), notices=[])
     run = GroupRun(context, whole, runner)
     output = run.compute()
     if context.notices:
@@ -131,7 +129,7 @@ def _united(context: Context, whole: Subgraph, runner: Runner) -> Found | None:
         for name, scale in analysis.spec.scales.items()
     }
     if normalizer:
-        directed = context.step.graph.directed and run.direction is not Direction.BOTH
+        directed = context.plan.graph.directed and run.direction is not Direction.BOTH
         divisors[analysis.spec.score] = normalizer(sizes, directed)
     for name, divisor in divisors.items():
         columns[name] = columns[name] / np.where(divisor > 0, divisor, 1)[groups]

@@ -35,15 +35,11 @@ class Step:
     weight_column: str | None
     carried: Carried | None = None  # For a vertex program.
 
-    @property
-    def graph(self) -> GraphStatistics:
-        assert isinstance(self.plan.statistics, GraphStatistics)
-        return self.plan.statistics
-
 
 @dataclass(frozen=True)
 class GroupPlan:
     steps: tuple[Step, ...]
+    graph: GraphStatistics  # Of all the groups together.
     key: str  # The result's name for KEY.
     expressions: Mapping[str, Expression]  # By their text.
     attribute_columns: tuple[str, ...]  # The edge rows' own, where an analysis gives them back.

@@ -43,6 +43,9 @@ class Context:
     labels: Mapping[str, Vertices]  # `SplitEdges.labels` of each operand.
     notices: list[Notice] = field(default_factory=list)
 
+    def with_plan(self, **changes: Any) -> "Context":
+        return replace(self, step=replace(self.step, plan=replace(self.step.plan, **changes)))
+
     @cached_property
     def surroundings(self) -> Surroundings:
         assert self.step.carried
@@ -74,7 +77,7 @@ class GroupRun(LocalRun[Options]):
     def __init__(self, context: Context, subgraph: Subgraph, runner: Runner) -> None:
         super().__init__(
             context.step.plan,
-            GraphEntry("this group", [], context.step.graph),
+            GraphEntry("this group", [], context.plan.graph),
             context.task,
             runner,
             context.plan.registry,

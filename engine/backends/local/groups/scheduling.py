@@ -25,8 +25,8 @@ from kq.planner.optimizer import cost
 from kq.planner.plan.logical import Hints
 from kq.planner.plan.physical import Choice
 from kq.planner.specs.settings import Device
-from kq.udfs.runtime.arrays import Array, Flags, Ints
-from kq.udfs.runtime.jobs import Columns, Runner, StreamJob, SumJob
+from kq.udfs.runtime.arrays import Flags, Ints
+from kq.udfs.runtime.jobs import Columns, Runner, StreamJob
 from kq.udfs.runtime.threads import ThreadRunner
 from kq.units import counted, format_bytes
 
@@ -122,23 +122,13 @@ class GroupedAnalysis:
         size = min(_ROWS_PER_BATCH, max(_NEVER_LARGE_ROWS, len(self._edges.rows) // _LEAST_BATCHES))
         batches = np.split(groups, np.flatnonzero(np.diff(ends // size)) + 1) if len(groups) else []
         rows = size + int(self._edges.sizes[groups].max(initial=0))
-        on_cpu = [
-            replace(
-                each, step=replace(each.step, plan=replace(each.step.plan, device=Choice(Device.CPU, "")))
-            )
-            for each in self._contexts
-        ]
-        return _BatchJob(
-            on_cpu, self._edges, batches, self._bytes_for(rows, min(2 * rows, len(self._edges.numbering)))
-        )
+        on_cpu = [each.with_plan(device=Choice(Device.CPU, "")) for each in self._contexts]
+        scratch = self._bytes_for(rows, min(2 * rows, len(self._edges.numbering)))
+        return _BatchJob(on_cpu, self._edges, batches, scratch)
 
     def _bytes_for(self, rows: int, vertices: int) -> int:
-        return max(
-            cost.estimate_memory(
-                each.step.plan.analysis, replace(each.step.graph, vertices=vertices, edges=rows)
-            )
-            for each in self._contexts
-        )
+        group = replace(self._plan.graph, vertices=vertices, edges=rows)
+        return max(cost.estimate_memory(step.plan.analysis, group) for step in self._plan.steps)
 
     def _record_batches(self, columns: Any, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         groups = from_numpy(columns[_GROUP], np.int64)
@@ -223,19 +213,11 @@ class _BatchJob(StreamJob):
 
 
 class _InlineRunner(ThreadRunner):
-    """Runs a job on the calling thread, since starting another would cost more than a small group does."""
+    """Streams on the calling thread too, since starting another would cost more than a small group does."""
 
     def __init__(self, stop: Flags) -> None:
         super().__init__(1)
         self.stop = stop
-
-    def total(self, job: SumJob) -> Array:
-        total, work = job.zeros(), job.worker(self.stop)
-        for index in range(job.slices):
-            part = work(index)
-            self.check()
-            part.add_to(total)
-        return total
 
     def stream(self, job: StreamJob) -> Generator[Columns]:
         work = job.worker(self.stop)

@@ -35,22 +35,19 @@ class SplitEdges:
     def labels(self, operand: pa.Table) -> Vertices:
         """For each vertex of the whole, -1 if a table lacks its `id`, and else the number of its `value` or row."""
         ids = operand["id"].cast(self.numbering.ids.type).combine_chunks()
-        rows = to_numpy(pc.fill_null(pc.index_in(self.numbering.ids, value_set=ids), _MINUS_ONE))
         is_grouping = "value" in operand.column_names
         values = number_values(operand["value"]) if is_grouping else np.arange(len(ids), dtype=np.int32)
-        return np.append(values, np.int32(-1))[rows]
+        return np.append(values, np.int32(-1))[_places(self.numbering.ids, ids)]
 
     def rows_of(self, operand: pa.Table, vertices: Ints) -> pa.Table:
         """A table's rows whose `id` is one of these. It is sorted once, since every group asks."""
         if id(operand) not in self._sorted_operands:
             ids = self.numbering.ids
-            owners = to_numpy(pc.fill_null(pc.index_in(operand["id"].cast(ids.type), ids), _MINUS_ONE))
+            owners = _places(operand["id"].cast(ids.type), ids)
             counts = np.bincount(owners + 1, minlength=len(ids) + 1)
             self._sorted_operands[id(operand)] = np.argsort(owners), np.cumsum(counts)
         order, starts = self._sorted_operands[id(operand)]
-        sizes = starts[vertices + 1] - starts[vertices]
-        shifts = np.repeat(starts[vertices + 1] - np.cumsum(sizes), sizes)
-        return operand.take(from_numpy(order[np.arange(len(shifts)) + shifts]))
+        return operand.take(from_numpy(order[_ranges(starts, vertices)]))
 
 
 class Batch:
@@ -64,8 +61,7 @@ class Batch:
         self.groups = groups
         sizes = edges.starts[groups + 1] - edges.starts[groups]
         self.row_starts = np.concatenate([[0], np.cumsum(sizes)])
-        shifts = np.repeat(edges.starts[groups] - self.row_starts[:-1], sizes)
-        self._rows = edges.order[np.arange(len(shifts)) + shifts]
+        self._rows = edges.order[_ranges(edges.starts, groups)]
         n = len(edges.numbering)
         first_of_group = np.repeat(np.arange(len(groups)) * n, sizes)
         ends = np.concatenate([first_of_group + each[self._rows] for each in (edges.sources, edges.targets)])
@@ -114,4 +110,13 @@ def number_values(values: pa.ChunkedArray) -> Vertices:
     return to_numpy(column.dictionary_encode(null_encoding="encode").indices)
 
 
-_MINUS_ONE = from_numpy(np.array([-1], np.int32))[0]
+def _places(ids: pa.Array | pa.ChunkedArray, among: pa.Array) -> Vertices:
+    """-1 for an id that is not among them."""
+    return to_numpy(pc.fill_null(pc.index_in(ids, value_set=among), from_numpy(np.array([-1], np.int32))[0]))
+
+
+def _ranges(starts: Ints, chosen: Ints) -> Ints:
+    """The numbers from starts[i] up to starts[i + 1], for each chosen i."""
+    sizes = starts[chosen + 1] - starts[chosen]
+    shifts = np.repeat(starts[chosen + 1] - np.cumsum(sizes), sizes)
+    return np.arange(len(shifts)) + shifts
