@@ -173,7 +173,9 @@ class Execution:
             [route] = routes
             carried = ", ".join(["target AS kq_target", *program.sends, *route.attributes])
             sent = f"(SELECT {carried} FROM {route.leaving(senders)}) AS sent JOIN {state} ON kq_target = id"
-            return f"SELECT kq_target AS target, {_aggregates(program.messages)} FROM {sent} GROUP BY kq_target"
+            return (
+                f"SELECT kq_target AS target, {_aggregates(program.messages)} FROM {sent} GROUP BY kq_target"
+            )
         return received(program.messages, senders, routes)
 
 

@@ -29,7 +29,7 @@ class Checkpoint:
     """
 
     def __init__(self, folder: Path, job: object) -> None:
-        from kq.udfs.runtime.jit import source_digest
+        from kq.udfs.runtime.digests import source_digest
 
         key = hashlib.sha256(f"{VERSION} {source_digest(type(job).__module__)}".encode())
         _hash_into(key, job)

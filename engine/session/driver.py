@@ -11,6 +11,7 @@ from kq.engine.io.files.access import Location, Policy, check_setting, enforcing
 from kq.engine.session import registering
 from kq.engine.session.dispatcher import Dispatcher
 from kq.engine.session.interpreter import Outcome, execute
+from kq.engine.session.operators.temporaries import without_temporaries
 from kq.engine.session.results import provenance
 from kq.engine.session.results.detached import DetachedResult
 from kq.engine.session.results.result_set import ResultSet
@@ -106,7 +107,8 @@ class Driver:
                 task, self.workspace.connected(task)(partial(self._perform, command, task))
             )
         except Error as error:
-            raise command.span.placed(error) from error.__cause__
+            message, hint = (without_temporaries(text, command.span) for text in (error.message, error.hint))
+            raise command.span.placed(Error(message, error.place, hint, error.excerpt)) from error.__cause__
         self._results.add(result)
         if result.outcome.backend and result.columns:
             self._last = result

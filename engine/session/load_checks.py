@@ -29,7 +29,9 @@ def checked_load(load: Callable[[], Loaded[Made]], task: Task) -> Loaded[Made]:
     if not isinstance(entry := loaded.entry, GraphEntry):
         return loaded
     kept: set[str] = {name.casefold() for name in entry.statistics.edge_columns} - set(EDGE_NAMES)
-    read_as = {role: name for name, role in state.renamed.items() if role in EDGE_NAMES and name not in (role, *kept)}
+    read_as = {
+        role: name for name, role in state.renamed.items() if role in EDGE_NAMES and name not in (role, *kept)
+    }
     entry.statistics = replace(entry.statistics, read_as=read_as)
     merging: list[str] = _merging_notices(entry.statistics) if state.guessed_ends else []
     return Loaded(entry, loaded.description, [*loaded.notices, *merging])

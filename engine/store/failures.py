@@ -51,12 +51,13 @@ def translate(error: duckdb.Error, written: Sequence[Sql]) -> Error:
     if first.startswith("Referenced column"):
         columns = re.findall(r'"([^"]+)"', hint)
         message = f"There is no column called {word}"
-        hint = suggest(
-            word, columns, f"Columns here include {', '.join(columns)}. Text goes in 'single quotes'."
-        )
+        known = f"Columns here include {', '.join(columns)}. " if columns else ""
+        hint = suggest(word, columns, f"{known}Text goes in 'single quotes'.")
     elif first.startswith("Table with name"):
         message = f"There is no table called {word}"
         hint = "SHOW TABLES lists them. The tables of a graph g are g.vertices and g.edges."
+    elif first.startswith("More than one row returned by a subquery"):
+        hint = "Add LIMIT 1, or use an aggregate."  # DuckDB's own names a setting that kq does not have.
     elif first.startswith("Cannot access") and access.current_policy():
         message = access.refusal(f"'{word}'").message
     span = _find_word(word, written)

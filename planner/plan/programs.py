@@ -1,5 +1,6 @@
 """A planned vertex program: its expressions, with each aggregate taken out and given a name."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -64,6 +65,7 @@ class Program:
     step: Phase
     until: Phase | None
     written: tuple[Sql, ...]
+    spellings: Mapping[str, str]  # What the user wrote in the place of each name of kq's.
     is_monotone: bool  # A vertex that has not changed need not send again.
     is_volatile: bool
     is_inexact: bool  # It adds floats, in an order that the route decides.
@@ -86,6 +88,11 @@ class Program:
                 "only the vertices that changed: each update keeps the best of its old value and what arrives"
             )
         return "every vertex, in every round"
+
+
+def as_written(message: str, spellings: Mapping[str, str]) -> str:
+    """A back end's message, in the user's words."""
+    return re.sub(r"\bkq_\w+", lambda name: spellings.get(name[0], name[0]), message)
 
 
 def local_method(why_not_compiled: str) -> str:

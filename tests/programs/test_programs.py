@@ -60,6 +60,8 @@ def test_no_vertices_give_no_rows(chain):
             "STEP",
         ),
         ("START x = 1 // (id - 2) STEP x = 1", "In START", "START"),
+        ("START x = 0, y = 'a' STEP x = min(sender.y::INT)", "column sender.y", "STEP"),
+        ("START x = 0 STEP x = sum(sender.x.y)", '"sender.x"', "sum"),
         ("START x = 0 STEP x = 1 - x", "ROUNDS", "STEP"),
         ("START x = 0 STEP x = 1 UNTIL max(x) > 1", "will never hold", "UNTIL"),
         ("START x = 0 STEP x = sum(amount)", "edge.amount", "amount"),

@@ -165,6 +165,24 @@ def test_text_that_was_never_decoded_is_named(bindings):
         kq.query("SELECT $text", **bindings)
 
 
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("KMEANS OF (SELECT 1 AS x) K 2", "but … has only 1"),
+        ("SELECT * FROM kq_rows_0", "no table called kq_rows_0"),
+    ],
+)
+def test_an_error_names_no_temporary(query, words):
+    with pytest.raises(kq.Error) as raised:
+        kq.query(query, g=PAIRS)
+    assert words in raised.value.message
+
+
+def test_explain_names_no_temporary():
+    steps = kq.query("EXPLAIN ALL PAIRS WHERE source IN (SELECT id FROM (BFS FROM 1))", g=PAIRS)
+    assert next(iter(steps)) == ("subquery", "(SELECT id FROM (…))")
+
+
 def test_a_parameter_does_not_fuse_with_its_neighbours(session):
     assert list(session.query("SELECT 1-$x, '$x' -- $y", x=np.int64(-1))) == [(2, "$x")]
 

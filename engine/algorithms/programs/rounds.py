@@ -6,7 +6,7 @@ from typing import Protocol
 
 from kq.engine.backends.run import Run
 from kq.errors import Error
-from kq.planner.plan.programs import program_of
+from kq.planner.plan.programs import as_written, program_of
 from kq.planner.specs.algorithm import Direction
 from kq.planner.specs.programs import MOST_ROUNDS, IterateOptions
 
@@ -44,7 +44,8 @@ class Rounds:
             yield
         except Error as error:
             span, where = self._running
-            raise span.error(f"In {where}: {error.message}", error.hint) from error.__cause__
+            message = as_written(error.message, self._program.spellings)
+            raise span.error(f"In {where}: {message}", error.hint) from error.__cause__
         if not self._has_ended:
             raise self._unsettled()
         if not self._run.is_forecast:

@@ -69,7 +69,9 @@ class StoredRun(LocalRun[Declared]):
 
     def vertices(self, option: Option[Any]) -> Vertices:
         given: VertexSet = self.options[option]
-        return np.sort(self.numbering.encode(self.operand(option)["id"]) if given.table else self.listed(option))
+        return np.sort(
+            self.numbering.encode(self.operand(option)["id"]) if given.table else self.listed(option)
+        )
 
     def groups(self, option: Option[Any]) -> Vertices:
         table: Name = self.options[option].table

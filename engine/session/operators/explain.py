@@ -11,6 +11,7 @@ import pyarrow as pa
 from kq.engine.execution.task import Cost
 from kq.engine.session.listings import text_table
 from kq.engine.session.operators.executor import Executor, is_plain_sql
+from kq.engine.session.operators.temporaries import without_temporaries
 from kq.planner.help.explain import Steps, describe_rules, describe_subject, stages
 from kq.planner.plan.clauses import Clauses, analyses_of
 from kq.planner.plan.operators import (
@@ -44,7 +45,10 @@ def explain(root: Operator, executor: Executor, analyze: bool) -> pa.Table:
             count = sum(map(len, executor.place(rows).run().batches(task)))
         task.steps["measured rows"] = f"{count:,}"
     task.accuracy = ""
-    return text_table(("step", "detail"), steps + printer.with_findings(own))
+    steps += printer.with_findings(own)
+    return text_table(
+        ("step", "detail"), [(step, without_temporaries(text, root.span)) for step, text in steps]
+    )
 
 
 class _Printer:

@@ -126,7 +126,9 @@ class PlacedGroups(Placed):
                 value if counts_loops(analysis.options) else f"CASE WHEN source <> target THEN {value} END"
             )
         tables = {option: self._workspace.catalog.table(name) for option, name in analyse.operands.items()}
-        rows = {option: self._workspace.parts(table)["rows"].table(self._task) for option, table in tables.items()}
+        rows = {
+            option: self._workspace.parts(table)["rows"].table(self._task) for option, table in tables.items()
+        }
         return Step(self._placed(analysis), outputs, rows, weights, self._carried(analysis))
 
     def _carried(self, analysis: Analysis) -> Carried | None:

@@ -1,5 +1,6 @@
 """The tables and graphs that a statement makes on the way to its result."""
 
+import re
 import weakref
 from collections.abc import Collection, Iterable
 
@@ -8,7 +9,16 @@ from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
 from kq.engine.session.workspace import Workspace
 from kq.engine.store.catalog import Entry, TableEntry
+from kq.grammar.source import Span
 from kq.planner.plan.operators import temporary_name
+
+# A temporary's name, perhaps in the query that stands for an analysis in the user's SQL.
+_NAME = re.compile(r"(?:SELECT \* FROM )?\bkq_(?:rows|graph)_\d+\w*")
+
+
+def without_temporaries(text: str, written: Span) -> str:
+    """A message with an ellipsis for each temporary. DuckDB and Spark quote SQL as kq has rewritten it."""
+    return _NAME.sub(lambda found: found[0] if found[0] in written.text else "…", text)
 
 
 class Temporaries:

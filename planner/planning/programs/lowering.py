@@ -45,11 +45,12 @@ class Qualified:
 
     def __init__(self) -> None:
         self.columns: dict[str, dict[str, str]] = {"sender": {}, "edge": {}, "old": {}}
+        self.spellings: dict[str, str] = {}  # Of those, and of the aggregates.
 
     def name(self, owner: str, column: str) -> str:
         known = self.columns[owner]
         name = next((name for name in known if known[name] == column), f"kq_{owner}_{len(known)}")
-        known[name] = column
+        known[name], self.spellings[name] = column, f"{owner}.{column}"
         return name
 
 
@@ -140,6 +141,7 @@ class Lowering:
             order = self._text(at + 2 + (self._word(at + 2) == "distinct"), stop, over)
         call = Call(over, function, self._text(at + 2, end, over), self._text(*condition, over), span, order)
         name = self.calls.setdefault(call, f"kq_{self._part.lower()}_{len(self.calls)}")
+        self._qualified.spellings[name] = span.text
         is_zero = over is Over.EDGES and function in _ZERO_OF_NOTHING
         return f" coalesce({name}, 0)" if is_zero else f" {name} ", last + 1
 

@@ -10,7 +10,7 @@ from kq.grammar.source import Span
 from kq.grammar.sql import Sql, no_rows, quote_name
 from kq.planner.binding.id_literals import type_condition
 from kq.planner.plan.operators import Named
-from kq.planner.plan.programs import DEGREES, DONE, Message, Phase, Program
+from kq.planner.plan.programs import DEGREES, DONE, Message, Phase, Program, as_written
 from kq.planner.plan.statistics import has_id_name, is_integer_type, is_numeric_type
 from kq.planner.planning.programs.lowering import Call, Lowering, Over, Qualified
 from kq.planner.planning.programs.shapes import factors_of, is_monotone, names_in, sides_of
@@ -74,6 +74,7 @@ class _Planner:
             stepping,
             self._phase(until, columns) if until else None,
             self._written,
+            self._qualified.spellings,
             is_monotone=not (volatile or stepping.all_totals)
             and is_monotone(step.values, step.calls, changing),
             is_volatile=volatile,
@@ -182,8 +183,10 @@ class _Planner:
         except Error as error:
             name = error.message.removeprefix("There is no column called ")
             if name == error.message:
-                # DuckDB does not say which of several values is at fault.
-                raise (part.span.error(error.message, error.hint) if part.written[1:] else error) from None
+                message, hint = (as_written(text, self._qualified.spellings) for text in (name, error.hint))
+                if part.written[1:]:  # DuckDB does not say which of several values is at fault.
+                    raise part.span.error(message, hint) from None
+                raise Error(message, error.place, hint, error.excerpt) from None
             hint = suggest(name, columns, f"A vertex has {', '.join(columns)}. Text goes in 'single quotes'.")
             if name.lower() in map(str.lower, self._subject.graph.edge_columns):
                 hint = f"For the edge row's, write edge.{name} in an aggregate."

@@ -65,7 +65,9 @@ def _described(step: Step, plan: GroupPlan) -> str:
         if not isinstance(value, VertexSet | Grouping)
     }
     columns = plan.key, step.outputs, step.weight_column, [*step.operands]
-    return repr((analysis.spec.title, options, analysis.hints, plan.graph.directed, plan.settings.zone, columns))
+    return repr(
+        (analysis.spec.title, options, analysis.hints, plan.graph.directed, plan.settings.zone, columns)
+    )
 
 
 def _evaluated(value: Sql, plan: GroupPlan) -> object:
