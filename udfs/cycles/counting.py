@@ -70,9 +70,8 @@ def _count_by_search(trimmed: Trimmed, shortest: int, longest: int, runner: Runn
         return _count_by_wedges(trimmed.graph, shortest, longest, runner)
     rest, quotient = split_off_twins(trimmed.prune_by_length(shortest, longest), longest, runner)
     total = runner.total(CycleCountJob.plan(rest.graph, shortest, longest, runner, per_vertex=False))
-    PartialSum(0, runner.total(QuotientCountJob.of(quotient, shortest, longest, per_vertex=False))).add_to(
-        total
-    )
+    among_twins = runner.total(QuotientCountJob.of(quotient, shortest, longest, per_vertex=False))
+    PartialSum(0, among_twins).add_to(total)
     return list(total[shortest:].tolist())
 
 

@@ -70,9 +70,8 @@ class _Stack(NamedTuple):
 
     path: Vertices
     next_arc: Ints
-    place: (
-        Ints  # Indexed by _START, _DEPTH (-1 between starts) and _ENABLED (the first closer not yet enabled).
-    )
+    # Indexed by _START, _DEPTH (-1 between starts) and _ENABLED (the first closer not yet enabled).
+    place: Ints
 
 
 @dataclass(frozen=True, eq=False)

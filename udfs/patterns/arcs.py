@@ -109,14 +109,14 @@ def merged(arcs: Arcs, once: bool) -> tuple[Ints, Vertices, Vertices]:
 
 
 @inline
-def first_from(heads: Vertices, low: int, high: int, least: int) -> int:
-    """The first position in low:high whose head is at least `least`, or `high`. It does not branch on the heads."""
+def first_from(keys: Vertices | Ints, low: int, high: int, least: int) -> int:
+    """The first position in low:high whose key is at least `least`, or `high`. It does not branch on the keys."""
     size = high - low
     while size > 1:
         half = size >> 1
-        low += half * int(target_of(heads, low + half - 1) < least)
+        low += half * int(keys[np.uint64(low + half - 1)] < least)
         size -= half
-    return int(low + (size == 1 and target_of(heads, low) < least))
+    return int(low + (size == 1 and keys[np.uint64(low)] < least))
 
 
 @kernel

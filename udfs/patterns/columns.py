@@ -23,19 +23,6 @@ def singletons(values: Vertices) -> VertexLists:
 
 
 @kernel
-def taken_lists(lists: VertexLists, rows: Ints) -> tuple[Ints, Vertices]:
-    offsets = np.zeros(len(rows) + 1, np.int64)
-    for i in range(len(rows)):
-        offsets[i + 1] = offsets[i] + lists.offsets[rows[i] + 1] - lists.offsets[rows[i]]
-    values = np.empty(offsets[-1], np.int32)
-    for i in range(len(rows)):
-        shift = lists.offsets[rows[i]] - offsets[i]
-        for at in range(offsets[i], offsets[i + 1]):
-            values[at] = lists.vertices[at + shift]
-    return offsets, values
-
-
-@kernel
 def joined_lists(first: VertexLists, second: VertexLists) -> tuple[Ints, Vertices]:
     """Each row's two lists, one after the other."""
     values = np.empty(len(first.vertices) + len(second.vertices), np.int32)

@@ -21,9 +21,8 @@ class Consecutive(NamedTuple):
     behind: Annotated[Ints, 2]
     ahead: Annotated[Ints, 2]
     allowed: Annotated[Flags, 2]  # Whether the key ahead may be less, equal and greater.
-    ranged: (
-        int  # The arcs of each vertex ascend in the keys ahead of this many comparisons, which come first.
-    )
+    # The arcs of each vertex ascend in the keys ahead of this many comparisons, which come first.
+    ranged: int
 
     @classmethod
     def of(cls, arcs: Arcs, comparisons: Sequence[tuple[Ints, Ints, frozenset[int]]]) -> "Consecutive":

@@ -6,12 +6,14 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from kq.udfs.patterns.arcs import Arcs, leaving, tails_of
+from kq.udfs.patterns.arcs import Arcs, first_from, leaving, tails_of
 from kq.udfs.patterns.columns import NULL_KEY, offsets_of
 from kq.udfs.patterns.consecutive import ascend_alike
 from kq.udfs.patterns.operators import WEIGHT, Batch, Extender, Extension, Operator, taken
 from kq.udfs.runtime.arrays import Flags, Ints
 from kq.udfs.runtime.jit import kernel
+
+_GREATEST_KEY = 2**63 - 1
 
 
 class Bound(NamedTuple):
@@ -92,9 +94,10 @@ def _equal_ranges(keys: Ints, low: Ints, high: Ints, wanted: Ints) -> tuple[Ints
     """Where each wanted key begins and ends, within its range of the keys."""
     first, last = np.empty(len(low), np.int64), np.empty(len(low), np.int64)
     for i in range(len(low)):
-        within = keys[low[i] : high[i]]
-        first[i] = low[i] + np.searchsorted(within, wanted[i])
-        last[i] = low[i] + np.searchsorted(within, wanted[i], "right")
+        first[i] = first_from(keys, low[i], high[i], wanted[i])
+        last[i] = (
+            high[i] if wanted[i] == _GREATEST_KEY else first_from(keys, first[i], high[i], wanted[i] + 1)
+        )
     return first, last
 
 

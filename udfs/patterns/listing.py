@@ -16,6 +16,7 @@ from kq.udfs.patterns.columns import offsets_of
 from kq.udfs.patterns.operators import BATCH_ROWS, Batch, Extender, Extension, Operator, Test, taken
 from kq.udfs.patterns.reductions import Reduction
 from kq.udfs.primitives.spans import cut_evenly
+from kq.udfs.primitives.vertex_lists import lists_of
 from kq.udfs.runtime.arrays import Flags, Ints
 from kq.udfs.runtime.jobs import Columns, StreamJob, VertexLists
 
@@ -173,9 +174,8 @@ def _concatenated(batches: Sequence[Batch]) -> Batch:
     for name, first in batches[0].columns.items():
         parts = [batch.columns[name] for batch in batches]
         if isinstance(first, VertexLists):
-            lengths = np.concatenate([np.diff(part.offsets) for part in parts])
-            columns[name] = VertexLists(
-                offsets_of(lengths), np.concatenate([part.vertices for part in parts])
+            columns[name] = lists_of(
+                [np.diff(part.offsets) for part in parts], [part.vertices for part in parts]
             )
         else:
             columns[name] = np.concatenate(parts)

@@ -12,7 +12,8 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from kq.udfs.patterns.arcs import Arcs, Sieve, Spread, between, leaving, spread, spread_sifted
-from kq.udfs.patterns.columns import NULL_KEY, in_order, lacking, taken_lists
+from kq.udfs.patterns.columns import NULL_KEY, in_order, lacking
+from kq.udfs.primitives.vertex_lists import take_lists
 from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jobs import VertexLists
 
@@ -38,9 +39,7 @@ Extender: TypeAlias = Callable[[Batch], Iterator[Extension]]
 
 
 def taken(column: Any, rows: Ints) -> Any:
-    if isinstance(column, VertexLists):
-        return VertexLists(*taken_lists(column, rows))
-    return column.take(rows, mode="wrap")
+    return take_lists(column, rows) if isinstance(column, VertexLists) else column.take(rows, mode="wrap")
 
 
 class Operator(ABC):

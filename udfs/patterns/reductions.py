@@ -36,6 +36,11 @@ class Reduction(ABC):
         """A function with scratch of its own."""
 
 
+def _batch_by_batch(reduce: Callable[[Batch], Batch], larger_than: int = 0) -> Reducer:
+    """The other batches pass as they are. An empty one may have no columns."""
+    return lambda batches: (reduce(batch) if batch.size > larger_than else batch for batch in batches)
+
+
 @dataclass(frozen=True)
 class Unrepeated(Reduction):
     """The first match of each seed, if `by_seed`, that has each value of a column."""
@@ -60,7 +65,7 @@ class Unrepeated(Reduction):
             kept = kept[: _first_seen(seeds, batch.columns[self.column], seen_by, kept)]
             return batch.take(kept, self.needs(()))
 
-        return lambda batches: (reduce(batch) if batch.size else batch for batch in batches)
+        return _batch_by_batch(reduce)
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ class DistinctCount(Unrepeated):
             size = _count_first_seen(batch.columns[SEED], values, null, seen_by, seeds, counts)
             return Batch(size, {SEED: seeds[:size].copy(), WEIGHT: counts[:size].copy()})
 
-        return lambda batches: (reduce(batch) if batch.size else batch for batch in batches)
+        return _batch_by_batch(reduce)
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,7 @@ class FirstFew(Reduction):
             size = _first_few(batch.columns[SEED], values, self.found, self.done, kept)
             return batch.take(kept[:size], self.needs(()))
 
-        return lambda batches: (reduce(batch) if batch.size else batch for batch in batches)
+        return _batch_by_batch(reduce)
 
 
 class Accumulator(NamedTuple):
@@ -175,7 +180,7 @@ class WithSeeds(Reduction):
             own = self.seeds.take(batch.columns[SEED], self.seeds.columns.keys() - {SEED})
             return Batch(batch.size, batch.columns | own.columns)
 
-        return lambda batches: (reduce(batch) if batch.size else batch for batch in batches)
+        return _batch_by_batch(reduce)
 
 
 class Operand(NamedTuple):
@@ -235,7 +240,7 @@ class Top(Reduction):
             seeds = batch.columns[SEED] if self.by_seed else NO_NUMBERS
             return batch.take(first_rows(seeds, keys, self.rows, keeps_ties=self.keeps_ties), batch.columns)
 
-        return lambda batches: (reduce(batch) if batch.size > self.rows else batch for batch in batches)
+        return _batch_by_batch(reduce, larger_than=self.rows)
 
 
 def first_rows(groups: Vertices, keys: Sequence[Floats], rows: int, *, keeps_ties: bool) -> Ints:

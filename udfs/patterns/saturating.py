@@ -1,6 +1,7 @@
 """Arithmetic on counts that stops at the largest int64. A count of matches is then exact or is that number."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from numba import types
@@ -11,31 +12,26 @@ from kq.udfs.runtime.jit import kernel
 
 SATURATED = 2**63 - 1
 
-if TYPE_CHECKING:
 
-    def plus(first: Any, second: Any) -> int: ...
+def _saturating(instruction: str) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        outcome = getattr(builder, instruction)(*arguments)
+        largest = context.get_constant(types.int64, SATURATED)
+        return builder.select(builder.extract_value(outcome, 1), largest, builder.extract_value(outcome, 0))
 
-    def times(first: Any, second: Any) -> int: ...
+    return types.int64(types.int64, types.int64), generate
 
-else:
 
-    def _saturating(instruction):
-        def generate(context, builder, _signature, arguments):
-            outcome = getattr(builder, instruction)(*arguments)
-            largest = context.get_constant(types.int64, SATURATED)
-            return builder.select(
-                builder.extract_value(outcome, 1), largest, builder.extract_value(outcome, 0)
-            )
+def _plus(_typing: Any, _first: Any, _second: Any) -> Any:
+    return _saturating("sadd_with_overflow")
 
-        return types.int64(types.int64, types.int64), generate
 
-    @intrinsic
-    def plus(_typing, _first, _second):
-        return _saturating("sadd_with_overflow")
+def _times(_typing: Any, _first: Any, _second: Any) -> Any:
+    return _saturating("smul_with_overflow")
 
-    @intrinsic
-    def times(_typing, _first, _second):
-        return _saturating("smul_with_overflow")
+
+plus = cast(Callable[[Any, Any], int], intrinsic(_plus))
+times = cast(Callable[[Any, Any], int], intrinsic(_times))
 
 
 @kernel

@@ -109,10 +109,9 @@ def walk(
                     else bounded.state[RADIUS] + 1
                 )
                 left = limit - depth - 1
+                # A shortest cycle leads straight away, and then straight back.
                 if len(shortest) and start == end and rules.is_undirected:
-                    left = min(
-                        left, depth + 1
-                    )  # A shortest cycle leads straight away, and then straight back.
+                    left = min(left, depth + 1)
                 if distance > left or (len(shortest) and distance < left):
                     continue
                 if rules.follows_parents and head != bounded.parents[tail]:

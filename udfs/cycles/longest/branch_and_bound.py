@@ -11,7 +11,8 @@ import numpy as np
 
 from kq.udfs.connectivity.blocks import search_blocks
 from kq.udfs.cycles.longest.matching_bound import augment, empty_matching, matching_bound
-from kq.udfs.primitives.graph import Adjacency, Graph, group_rows
+from kq.udfs.primitives.counting_sort import group_rows
+from kq.udfs.primitives.graph import Adjacency, Graph
 from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jit import kernel
 

@@ -25,7 +25,10 @@ def empty_matching(n: int, directed: bool) -> tuple[Vertices, Vertices]:
 @kernel
 def matching_bound(matched: Annotated[Vertices, 2], spare: Vertices) -> int:
     """The bound, once `augment` finds nothing more."""
-    return int((matched.size - spare.sum()) // matched.shape[1])
+    arcs = matched.size
+    for left in spare:
+        arcs -= left
+    return int(arcs // matched.shape[1])
 
 
 @kernel
