@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from kq.udfs.primitives.vertex_lists import lists_of
 from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jit import kernel
 from kq.udfs.runtime.jobs import Columns, PartialSum, Runner, StreamJob, SumJob, VertexLists
+from kq.udfs.runtime.progress import for_each
 from kq.udfs.runtime.threads import per_thread
 
 _BATCH_ROWS, _BATCH_MEMBERS = 1 << 15, 1 << 19
@@ -174,8 +174,7 @@ def _search_here(
     job: _Roots, least: Callable[[], int], take: Callable[[Batch], bool], runner: Runner, *, lists: bool
 ) -> None:
     """Hand the batches to `take`, one at a time, until it returns False."""
-    search, finished = per_thread(job.new_search), count(1)
-    lock, enough = threading.Lock(), threading.Event()
+    search, lock, enough = per_thread(job.new_search), threading.Lock(), threading.Event()
 
     def work(index: int) -> None:
         for batch in () if enough.is_set() else job.batches(index, search(), least, runner.stop, lists=lists):
@@ -184,9 +183,8 @@ def _search_here(
                     enough.set()
             if enough.is_set():
                 return
-        runner.advance(job.label, next(finished), job.slices)
 
-    runner.map(work, range(job.slices))
+    for_each(runner, job.label, work, range(job.slices))
 
 
 def _cut(kind: type[Cut], graph: Graph, least: int) -> Cut:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kq.udfs.primitives.graph import Adjacency
+from kq.udfs.primitives.neighbourhoods import sum_over_arcs
 from kq.udfs.primitives.sorted_rows import span
 from kq.udfs.primitives.spans import cut_within
 from kq.udfs.runtime.arrays import Ints, Vertices
@@ -32,7 +34,9 @@ def orient(offsets: Ints, targets: Vertices, ranks: Vertices) -> tuple[Upward, I
 
 def wedge_cuts(offsets: Ints, targets: Vertices, upward: Upward) -> Ints:
     """Slices of vertices, for a kernel that reads the upward row of each vertex in these rows."""
-    return cut_within(_wedges(offsets, targets, upward.offsets), _LEAST_STEPS_A_SLICE, _MOST_STEPS_A_SLICE)
+    rows, vertices = Adjacency(offsets, targets, np.empty(0)), np.arange(len(offsets) - 1, dtype=np.int32)
+    steps = sum_over_arcs(rows, np.diff(upward.offsets) + 4.0, vertices).astype(np.int64)
+    return cut_within(1 + steps, _LEAST_STEPS_A_SLICE, _MOST_STEPS_A_SLICE)
 
 
 @kernel
@@ -48,12 +52,3 @@ def _orient(offsets: Ints, targets: Vertices, ranks: Vertices) -> tuple[Ints, Ve
             kept += ((np.int64(ranks[np.uint32(w)]) << 32) | w) > rank
         starts[v + 1] = kept
     return starts, heads[:kept], arcs[:kept]
-
-
-@kernel
-def _wedges(offsets: Ints, targets: Vertices, upward: Ints) -> Ints:
-    steps = np.ones(len(offsets) - 1, np.int64)
-    for v in range(len(steps)):
-        for arc in span(offsets, v):
-            steps[v] += 4 + upward[targets[arc] + 1] - upward[targets[arc]]
-    return steps

@@ -7,7 +7,7 @@ To find the triangles that a removal breaks, it reads the shorter of two rows an
 stay exact, so it stops at the last triangle, and it closes up a row once half of its edges have gone.
 """
 
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from kq.udfs.primitives.sorted_rows import Index, span
 from kq.udfs.runtime.arrays import Flags, Ints, Vertices
 from kq.udfs.runtime.jit import inline, kernel, lean_kernel
 from kq.udfs.runtime.jobs import Runner
+from kq.udfs.runtime.progress import for_each
 from kq.udfs.runtime.threads import per_thread
 
 _MOST_EDGES = 2**31 - 1
@@ -65,15 +66,11 @@ def truss_numbers(graph: Graph, runner: Runner) -> tuple[Vertices, Vertices, Ver
 def _supports(upward: Upward, runner: Runner) -> Vertices:
     supports = np.zeros(len(upward.targets), np.int32)
     spans = list(pairwise(wedge_cuts(*upward, upward).tolist()))
-    scratch = per_thread(lambda: [np.zeros(len(upward.offsets), np.int32) for _ in range(3)])
-    finished = count(1)
-
-    def count_span(vertices: tuple[int, int]) -> None:
-        places, found, own = scratch()
-        _count_supports(upward, vertices, places, found, own, supports)
-        runner.advance("Counting triangles", next(finished), len(spans))
-
-    runner.map(count_span, spans)
+    n = len(upward.offsets)
+    scratch = per_thread(lambda: (np.zeros(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)))
+    for_each(
+        runner, "Counting triangles", lambda each: _count_supports(upward, each, *scratch(), supports), spans
+    )
     return supports
 
 

@@ -9,7 +9,6 @@ as in a road network, orienting would take most of the time, so the sorted rows 
 """
 
 from functools import partial
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from kq.udfs.primitives.spans import split_by_work
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import kernel, lean_kernel
 from kq.udfs.runtime.jobs import Runner
+from kq.udfs.runtime.progress import for_each
 from kq.udfs.runtime.threads import per_thread
 
 _LEAST_ARCS_A_SPAN = 1 << 16
@@ -65,14 +65,14 @@ def _count_upward(offsets: Ints, targets: Vertices, spans: list[tuple[int, int]]
     n = len(offsets) - 1
     upward = _Upward(_ranks_by_degree(offsets), np.empty(2 * n, np.int64), np.empty(len(targets), np.int32))
     runner.map(partial(_orient, offsets, targets, upward), spans)
-    by_rank, finished = np.zeros(n, np.int64), count(1)
+    by_rank = np.zeros(n, np.int64)
     scratch = per_thread(lambda: (np.zeros(n, np.int32), np.zeros(_FILTER_SIZE, np.uint8)))
-
-    def count_span(span: tuple[int, int]) -> None:
-        _count(upward, *scratch(), by_rank, runner.stop, span)
-        runner.advance("Counting triangles", next(finished), len(spans))
-
-    runner.map(count_span, spans)
+    for_each(
+        runner,
+        "Counting triangles",
+        lambda span: _count(upward, *scratch(), by_rank, runner.stop, span),
+        spans,
+    )
     return by_rank[upward.ranks]
 
 

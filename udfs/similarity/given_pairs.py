@@ -8,6 +8,7 @@ from kq.udfs.primitives.spans import split_by_work
 from kq.udfs.runtime.arrays import Floats, Vertices
 from kq.udfs.runtime.jit import lean_kernel
 from kq.udfs.runtime.jobs import Runner
+from kq.udfs.runtime.progress import for_each
 
 _LOOKUPS_A_SPAN = 1 << 19
 
@@ -19,12 +20,7 @@ def shared_sums(
     degrees, sums = out.degrees(), np.zeros(len(sources))
     work = np.append(0, np.cumsum(1 + np.minimum(degrees[sources], degrees[targets])))
     spans = [slice(*each) for each in split_by_work(work, _LOOKUPS_A_SPAN)]
-    wave = 4 * runner.threads
-    for first in range(0, len(spans), wave):
-        runner.advance("Scoring pairs", first, len(spans))
-        runner.map(
-            lambda at: _add(out, shares, sources[at], targets[at], sums[at]), spans[first : first + wave]
-        )
+    for_each(runner, "Scoring pairs", lambda at: _add(out, shares, sources[at], targets[at], sums[at]), spans)
     return sums
 
 

@@ -7,7 +7,6 @@ and the cosine is c / sqrt(ab). Adamic and Adar (2003) sum 1 / ln(degree) over t
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from kq.udfs.primitives.neighbourhoods import sum_over_arcs
 from kq.udfs.primitives.spans import cut_within
 from kq.udfs.runtime.arrays import Flags, Floats, Ints, Vertices, flags_of
 from kq.udfs.runtime.jobs import Columns, Runner, StreamJob
+from kq.udfs.runtime.progress import for_each
 from kq.udfs.runtime.threads import per_thread
 from kq.udfs.similarity import scan
 from kq.udfs.similarity.scan import Pairs, Scoring, Scratch, scan_sources
@@ -72,15 +72,14 @@ def similarity_job(
 
 def best_pairs(job: SimilarityJob, top: int, runner: Runner) -> Columns:
     """The job's first `top` rows in the default order. The best so far bound the rest of the search."""
-    leaders, finished = _Leaders(top, job.least), count(1)
+    leaders = _Leaders(top, job.least)
     scanner = per_thread(lambda: _Scanner(job, min(job.k, top), max(top, _RANKED_ROWS), runner.stop))
 
     def search(index: int) -> None:
         for batch in scanner().batches(index, leaders.bound_from):
             leaders.admit(batch)
-        runner.advance(job.label, next(finished), job.slices)
 
-    runner.map(search, range(job.slices))
+    for_each(runner, job.label, search, range(job.slices))
     return _columns(leaders.pairs)
 
 
