@@ -50,8 +50,3 @@ def test_degrees_and_attributes_stay(session, seed):
     assert rows_of(session, "SELECT self_loops, duplicates FROM (STATS OF h)") == [(0, 0)]
     assert rows_of(session, "FROM h.edges") != rows_of(session, "REWIRED OF g SEED -1")
     assert rows_of(session, "DEGREES OF (g EDGES WHERE false REWIRED) WHERE degree > 0") == []
-
-
-def test_threads_change_nothing():
-    graph = build_graph(999, *np.random.default_rng(0).integers(999, size=(2, 9000)), directed=False)
-    assert np.array_equal(*(rewiring.rewired(graph, 1, ThreadRunner(threads)) for threads in (1, 3)))

@@ -61,14 +61,14 @@ def test_a_plural_becomes_singular(plural, lemma):
     ],
 )
 def test_compounds_are_adjacent_nouns_of_one_sentence(text, expected):
-    assert [" ".join(pair) for pair in compounds(text)] == expected
+    assert [each.words for each in compounds(text)] == expected
 
 
 def test_the_udf_gives_each_compound_once_a_paper_and_never_joins_title_to_abstract():
     papers = pa.record_batch(
         {"id": ["1", "2"], "title": ["On the cell line", None], "abstract": ["growth of cell lines", None]}
     )
-    (mentions,) = find_mentions([papers])
+    (mentions,) = find_mentions([papers], whole_phrases=False)
     assert mentions.to_pylist() == [
         {"paper": "1", "compound": "cell line", "noun": noun} for noun in ("cell", "line")
     ]
@@ -83,7 +83,7 @@ sys.addaudithook(refuse)
 import nltk
 nltk.data.path.clear()
 from kq.udfs.text.nouns import compounds
-assert list(compounds("On the cell lines.")) == [("cell", "line")]
+assert list(compounds("On the cell lines.")) == [("cell line", ("cell", "line"))]
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
 

@@ -1,1 +1,1 @@
-"""PartialSum-of-speech tagging and lemmatization for the noun graph."""
+"""Part-of-speech tagging and lemmatization for the noun graph."""

@@ -28,12 +28,12 @@ class Phrase(NamedTuple):
     nouns: tuple[str, ...]
 
 
-def find_mentions(papers: Iterable[pa.RecordBatch], whole_phrases: bool = False) -> Iterator[pa.RecordBatch]:
+def find_mentions(papers: Iterable[pa.RecordBatch], whole_phrases: bool) -> Iterator[pa.RecordBatch]:
     """Map batches of `id, title, abstract` to `MENTIONS`: a row for each noun of each compound of each paper.
 
     The signature is the one that Spark's `mapInArrow` calls.
     """
-    find = phrases if whole_phrases else _pairs_as_phrases
+    find = phrases if whole_phrases else compounds
     for batch in papers:
         rows = []
         for paper in batch.select(["id", "title", "abstract"]).to_pylist():
@@ -43,15 +43,11 @@ def find_mentions(papers: Iterable[pa.RecordBatch], whole_phrases: bool = False)
         yield pa.RecordBatch.from_pylist(rows, MENTIONS)
 
 
-def compounds(text: str) -> Iterator[tuple[str, str]]:
+def compounds(text: str) -> Iterator[Phrase]:
     """Every two adjacent nouns of one sentence, lower-cased and singular."""
     for tokens in sentences(text):
         for _, first, second in noun_pairs(tokens):
-            yield first, second
-
-
-def _pairs_as_phrases(text: str) -> Iterator[Phrase]:
-    return (Phrase(" ".join(pair), pair) for pair in compounds(text))
+            yield Phrase(f"{first} {second}", (first, second))
 
 
 def noun_pairs(tokens: list[str]) -> Iterator[tuple[int, str, str]]:
@@ -67,10 +63,9 @@ def phrases(text: str) -> Iterator[Phrase]:
         tagged = tag_sentence(tokens)
         for run in _PHRASE.finditer("".join(_word_class(*each) for each in tagged)):
             if len(run[0]) > 1:
-                words = [word for word, _ in tagged[run.start() : run.end()]]
                 words = [
                     word.lower() if kind == "A" else _lemma(word)
-                    for word, kind in zip(words, run[0], strict=True)
+                    for (word, _), kind in zip(tagged[run.start() : run.end()], run[0], strict=True)
                 ]
                 nouns = (word for word, kind in zip(words, run[0], strict=True) if kind != "A")
                 yield Phrase(" ".join(words), tuple(nouns))

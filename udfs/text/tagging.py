@@ -1,8 +1,8 @@
-"""PartialSum-of-speech tagging, tuned to find the nouns in scientific prose.
+"""Part-of-speech tagging, tuned to find the nouns in scientific prose.
 
 TextBlob's pattern tagger gives each word its commonest tag in a lexicon of newspaper English, and guesses
-the rest from their endings. The rules here correct its usual errors: headline
-capitals, hyphenated terms, Latinate adjectives, and words that are both noun and verb.
+the rest from their endings. The rules here correct its usual errors: headline capitals,
+hyphenated terms, Latinate adjectives, and words that are both noun and verb.
 """
 
 import re

@@ -38,4 +38,4 @@ def structural_holes(run: LocalRun[WeightOptions]) -> Columns:
     sizes, constraints = structural_holes(run.graph(), run.runner)
     if np.isnan(sizes).any():  # A column with no mask sorts faster.
         sizes, constraints = np.ma.masked_invalid(sizes), np.ma.masked_invalid(constraints)
-    return {"id": np.arange(len(sizes)), "effective_size": sizes, "burt_constraint": constraints}
+    return {"id": run.numbering.everyone, "effective_size": sizes, "burt_constraint": constraints}

@@ -1,7 +1,5 @@
 """KCORE."""
 
-import numpy as np
-
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import community as specs
@@ -14,8 +12,7 @@ from kq.udfs.runtime.jobs import Columns
 def kcore(run: LocalRun[Options]) -> Columns:
     from kq.udfs.community.cores import core_numbers
 
-    cores = core_numbers(run.graph(), run.runner)
-    return {"id": np.arange(len(cores)), "core": cores}
+    return {"id": run.numbering.everyone, "core": core_numbers(run.graph(), run.runner)}
 
 
 @local(specs.KCORE_DIRECTION)
@@ -26,4 +23,4 @@ def directed_kcore(run: LocalRun[specs.DirectedCoreOptions]) -> Columns:
     cores = directed_core_numbers(
         run.graph(), run.runner, inward=direction is not Direction.OUT, outward=direction is not Direction.IN
     )
-    return {"id": np.arange(len(cores)), "core": cores}
+    return {"id": run.numbering.everyone, "core": cores}

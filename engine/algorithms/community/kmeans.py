@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kq.engine.algorithms.community.points import columns as clustering
-from kq.engine.algorithms.community.points.columns import Clusters, Space
+from kq.engine.algorithms.community import points as clustering
+from kq.engine.algorithms.community.points import Clusters, Space
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.engine.io.arrays import from_numpy, to_numpy
 from kq.errors import missing_extra
-from kq.planner.specs.community import KMEANS, KMEANS_CENTERS, KMeansOptions
+from kq.planner.specs.community import KMEANS, KMEANS_CENTERS
+from kq.planner.specs.points import KMeansOptions
 from kq.udfs.runtime.arrays import Floats, Ints
 
 _RESTARTS = 10
@@ -29,7 +30,7 @@ _LEAST_ITERATIONS_A_CALL = 4
 def kmeans(run: LocalRun[KMeansOptions]) -> pa.Table:
     table = run.table()
     _, _, numbers = _cluster(run, table)
-    names = clustering.names_beside(table.column_names, run.analysis.spec.columns, run.notice)
+    names = clustering.names_beside(run, table.column_names)
     return table.rename_columns(names).append_column("cluster", from_numpy(numbers, np.int64))
 
 
@@ -44,12 +45,12 @@ def centers(run: LocalRun[KMeansOptions]) -> pa.Table:
         offsets = from_numpy(np.arange(count + 1) * size, np.int32)
         columns.append(pa.ListArray.from_arrays(offsets, values) if size else values)
         start += size or 1
-    return pa.table(columns, [*added, *clustering.names_beside(list(coordinates), added, run.notice)])
+    return pa.table(columns, [*added, *clustering.names_beside(run, list(coordinates))])
 
 
 def _cluster(run: LocalRun[KMeansOptions], table: pa.Table) -> tuple[dict[str, int], Clusters, Ints]:
     """Each chosen column's vector size or 0, the clusters, and each row's cluster."""
-    names = clustering.choose_coordinates(run.plan, run.subject.name, run.notice)
+    names = clustering.choose_coordinates(run)
     columns = {name: _read(run, table, name) for name in names}
     sizes = {name: values.shape[1] if values.ndim > 1 else 0 for name, values in columns.items()}
     rows, copies, row_of = _distinct(np.column_stack([columns.pop(name) for name in names]))
@@ -59,11 +60,11 @@ def _cluster(run: LocalRun[KMeansOptions], table: pa.Table) -> tuple[dict[str, i
     _, means, variances = _moments(rows, copies, np.zeros(len(rows), np.int64))
     space = Space.of(units, means[0], np.sqrt(variances[0]) * (least < greatest), run.options.standardized)
     if len(rows) < run.options.k:
-        raise clustering.too_few_points(run.analysis, run.subject.name, len(rows))
+        raise clustering.too_few_points(run, len(rows))
 
     found, labels = np.unique(_fit(run, (rows - space.means) * space.factors, copies), return_inverse=True)
     clusters = space.describe(np.arange(len(found)), *_moments(rows, copies, labels))
-    clustering.report_shortfall(clusters, run.options.k, run.warn)
+    clustering.report_shortfall(run, clusters)
     return sizes, clusters, np.argsort(clusters.found)[labels][row_of]
 
 
@@ -71,14 +72,14 @@ def _read(run: LocalRun[KMeansOptions], table: pa.Table, name: str) -> Floats:
     column, shape = table[name], [len(table)]
     if pa.types.is_nested(column.type):
         ends = pc.min_max(pc.list_value_length(column)).as_py().values()
-        shape.append(clustering.vector_size(run.analysis, run.subject.name, name, column.null_count, *ends))
+        shape.append(clustering.vector_size(run, name, column.null_count, *ends))
         column = pc.list_flatten(column)
     values = to_numpy(column.cast(pa.float64(), safe=False))
     nulls, not_finite = (
         int(np.count_nonzero(flags.reshape(len(table), -1).any(axis=1)))
         for flags in (to_numpy(column.is_null().cast(pa.int8())), ~np.isfinite(values))
     )
-    clustering.check_values(run.analysis, run.subject.name, name, nulls, not_finite)
+    clustering.check_values(run, name, nulls, not_finite)
     return values.reshape(shape)
 
 

@@ -1,7 +1,5 @@
 """COMMUNITIES ITERATIONS."""
 
-import numpy as np
-
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import community as specs
@@ -20,4 +18,4 @@ def communities(run: LocalRun[specs.PropagationOptions]) -> Columns:
     labels = propagate_labels(graph, run.options.iterations, run.runner)
     if not has_settled(graph, labels):
         run.warn(UNSETTLED)
-    return {"id": np.arange(len(labels)), "community": labels}
+    return {"id": run.numbering.everyone, "community": labels}

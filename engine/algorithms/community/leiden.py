@@ -22,7 +22,7 @@ def communities(run: LocalRun[specs.LeidenOptions]) -> Columns:
         resolution=run.options.resolution,
         seed=run.options.seed,
     )
-    vertices = np.arange(len(labels), dtype=np.int32)
+    vertices = run.numbering.everyone
     report(run, int(np.count_nonzero(labels == vertices)), modularity)
     return {"id": vertices, "community": labels}
 

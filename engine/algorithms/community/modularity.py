@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kq.engine.algorithms.one_row import one_row
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.engine.backends.run import Run
@@ -18,10 +19,7 @@ def modularity(run: LocalRun[specs.ModularityOptions]) -> Columns:
     if len(missing := np.flatnonzero(groups < 0)):
         raise ungrouped(run, run.numbering.ids[int(missing[0])].as_py(), len(missing))
     value = modularity(network_of(run.graph()), groups, run.options.resolution, run.runner)
-    return {
-        "modularity": np.ma.array([value or 0], mask=value is None),
-        "communities": np.array([np.count_nonzero(np.bincount(groups))]),
-    }
+    return one_row(modularity=value, communities=int(np.count_nonzero(np.bincount(groups))))
 
 
 def ungrouped(run: Run[specs.ModularityOptions], first: object, count: int) -> Error:

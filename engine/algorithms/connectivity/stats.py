@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from kq.engine.algorithms.one_row import one_row, one_row_on_spark
 from kq.engine.algorithms.registry import local, messages
 from kq.engine.backends.local.run import LocalRun
 from kq.engine.backends.run import Run
@@ -22,14 +21,12 @@ if TYPE_CHECKING:
 
 @local(specs.STATS)
 def stats(run: LocalRun[Options]) -> Columns:
-    return {name: np.array([value]) for name, value in _figures(run).items()}
+    return one_row(**_figures(run))
 
 
 @messages(specs.STATS)
 def stats_on_spark(run: SparkRun[Options]) -> DataFrame:
-    types = {name: "BOOLEAN" if name == "directed" else "BIGINT" for name in specs.STATS.columns}
-    cells = (f"CAST({value} AS {types[name]}) AS {name}" for name, value in _figures(run).items())
-    return run.steps.sql(f"SELECT {', '.join(cells)}")
+    return one_row_on_spark(run, **_figures(run))
 
 
 def _figures(run: Run[Options]) -> dict[str, int]:

@@ -1,7 +1,6 @@
 """SUMMARY."""
 
-import numpy as np
-
+from kq.engine.algorithms.one_row import one_row
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import connectivity as specs
@@ -22,6 +21,6 @@ def summary(run: LocalRun[Options]) -> Columns:
     if run.analysis.spec is specs.SUMMARY_DISTANCES:
         from kq.udfs.paths.summaries import separation
 
-        pairs = separation(graph, np.arange(graph.n, dtype=np.int32), run.runner)
+        pairs = separation(graph, run.numbering.everyone, run.runner)
         figures |= distance_figures(dict(enumerate(pairs.tolist(), 1)))
-    return {name: np.ma.array([value or 0], mask=value is None) for name, value in figures.items()}
+    return one_row(**figures)

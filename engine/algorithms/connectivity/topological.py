@@ -1,7 +1,5 @@
 """TOPOLOGICAL SORT."""
 
-import numpy as np
-
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import connectivity as specs
@@ -16,4 +14,4 @@ def topological_sort(run: LocalRun[specs.TopologicalOptions]) -> Columns:
     levels = topological_levels(graph)
     if levels.min(initial=0) < 0:
         raise cycle_error([run.numbering.ids[v].as_py() for v in find_cycle(graph, levels)])
-    return {"id": np.arange(graph.n), "level": levels}
+    return {"id": run.numbering.everyone, "level": levels}

@@ -25,4 +25,4 @@ def cycles_per_vertex(run: LocalRun[specs.PerVertexOptions]) -> Columns:
     from kq.udfs.cycles import counting
 
     counts = counting.count_per_vertex(run.graph(), *run.options.lengths, run.runner)
-    return {"id": np.arange(len(counts)), "cycles": counts}
+    return {"id": run.numbering.everyone, "cycles": counts}

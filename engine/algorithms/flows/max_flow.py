@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from kq.engine.algorithms.one_row import one_row
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import flows as specs
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 @local(specs.MAX_FLOW)
 def max_flow(run: LocalRun[specs.FlowOptions]) -> Columns:
     *_, flow = _solve(run, value_only=True)
-    return {"flow": np.array([flow.value])}
+    return one_row(flow=flow.value)
 
 
 @local(specs.MAX_FLOW_EDGES)

@@ -1,24 +1,16 @@
 """SIMILARITY."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kq.engine.algorithms.registry import local, messages
+from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.planner.specs import similarity as specs
 from kq.udfs.runtime.jobs import Columns, StreamJob
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
-
-    from kq.engine.backends.spark.graph.run import SparkRun
-
 # A longer TOP is left to DuckDB or Spark, which can spill it.
-_MOST_RANKED = 1 << 20
+MOST_RANKED = 1 << 20
 
 
 @local(specs.SIMILARITY)
@@ -34,7 +26,7 @@ def similarity(run: LocalRun[specs.SimilarityOptions]) -> Columns | StreamJob:
         k=options.k,
         least=run.hints.least_score,
     )
-    if top is None or top > _MOST_RANKED:
+    if top is None or top > MOST_RANKED:
         return job
     best = best_pairs(job, top, run.runner)
     if not run.hints.needs_ties:
@@ -42,12 +34,3 @@ def similarity(run: LocalRun[specs.SimilarityOptions]) -> Columns | StreamJob:
     # Another order settles the ties, so it needs them all.
     scores = np.asarray(best["similarity"])
     return replace(job, least=max(job.least, least_that_ties(scores[-1]))) if len(scores) == top else best
-
-
-@messages(specs.SIMILARITY)
-def similarity_on_spark(run: SparkRun[specs.SimilarityOptions]) -> DataFrame:
-    from kq.engine.algorithms.similarity.plans.wedges import similar_pairs
-
-    sources = run.graph.vertices if run.hints.sources is None else run.sources()
-    top = run.hints.top if (run.hints.top or 0) <= _MOST_RANKED else None
-    return similar_pairs(run.graph, sources, run.options, run.hints.least_score or 0, top)

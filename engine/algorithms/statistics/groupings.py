@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from kq.engine.algorithms.one_row import one_row
 from kq.engine.algorithms.registry import local
 from kq.engine.backends.local.run import LocalRun
 from kq.engine.backends.run import Run
 from kq.engine.io.arrays import to_numpy
+from kq.engine.io.cells import is_number
 from kq.errors import Error
 from kq.planner.specs import statistics as specs
 from kq.planner.specs.options import Options
@@ -37,10 +39,10 @@ def assortativity(run: LocalRun[specs.AssortativityOptions]) -> Columns:
     if run.options.numeric:
         values = _numbers(run)
         report_left_out(run, np.count_nonzero(np.isnan(values)))
-        return _row(assortativity=correlation(run.graph().out, values))
+        return one_row(assortativity=correlation(run.graph().out, values))
     groups = run.groups(specs.AssortativityOptions.by)
     report_left_out(run, np.count_nonzero(groups < 0))
-    return _row(assortativity=categorical(*category_counts(run.graph().out, groups)))
+    return one_row(assortativity=categorical(*category_counts(run.graph().out, groups)))
 
 
 @local(specs.AGREEMENT)
@@ -50,7 +52,7 @@ def agreement(run: LocalRun[specs.AgreementOptions]) -> Columns:
     report_left_out(run, np.count_nonzero(~kept))
     first, second = first[kept], second[kept]
     nmi, ari = agreement_of(*map(_sizes, (first, second, first.astype(np.int64) << 32 | second)))
-    return _row(nmi=nmi, ari=ari)
+    return one_row(nmi=nmi, ari=ari)
 
 
 def categorical(arcs: int, within: int, by_chance: int) -> float | None:
@@ -84,8 +86,7 @@ def not_numbers(run: Run[specs.AssortativityOptions]) -> Error:
 
 def _numbers(run: LocalRun[specs.AssortativityOptions]) -> Floats:
     rows = run.operand(specs.AssortativityOptions.by)
-    kind = rows["value"].type
-    if not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
+    if not is_number(rows["value"].type):
         raise not_numbers(run)
     given = to_numpy(rows["value"].cast(pa.float64(), safe=False))
     if not np.isfinite(given).all():
@@ -98,7 +99,3 @@ def _numbers(run: LocalRun[specs.AssortativityOptions]) -> Floats:
 def _sizes(labels: Array) -> Sizes:
     sizes = np.sort(np.unique(labels, return_counts=True)[1])
     return Sizes(len(sizes), len(labels), int(sizes @ (sizes - 1)), float((sizes * np.log(sizes)).sum()))
-
-
-def _row(**values: float | None) -> Columns:
-    return {name: np.ma.array([value or 0.0], mask=value is None) for name, value in values.items()}

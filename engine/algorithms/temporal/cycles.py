@@ -26,7 +26,7 @@ def cycles_per_vertex(run: LocalRun[specs.PerVertexOptions]) -> Columns:
     from kq.udfs.temporal.cycles import TemporalCountJob
 
     counts = run.runner.total(TemporalCountJob(plan_cycles(run)[0], per_vertex=True))
-    return {"id": np.arange(len(counts)), "cycles": counts}
+    return {"id": run.numbering.everyone, "cycles": counts}
 
 
 @local(specs.LIST_CYCLES_IN_TIME)

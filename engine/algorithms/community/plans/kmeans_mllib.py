@@ -11,14 +11,14 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql.types import ArrayType
 
-from kq.engine.algorithms.community.points import columns as clustering
-from kq.engine.algorithms.community.points.columns import Clusters, Space
+from kq.engine.algorithms.community import points as clustering
+from kq.engine.algorithms.community.points import Clusters, Space
 from kq.engine.algorithms.registry import messages
 from kq.engine.backends.spark.graph.run import SparkRun
 from kq.engine.backends.spark.graph.supersteps import Table
 from kq.engine.backends.spark.tables.literals import double
 from kq.planner.specs import community as specs
-from kq.planner.specs.community import KMeansOptions
+from kq.planner.specs.points import KMeansOptions
 from kq.udfs.community.kmeans_seeding import best_starts
 from kq.udfs.runtime.arrays import Floats
 
@@ -41,7 +41,7 @@ def kmeans(run: SparkRun[KMeansOptions]) -> DataFrame:
     _, clusters, rows = _cluster(run)
     numbers = np.zeros(run.options.k, np.int64)
     numbers[clusters.found] = np.arange(len(clusters.found))
-    names = clustering.names_beside(run.table().columns, run.analysis.spec.columns, run.notice)
+    names = clustering.names_beside(run, run.table().columns)
     numbered = f"SELECT {_each('c{}', names)}, from_json(:numbers, 'ARRAY<BIGINT>')[found] FROM {rows}"
     return run.steps.sql(numbered, numbers=json.dumps(numbers.tolist())).toDF(*names, "cluster")
 
@@ -58,13 +58,13 @@ def centers(run: SparkRun[KMeansOptions]) -> DataFrame:
     text = f"""
         SELECT CAST(pos AS BIGINT), CAST(col[0] AS BIGINT), col[1], {", ".join(centres)}
         FROM (SELECT posexplode(from_json(:listing, 'ARRAY<ARRAY<DOUBLE>>')))"""
-    names = clustering.names_beside(list(coordinates), added, run.notice)
+    names = clustering.names_beside(run, list(coordinates))
     return run.steps.sql(text, listing=json.dumps(listing)).toDF(*added, *names)
 
 
 def _cluster(run: SparkRun[KMeansOptions]) -> _Outcome:
     steps, table = run.steps, run.table()
-    names = clustering.choose_coordinates(run.plan, run.subject.name, run.notice)
+    names = clustering.choose_coordinates(run)
     # Columns go by position, so that no name needs quoting.
     rows = steps.materialize(table.toDF(*(f"c{place}" for place in range(len(table.columns)))))
     sizes = {name: _vector_size(run, rows, name) for name in names}
@@ -77,7 +77,7 @@ def _cluster(run: SparkRun[KMeansOptions]) -> _Outcome:
 
     sample, weights = _sample(run, points, spread)
     if len(sample) < run.options.k:
-        raise clustering.too_few_points(run.analysis, run.subject.name, len(sample))
+        raise clustering.too_few_points(run, len(sample))
     starts = best_starts(sample, weights, run.options.k, _RESTARTS, run.options.seed, steps.query.runner)
     centres = _fit(run, points, starts, _TOLERANCE * spread)
 
@@ -92,7 +92,7 @@ def _cluster(run: SparkRun[KMeansOptions]) -> _Outcome:
     moments = f"count(*), {_over('avg', scaled)}, {_over('var_pop', scaled)}"
     summary = steps.sql(f"SELECT found, {moments} FROM {labelled} GROUP BY found").collect()
     clusters = space.describe(*map(np.array, zip(*summary, strict=True)))
-    clustering.report_shortfall(clusters, run.options.k, run.warn)
+    clustering.report_shortfall(run, clusters)
     return _Outcome(sizes, clusters, labelled)
 
 
@@ -103,7 +103,7 @@ def _vector_size(run: SparkRun[KMeansOptions], rows: Table, name: str) -> int:
     found = run.steps.row(
         f"SELECT count_if({column} IS NULL), min(size({column})), max(size({column})) FROM {rows}"
     )
-    return clustering.vector_size(run.analysis, run.subject.name, name, *found)
+    return clustering.vector_size(run, name, *found)
 
 
 def _measure(
@@ -116,7 +116,7 @@ def _measure(
         f"SELECT {_over('count', values)}, {_over('count_if', is_odd)}, {extremes} FROM {rows}"
     )
     for name, count, not_finite in zip(names, present, odd, strict=True):
-        clustering.check_values(run.analysis, run.subject.name, name, rows.count - count, not_finite)
+        clustering.check_values(run, name, rows.count - count, not_finite)
     least, greatest = np.array(ends)
     units = clustering.units_of(least, greatest)
     scaled = [f"{value} / {double(unit)}" for value, unit in zip(values, units, strict=True)]

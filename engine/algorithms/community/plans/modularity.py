@@ -5,6 +5,7 @@ from typing import NamedTuple
 from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.community.modularity import ungrouped
+from kq.engine.algorithms.one_row import one_row_on_spark
 from kq.engine.algorithms.registry import messages
 from kq.engine.backends.spark.graph.run import SparkRun
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph
@@ -27,7 +28,7 @@ def modularity(run: SparkRun[specs.ModularityOptions]) -> DataFrame:
         raise ungrouped(run, first, missing)
     communities = f"(SELECT id, value AS community FROM {groups})"
     value, count = measure_modularity(graph, scaled_weight(graph), communities, run.options.resolution)
-    return steps.sql(f"SELECT CAST(:value AS DOUBLE) AS modularity, {count}L AS communities", value=value)
+    return one_row_on_spark(run, modularity=value, communities=count)
 
 
 def measure_modularity(graph: SparkGraph, weight: str, communities: str, resolution: float) -> Quality:

@@ -7,16 +7,19 @@ needs dozens of rounds. So kq's vertex programs for the two run in its Pregel.
 from collections.abc import Callable
 from functools import cache
 
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.community.label_propagation import UNSETTLED
-from kq.engine.algorithms.community.plans import by_graphframes, label_propagation
+from kq.engine.algorithms.community.plans import label_propagation
 from kq.engine.algorithms.community.plans.degrees import materialize_degrees
 from kq.engine.algorithms.community.plans.kcore import cores_by_pregel, find_cores
 from kq.engine.algorithms.community.plans.triangles import count_triangles
 from kq.engine.algorithms.registry import messages
+from kq.engine.backends.spark.cluster.classic.graph_frames import run_graphframes
 from kq.engine.backends.spark.graph.pregel import PregelExecution, has_mode
 from kq.engine.backends.spark.graph.run import SparkRun
+from kq.engine.backends.spark.graph.simple_graph import SparkGraph
 from kq.engine.backends.spark.graph.supersteps import GRAPHFRAMES, KERNELS, PLAIN_PLANS, Table
 from kq.engine.backends.vertex_programs import Execution
 from kq.planner.specs import community as specs
@@ -32,9 +35,7 @@ _MOST_GATHERED_DEGREE = 20_000
 def triangles(run: SparkRun[Options]) -> DataFrame:
     degrees = materialize_degrees(run.graph)
     uses_graphframes = _use_graphframes(run, lambda: _all_below(run, degrees, _MOST_COPIED_DEGREE))
-    counts = (
-        by_graphframes.count_triangles(run.graph) if uses_graphframes else count_triangles(run.graph, degrees)
-    )
+    counts = _triangles_by_graphframes(run.graph) if uses_graphframes else count_triangles(run.graph, degrees)
     return run.steps.sql(f"""
         SELECT id, triangles, 2D * triangles / greatest(1, degree * (degree - 1)) AS clustering FROM (
             SELECT v.id, degree, coalesce(triangles, 0) AS triangles
@@ -73,6 +74,18 @@ def communities(run: SparkRun[specs.PropagationOptions]) -> DataFrame:
     if not label_propagation.has_settled(run.graph, labels):
         run.warn(UNSETTLED)
     return labels.frame
+
+
+def _triangles_by_graphframes(graph: SparkGraph) -> str:
+    """A subquery of `id` and `triangles`."""
+    counts = run_graphframes(
+        graph.steps,
+        f"SELECT id FROM {graph.vertices}",
+        f"SELECT source AS src, target AS dst FROM {graph.both.rows} WHERE source < target",
+        "Counting triangles",
+        lambda frame, _: frame.triangleCount(StorageLevel.MEMORY_AND_DISK),
+    )
+    return f"(SELECT id, count AS triangles FROM {counts})"
 
 
 def _use_graphframes(run: SparkRun[Options], suits: Callable[[], bool], otherwise: str = PLAIN_PLANS) -> bool:

@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.community.plans.degrees import materialize_degrees
 from kq.engine.algorithms.community.plans.triangles import count_triangles
+from kq.engine.algorithms.one_row import one_row_on_spark
 from kq.engine.algorithms.paths.plans.distances import pairs_by_distance
 from kq.engine.algorithms.registry import messages
 from kq.engine.backends.spark.graph.components import label_components
@@ -24,8 +25,7 @@ def summary(run: SparkRun[Options]) -> DataFrame:
     if run.analysis.spec is specs.SUMMARY_DISTANCES:
         pairs = pairs_by_distance(graph, graph.ranks, run.saving).frame.collect()
         figures |= distance_figures({row.distance: row.pairs for row in pairs})
-    cells = (f"CAST(:{name} AS {run.plan.columns[name]}) AS {name}" for name in figures)
-    return steps.sql(f"SELECT {', '.join(cells)}", **figures)
+    return one_row_on_spark(run, **figures)
 
 
 def take_census(graph: SparkGraph) -> Census:

@@ -1,7 +1,7 @@
 """Counts and lists cycles under `messages`, by joining the paths of half_paths.py."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 
 from pyspark.sql import DataFrame
@@ -92,19 +92,28 @@ def find_cycles(
     steps = graph.steps
     grower = HalfPathGrower(graph, shortest, longest)
     groups = _groups_of_starts(graph, grower.core, through, few_wanted=limit is not None)
-    found = [steps.sql(f"SELECT CAST(NULL AS ARRAY<{graph.id_type}>) AS cycle WHERE false")]
-    wanted = math.inf if limit is None else limit
-    for done, starts in enumerate(groups):
-        with steps.batch("Listing cycles", done, 1, len(groups)):
-            for halves in grower.grow(starts):
-                cycles = steps.sql(_canonical_cycles(graph, halves))
-                table = steps.materialize(
-                    cycles.limit(int(wanted)) if wanted <= _GREATEST_LIMIT else cycles, lasting=True
-                )
-                found += [table.frame] if table.count else []
-                wanted -= table.count
-                if wanted <= 0:
-                    return reduce(DataFrame.union, found)
+
+    def by_length() -> Iterator[DataFrame]:
+        for done, starts in enumerate(groups):
+            with steps.batch("Listing cycles", done, 1, len(groups)):
+                for halves in grower.grow(starts):
+                    yield steps.sql(_canonical_cycles(graph, halves))
+
+    nothing = f"SELECT CAST(NULL AS ARRAY<{graph.id_type}>) AS cycle WHERE false"
+    return up_to_limit(steps, nothing, by_length(), limit)
+
+
+def up_to_limit(steps: Supersteps, nothing: str, parts: Iterable[DataFrame], limit: int | None) -> DataFrame:
+    """The rows of some parts, each materialized as it comes. The query `nothing` has only their columns."""
+    found, wanted = [steps.sql(nothing)], math.inf if limit is None else limit
+    for rows in parts:
+        table = steps.materialize(
+            rows.limit(int(wanted)) if wanted <= _GREATEST_LIMIT else rows, lasting=True
+        )
+        found += [table.frame] if table.count else []
+        wanted -= table.count
+        if wanted <= 0:
+            break
     return reduce(DataFrame.union, found)
 
 

@@ -6,11 +6,14 @@ A bound on the score rules out sources, and the walks through a source's greates
 from pyspark.sql import DataFrame
 
 from kq.engine.algorithms.community.plans.degrees import materialize_degrees
+from kq.engine.algorithms.registry import messages
+from kq.engine.algorithms.similarity.similarity import MOST_RANKED
+from kq.engine.backends.spark.graph.run import SparkRun
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph
 from kq.engine.backends.spark.graph.supersteps import Table
 from kq.engine.backends.spark.tables.literals import double
 from kq.planner.plan.ordering import rounded
-from kq.planner.specs.similarity import Measure, SimilarityOptions
+from kq.planner.specs.similarity import SIMILARITY, Measure, SimilarityOptions
 from kq.udfs.similarity.pairs import least_that_ties
 
 SCORES = {
@@ -21,11 +24,12 @@ SCORES = {
 _SAMPLED_SOURCES = 2_000
 
 
-def similar_pairs(
-    graph: SparkGraph, sources: Table, options: SimilarityOptions, least: float, top: int | None
-) -> DataFrame:
-    """A lazy frame that has at least the sources' pairs which score `least`, and are among the `top` or tie."""
-    steps, degrees = graph.steps, materialize_degrees(graph)
+@messages(SIMILARITY)
+def similar_pairs(run: SparkRun[SimilarityOptions]) -> DataFrame:
+    """A lazy frame that has at least the pairs which the hints ask for, and their ties."""
+    graph, steps, options, top = run.graph, run.steps, run.options, run.hints.top
+    sources = graph.vertices if run.hints.sources is None else run.sources()
+    degrees = materialize_degrees(graph)
     share = "1 / ln(degree)" if options.measure is Measure.ADAMIC_ADAR else "1D"
     middles = f"SELECT id, degree, {share} AS share FROM {degrees} WHERE degree > 1"
     arcs = steps.materialize(f"""
@@ -45,8 +49,8 @@ def similar_pairs(
         # A pair of two sources comes once, from the lesser.
         return f"SELECT * FROM ({found}) LEFT ANTI JOIN {sources} ON target = id AND target < source"
 
-    least = min(max(0, least), 1e100)
-    if top and sources.count > 2 * _SAMPLED_SOURCES:
+    least = min(max(0, run.hints.least_score or 0), 1e100)
+    if top and top <= MOST_RANKED and sources.count > 2 * _SAMPLED_SOURCES:
         sample = pairs(f"pmod(xxhash64(source), {sources.count // _SAMPLED_SOURCES}) = 0", least)
         found, last = steps.row(
             f"SELECT count(*), min(similarity) FROM (SELECT * FROM ({sample}) ORDER BY similarity DESC LIMIT {top})"

@@ -5,6 +5,7 @@ import math
 from pyspark.sql import DataFrame
 from pyspark.sql.types import NumericType
 
+from kq.engine.algorithms.one_row import one_row_on_spark
 from kq.engine.algorithms.registry import messages
 from kq.engine.algorithms.statistics import groupings
 from kq.engine.backends.spark.graph.run import SparkRun
@@ -19,7 +20,7 @@ def assortativity(run: SparkRun[specs.AssortativityOptions]) -> DataFrame:
     groups = run.groups(specs.AssortativityOptions.by)
     value = _correlation(run, groups) if run.options.numeric else _categorical(run, groups)
     groupings.report_left_out(run, run.graph.vertices.count - groups.count)
-    return run.steps.sql("SELECT CAST(:value AS DOUBLE) AS assortativity", value=value)
+    return one_row_on_spark(run, assortativity=value)
 
 
 @messages(specs.AGREEMENT)
@@ -38,7 +39,7 @@ def agreement(run: SparkRun[specs.AgreementOptions]) -> DataFrame:
     ]
     groupings.report_left_out(run, run.graph.vertices.count - (sizes[0].members or 0))
     nmi, ari = groupings.agreement_of(*sizes)
-    return steps.sql("SELECT CAST(:nmi AS DOUBLE) AS nmi, CAST(:ari AS DOUBLE) AS ari", nmi=nmi, ari=ari)
+    return one_row_on_spark(run, nmi=nmi, ari=ari)
 
 
 def _ends(run: SparkRun[specs.AssortativityOptions], values: str) -> str:

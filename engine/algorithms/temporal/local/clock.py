@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
+from kq.engine.io.cells import is_number
 from kq.engine.store.database import Database
 from kq.errors import Error
 from kq.grammar.sql import Sql
@@ -167,8 +168,6 @@ def _timestamp_ticks(value: pa.Scalar, kind: str, written: Sql, zone: str) -> in
 
 def _number(option: str, expression: Sql, value: pa.Scalar) -> Fraction | float:
     """A float only if it is infinite. Any other counts as the decimal that it prints as."""
-    kind = value.type
-    is_numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    if not is_numeric or math.isnan(number := value.as_py()):
+    if not is_number(value.type) or math.isnan(number := value.as_py()):
         raise expression.span.error(f"{option} needs a number here, not {expression.span.text}")
     return float(number) if math.isinf(number) else Fraction(str(number))

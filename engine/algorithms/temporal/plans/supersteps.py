@@ -1,16 +1,14 @@
 """Cycles in time order and earliest arrivals under `messages`. Each superstep adds one edge row to each path."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
-from functools import reduce
 from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql.functions import expr
 
-from kq.engine.algorithms.cycles.plans.path_joins import rows_by_length
+from kq.engine.algorithms.cycles.plans.path_joins import rows_by_length, up_to_limit
 from kq.engine.algorithms.registry import messages
 from kq.engine.algorithms.temporal.local.clock import Clock, TimeKind, Window
 from kq.engine.backends.spark.graph.run import SparkRun
@@ -19,7 +17,6 @@ from kq.planner.specs import cycles, temporal
 from kq.udfs.cycles.overflow import MOST_CYCLES, overflow_error
 
 _MICROSECONDS_A_DAY = 86_400 * 10**6
-_GREATEST_LIMIT = 2**31 - 1
 _MOST_DIGITS = 38
 # A count of paths stops just past the limit, so that only a count of cycles can overflow.
 _WAYS = f"CAST(least(sum(ways), {MOST_CYCLES + 1}BD) AS DECIMAL(20))"
@@ -137,7 +134,6 @@ class _Paths:
 
 @messages(temporal.CYCLES_IN_TIME)
 def count_by_length(run: SparkRun[temporal.CountOptions]) -> DataFrame:
-    # The lengths that may have any cycle. A number may be past 64 bits.
     counts = {
         length: int(run.steps.row(f"SELECT coalesce(sum(ways), 0) FROM ({closed})")[0])
         for length, closed in _Paths(run, TimedEdges(run)).cycles()
@@ -183,20 +179,10 @@ def _find_cycles(run: SparkRun[Any], edges: TimedEdges, carried: str) -> DataFra
     """`via` and `carried`, read from tables that the executors hold. The search ends at the query's LIMIT."""
     steps, option = run.steps, cycles.ListOptions.through
     through = {} if run.options[option] is None else {"through": run.vertex(option)}
-    wanted = math.inf if run.hints.limit is None else run.hints.limit
-    found = [
-        steps.sql(f"SELECT array(source) AS via, array({carried}) AS carried FROM {edges.rows} WHERE false")
-    ]
-    for _, closed in _Paths(run, edges, carried).cycles():
-        rows = steps.sql(closed + (" AND array_contains(via, :through)" if through else ""), **through)
-        table = steps.materialize(
-            rows.limit(int(wanted)) if wanted <= _GREATEST_LIMIT else rows, lasting=True
-        )
-        found.append(table.frame)
-        wanted -= table.count
-        if wanted <= 0:
-            break
-    return reduce(DataFrame.union, found)
+    passing = " AND array_contains(via, :through)" if through else ""
+    parts = (steps.sql(closed + passing, **through) for _, closed in _Paths(run, edges, carried).cycles())
+    nothing = f"SELECT array(source) AS via, array({carried}) AS carried FROM {edges.rows} WHERE false"
+    return up_to_limit(steps, nothing, parts, run.hints.limit)
 
 
 @messages(temporal.EARLIEST_ARRIVAL)

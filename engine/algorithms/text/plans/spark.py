@@ -5,7 +5,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from kq.engine.algorithms.text.local.noun_graph import EDGES, VERTICES
+from kq.engine.algorithms.text.noun_graph import EDGES, VERTICES
 from kq.engine.backends.spark.backend import BuiltGraph
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.reading.files import on_driver

@@ -1,18 +1,18 @@
 """The parts of KMEANS that both back ends share: choosing and checking columns, scaling, and numbering."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from kq.engine.backends.run import Run
 from kq.errors import Error
 from kq.grammar.sql import quote_name
-from kq.planner.plan.logical import Analysis
-from kq.planner.plan.physical import Plan, input_table
+from kq.planner.plan.physical import input_table
 from kq.planner.plan.statistics import TableStatistics
 from kq.planner.specs import points
-from kq.planner.specs.community import KMeansOptions
+from kq.planner.specs.points import KMeansOptions
 from kq.udfs.runtime.arrays import Floats, Ints
 from kq.units import counted
 
@@ -20,55 +20,57 @@ MOST_ITERATIONS = 300
 LABEL = "Clustering"
 
 
-def choose_coordinates(plan: Plan, table: str, notice: Callable[[str], None]) -> list[str]:
-    options = plan.analysis.options
-    assert isinstance(plan.statistics, TableStatistics) and isinstance(options, KMeansOptions)
-    names = options.coordinates(input_table(plan.analysis, plan.statistics))
-    if not options.columns:
-        notice(f"Clustering by {', '.join(names)}. COLUMNS (a, b) chooses others.")
-    if not plan.statistics.rows:
-        raise too_few_points(plan.analysis, table, 0)
+def choose_coordinates(run: Run[KMeansOptions]) -> list[str]:
+    statistics = run.plan.statistics
+    assert isinstance(statistics, TableStatistics)
+    names = run.options.coordinates(input_table(run.analysis, statistics))
+    if not run.options.columns:
+        run.notice(f"Clustering by {', '.join(names)}. COLUMNS (a, b) chooses others.")
+    if not statistics.rows:
+        raise too_few_points(run, 0)
     return names
 
 
-def check_values(analysis: Analysis, table: str, column: str, nulls: int, not_finite: int) -> None:
+def check_values(run: Run[KMeansOptions], column: str, nulls: int, not_finite: int) -> None:
     name = quote_name(column)
     if nulls:
-        raise analysis.span_of(KMeansOptions.columns).error(
-            f"Column {column} of {table} is NULL in {counted(nulls, 'row')}",
-            f"Keep the rows WHERE {name} IS NOT NULL, or fill them with coalesce, in a SELECT … INTO first.",
+        hint = (
+            f"Keep the rows WHERE {name} IS NOT NULL, or fill them with coalesce, in a SELECT … INTO first."
         )
+        raise _bad_column(run, column, f"is NULL in {counted(nulls, 'row')}", hint)
     if not_finite:
-        raise analysis.span_of(KMeansOptions.columns).error(
-            f"Column {column} of {table} is infinite or NaN in {counted(not_finite, 'row')}",
-            f"Keep the rows WHERE isfinite({name}) in a SELECT … INTO first.",
-        )
+        hint = f"Keep the rows WHERE isfinite({name}) in a SELECT … INTO first."
+        raise _bad_column(run, column, f"is infinite or NaN in {counted(not_finite, 'row')}", hint)
 
 
-def vector_size(analysis: Analysis, table: str, column: str, nulls: int, least: int, most: int) -> int:
+def vector_size(run: Run[KMeansOptions], column: str, nulls: int, least: int, most: int) -> int:
     """The one size of a column's vectors, given the least and the greatest."""
-    check_values(analysis, table, column, nulls, 0)
+    check_values(run, column, nulls, 0)
     if not 0 < least == most:
-        raise analysis.span_of(KMeansOptions.columns).error(
-            f"Column {column} of {table} has vectors of {least:,} to {most:,} numbers",
-            "They must all be of one size, and not empty.",
-        )
+        hint = "They must all be of one size, and not empty."
+        raise _bad_column(run, column, f"has vectors of {least:,} to {most:,} numbers", hint)
     return most
 
 
-def too_few_points(analysis: Analysis, table: str, distinct: int) -> Error:
+def _bad_column(run: Run[KMeansOptions], column: str, fault: str, hint: str) -> Error:
+    span = run.analysis.span_of(KMeansOptions.columns)
+    return span.error(f"Column {column} of {run.subject_name} {fault}", hint)
+
+
+def too_few_points(run: Run[KMeansOptions], distinct: int) -> Error:
     rows = counted(distinct, "distinct row")
-    return analysis.span_of(KMeansOptions.k).error(
-        f"K is {analysis.options[KMeansOptions.k]:,}, but {table} has only {rows} to cluster",
+    return run.analysis.span_of(KMeansOptions.k).error(
+        f"K is {run.options.k:,}, but {run.subject_name} has only {rows} to cluster",
         "Lower K, or cluster by more columns." if distinct else "",
     )
 
 
-def names_beside(names: Sequence[str], added: Iterable[str], notice: Callable[[str], None]) -> list[str]:
-    kept = points.names_beside(names, added)
+def names_beside(run: Run[KMeansOptions], names: Sequence[str]) -> list[str]:
+    """What some of the table's columns are called beside the result's own."""
+    kept = points.names_beside(names, run.analysis.spec.columns)
     for name, spare in zip(names, kept, strict=True):
         if name != spare:
-            notice(f"The table's own column {name} is called {spare} in the result.")
+            run.notice(f"The table's own column {name} is called {spare} in the result.")
     return kept
 
 
@@ -116,6 +118,6 @@ class Space:
         return Clusters(found[order], sizes[order], inertias[order], means[order] * self.units)
 
 
-def report_shortfall(clusters: Clusters, k: int, warn: Callable[[str], None]) -> None:
-    if len(clusters.found) < k:
-        warn(f"Only {len(clusters.found):,} of the {k:,} clusters have rows. Another SEED may fill the rest.")
+def report_shortfall(run: Run[KMeansOptions], clusters: Clusters) -> None:
+    if (found := len(clusters.found)) < (k := run.options.k):
+        run.warn(f"Only {found:,} of the {k:,} clusters have rows. Another SEED may fill the rest.")

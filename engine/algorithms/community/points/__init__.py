@@ -1,1 +1,0 @@
-"""KMEANS's choice of columns, which both back ends share."""

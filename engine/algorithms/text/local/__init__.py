@@ -1,1 +1,0 @@
-"""What the text family runs in one process. It may import Numba, so it loads on first use."""
