@@ -1,20 +1,27 @@
 """Syntax errors in plain words, and the limits on a query's size."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import lark
 
 from kq.errors import Error, suggest
 from kq.grammar.brackets import CLOSERS
-from kq.grammar.lexer import Token, compiled_grammar
+from kq.grammar.lexer import KQ, Token
 from kq.grammar.source import Source, Span
 
 MAX_QUERY_LENGTH = 1_000_000
 MAX_NESTING = 100
 
 _UNCLOSED = {"'": "string", '"': "quoted name", "`": "quoted name", "$": "string", "/": "comment"}
-_TOKEN_NAMES = {"WORD": "a name", "STRING": "a 'quoted string'", "NUMBER": "a number", "$END": "the end"}
+_TOKEN_NAMES = {
+    "EQUAL": "'='",
+    "COMMA": "','",
+    "RPAR": "')'",
+    "WORD": "a name",
+    "STRING": "a 'quoted string'",
+    "NUMBER": "a number",
+}
 _FINISH = "Finish the statement, or see HELP for its form."
 _CLAUSE_ORDER = "An analysis reads NAME options OF graph WHERE … ORDER BY … TOP n INTO t, in that order."
 
@@ -60,51 +67,51 @@ def describe_fault(parsed: Span, fault: lark.UnexpectedInput) -> Error:
         hint = "Text takes straight 'single quotes', and a name \"double quotes\"."
         return span.error(f"The character {span.text!r} means nothing here", hint)
     accepted = set(fault.accepts or fault.expected)
-    keywords = sorted(filter(str.isalpha, map(_spelling, accepted)))
-    expected = f"Expected {_in_plain_words(accepted, keywords)}"
-    if fault.token.type == "$END":
-        end = fault.token.end_pos or 0
-        if parsed.end < len(parsed.source.text):
-            closer = Span(parsed.source, parsed.end, parsed.end + 1)
-            return closer.error(
-                f"{expected}, but the brackets close here", "HELP shows each statement's form."
-            )
-        return unfinished(parsed.part(end, end), f"{expected}, but the statement ends here")
-    span = parsed.part(fault.token.start_pos or 0, fault.token.end_pos or 0)
-    found = span.text if len(span.text) <= 40 else f"{span.text[:40]}…"
-    return span.error(f"{expected}, but found {found!r}", suggest(found, keywords, _advice(span, accepted)))
+    keywords = list(filter(str.isalpha, KQ.spellings(accepted)))
+    choices = _in_plain_words(accepted, keywords)
+    if fault.token.type != "$END":
+        span = parsed.part(fault.token.start_pos or 0, fault.token.end_pos or 0)
+        return unexpected(span, choices, keywords, _advice(span, accepted))
+    if parsed.end < len(parsed.source.text):
+        return Span(parsed.source, parsed.end, parsed.end + 1).error(
+            f"Expected {_one_of(choices)}, but the brackets close here", "HELP shows each statement's form."
+        )
+    end = fault.token.end_pos or 0
+    return unexpected(parsed.part(end, end), choices, keywords, _FINISH)
+
+
+def unexpected(found: Span, choices: Sequence[str], keywords: Iterable[str], hint: str) -> Error:
+    """An empty span is the end of the statement. A keyword that is near to what was found replaces the hint."""
+    expected = f"Expected {_one_of(choices)}"
+    if not found.text:
+        return unfinished(found, f"{expected}, but the statement ends here", hint)
+    text = found.text if len(found.text) <= 40 else f"{found.text[:40]}…"
+    return found.error(f"{expected}, but found {text!r}", suggest(text, keywords, hint))
 
 
 def unfinished(span: Span, message: str, hint: str = _FINISH) -> Unfinished:
     return Unfinished(message, span.place, hint, span.excerpt)
 
 
-def one_of(choices: list[str]) -> str:
+def _one_of(choices: Sequence[str]) -> str:
     *others, last = choices
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def _spelling(terminal: str) -> str:
-    """How a keyword or a punctuation mark is written. Other terminals have no one spelling."""
-    if terminal == "$END" or terminal.startswith(("BEFORE_", "TIME_UNIT")):
-        return ""
-    pattern = compiled_grammar().get_terminal(terminal).pattern
-    return pattern.value if pattern.type == "str" else ""
-
-
-def _in_plain_words(accepted: set[str], keywords: list[str]) -> str:
+def _in_plain_words(accepted: set[str], keywords: list[str]) -> list[str]:
     if "LOAD" in accepted:
-        return "a statement, such as LOAD GRAPH, SELECT or BETWEENNESS"
+        return ["a statement, such as LOAD GRAPH, SELECT or BETWEENNESS"]
     if "INTERVAL" in accepted:
-        return "an expression"
-    choices = [name for terminal, name in _TOKEN_NAMES.items() if terminal in accepted]
+        return ["an expression"]
+    end = ["the end of the statement"] if "$END" in accepted else []
     if "AND" in accepted:
-        clauses = [keyword for keyword in keywords if keyword in ("ORDER", "LIMIT", "TOP", "INTO")]
-        choices = ["an operator", *clauses, *(["the end"] if "$END" in accepted else [])]
-    else:
-        marks = [f"'{_spelling(mark)}'" for mark in ("EQUAL", "COMMA", "RPAR") if mark in accepted]
-        choices = [*keywords, *marks, *choices]
-    return one_of([choice.replace("the end", "the end of the statement") for choice in choices] or ["more"])
+        return [
+            "an operator",
+            *(each for each in keywords if each in ("ORDER", "LIMIT", "TOP", "INTO")),
+            *end,
+        ]
+    others = (name for terminal, name in _TOKEN_NAMES.items() if terminal in accepted)
+    return [*keywords, *others, *end] or ["more"]
 
 
 def _advice(span: Span, accepted: set[str]) -> str:

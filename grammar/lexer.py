@@ -1,8 +1,8 @@
-"""The compiled grammar, and its tokens for those who need no tree."""
+"""The compiled grammars, and tokens for those who need no tree."""
 
 import re
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Collection, Iterator
+from functools import cache, cached_property
 from importlib import resources
 from typing import NamedTuple
 
@@ -50,21 +50,35 @@ class _WholeWords(PostLex):
         return stream
 
 
-def load_grammar(path: str, **options: object) -> lark.Lark:
-    """A grammar of this package. Its tables are kept in the cache folder."""
-    text = resources.files("kq.grammar").joinpath(path).read_text(encoding="utf-8")
-    tables = cache_folder("grammar") / f"{path.rpartition('/')[2]}-{lark.__version__}"
-    return lark.Lark(text, parser="lalr", keep_all_tokens=True, cache=str(tables), **options)
+class Grammar:
+    """A grammar of this package, compiled when it is first used. Its tables are kept in the cache folder."""
+
+    def __init__(self, path: str, **options: object) -> None:
+        self._path = path
+        self._options = options
+
+    @cached_property
+    def parser(self) -> lark.Lark:
+        text = resources.files("kq.grammar").joinpath(self._path).read_text(encoding="utf-8")
+        tables = cache_folder("grammar") / f"{self._path.rpartition('/')[2]}-{lark.__version__}"
+        return lark.Lark(text, parser="lalr", keep_all_tokens=True, cache=str(tables), **self._options)
+
+    @cached_property
+    def terminals(self) -> dict[str, str]:
+        """The terminal of each keyword and punctuation mark."""
+        return {each.pattern.value: each.name for each in self.parser.terminals if each.pattern.type == "str"}
+
+    def spellings(self, terminals: Collection[str]) -> list[str]:
+        """The keywords and punctuation marks among some terminals, sorted."""
+        return sorted(text for text, name in self.terminals.items() if name in terminals)
 
 
-@cache
-def compiled_grammar() -> lark.Lark:
-    return load_grammar("kq.lark", start=["start", "derivation"], postlex=_WholeWords())
+KQ = Grammar("kq.lark", start=["start", "derivation"], postlex=_WholeWords())
 
 
 @cache
 def _any_token() -> re.Pattern[str]:
-    patterns = {kind: compiled_grammar().get_terminal(kind).pattern.to_regexp() for kind in _TOKEN_KINDS}
+    patterns = {kind: KQ.parser.get_terminal(kind).pattern.to_regexp() for kind in _TOKEN_KINDS}
     # An unclosed quote or comment takes the rest of the text, which keeps the scan linear.
     patterns |= {"UNCLOSED": r"(?:['\"]|\$\$|/\*)[\s\S]*", "SYMBOL": r"[\s\S]"}
     return re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in patterns.items()))

@@ -13,9 +13,9 @@ from kq.grammar import tree
 from kq.grammar.cypher.tokens import is_cypher_file
 from kq.grammar.faults import check_shape, describe_fault
 from kq.grammar.lexer import (
+    KQ,
     TIME_UNIT,
     Token,
-    compiled_grammar,
     cypher_tokens,
     may_have_patterns,
     tokens,
@@ -67,7 +67,7 @@ def parse_derivation(brackets: tree.Brackets, option_words: Mapping[str, Follows
 
 def _parse(span: Span, start: str, option_words: Mapping[str, Follows]) -> Branch:
     text = _with_plain_patterns(span.text)
-    parser: Any = compiled_grammar().parse_interactive(text, start)
+    parser: Any = KQ.parser.parse_interactive(text, start)
     token, word, option = None, "", ""
     try:
         for token in parser.iter_parse():

@@ -42,6 +42,11 @@ class Span:
         carets = "^" * max(1, min(self.end - self.start, len(rest)))
         return f"  {line}\n  {' ' * len(before)}{carets}"
 
+    @property
+    def after(self) -> "Span":
+        """The empty span at its end."""
+        return Span(self.source, self.end, self.end)
+
     def part(self, start: int, end: int) -> "Span":
         """The span of `text[start:end]`."""
         return Span(self.source, self.start + start, self.start + end)

@@ -4,14 +4,13 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import lark
 
 from kq.grammar.cypher import tree
 from kq.grammar.cypher.tree import Expression, Literal, Operation, Variable
 from kq.grammar.faults import unfinished
-from kq.grammar.parser import Branch, branches, has
+from kq.grammar.parser import Branch, branches, extent, has
 from kq.grammar.patterns.parser import MOST_ELEMENTS, MOST_HOPS
 from kq.grammar.patterns.tree import Arrow, Hops, Selector
 from kq.grammar.source import Span
@@ -39,8 +38,7 @@ class Builder:
         parts = [tuple(map(self._clause, branches(single))) for single in branches(node, "single")]
         for *_, last in map(branches, branches(node, "single")):
             if must_return and last.data != "return":
-                end = self._span(last).end
-                raise unfinished(Span(self._source, end, end), "Expected RETURN, but the query ends here")
+                raise unfinished(self._span(last).after, "Expected RETURN, but the query ends here")
         return tree.Query(self._span(node), tuple(parts), any(not has(union, "ALL") for union in unions))
 
     def _clause(self, node: Branch) -> tree.Clause:
@@ -257,13 +255,7 @@ class Builder:
         return _constant(span, _text(span) if has(node, "STRING") else _CONSTANTS[span.text.upper()])
 
     def _span(self, node: Branch) -> Span:
-        first: Any = node
-        last: Any = node
-        while isinstance(first, lark.Tree):
-            first = first.children[0]
-        while isinstance(last, lark.Tree):
-            last = last.children[-1]
-        return Span(self._source, first.start_pos, last.end_pos)
+        return Span(self._source, *extent(node))
 
 
 def _names(node: Branch, *terminals: str) -> list[str]:

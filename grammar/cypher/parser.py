@@ -1,17 +1,17 @@
 """Parses CYPHER: tells the grammar what each token is, and words its errors."""
 
 from collections.abc import Callable, Collection
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import lark
 
-from kq.errors import Error, suggest
+from kq.errors import Error
 from kq.grammar.brackets import CLOSERS
 from kq.grammar.cypher.builder import Builder, name_of
 from kq.grammar.cypher.tree import ParsedCypher
-from kq.grammar.faults import one_of, unfinished
-from kq.grammar.lexer import Token, cypher_tokens, load_grammar, tokens
+from kq.grammar.faults import unexpected, unfinished
+from kq.grammar.lexer import Grammar, Token, cypher_tokens, tokens
 from kq.grammar.source import Span
 from kq.grammar.tree import Atom, Brackets, Form
 
@@ -31,6 +31,7 @@ _PHRASES = {"DETACH": "DETACH DELETE", "LOAD": "LOAD CSV", "SHORTEST": "SHORTEST
 _PROCEDURES = "Use an analysis: SELECT * FROM (CYPHER … RETURN v AS id) JOIN (PAGERANK) USING (id)."
 _FORM = "A query reads CYPHER MATCH (a:Label)-[e:TYPE]->(b) WHERE … RETURN … ORDER BY … LIMIT n."
 _OPERATORS = {*"+ - * / % ^ = <> != < <= > >= =~ || . [ : AND OR XOR IN IS STARTS ENDS CONTAINS".split()}  # noqa: SIM905
+_GRAMMAR = Grammar("cypher/cypher.lark", lexer="basic", start="query")
 
 
 def parse_cypher(span: Span, parameter: Callable[[Span], object]) -> ParsedCypher:
@@ -65,16 +66,6 @@ def _parsed(query: Span) -> Any:
     return _Feeder(query).parse()
 
 
-@cache
-def _grammar() -> lark.Lark:
-    return load_grammar("cypher/cypher.lark", lexer="basic", start="query")
-
-
-@cache
-def _terminals() -> dict[str, str]:
-    return {terminal.pattern.value: terminal.name for terminal in _grammar().terminals}
-
-
 class _Feeder:
     def __init__(self, span: Span) -> None:
         self._span = span
@@ -92,7 +83,7 @@ class _Feeder:
                 self._mappings[opened[-1]] = at
 
     def parse(self) -> Any:
-        parser: Any = _grammar().parse_interactive("")
+        parser: Any = _GRAMMAR.parser.parse_interactive("")
         at = 0
         try:
             while at < len(self._tokens):
@@ -127,13 +118,13 @@ class _Feeder:
         if word == "(" and "PATTERN_START" in choices and self._starts_pattern(at):
             return "PATTERN_START"
         if not self._is_name(at):
-            return _terminals().get(word, self._tokens[at].kind)
+            return _GRAMMAR.terminals.get(word, self._tokens[at].kind)
         special = {
             "PATH_NAME": after == "=",
             "SHORTEST_PATH": word in ("SHORTESTPATH", "ALLSHORTESTPATHS"),
             "REDUCE": word == "REDUCE" and after == "(",
             "SUBQUERY": word in ("EXISTS", "COUNT", "COLLECT") and after == "{",
-            _terminals().get(word, ""): True,
+            _GRAMMAR.terminals.get(word, ""): True,
         }
         return next((name for name, fits in special.items() if fits and name in choices), "NAME")
 
@@ -149,7 +140,7 @@ class _Feeder:
         return words[after] == "-" and words[after + 1] in ("(", ">", "{", "+", "*")
 
     def _error(self, at: int, accepted: Collection[str]) -> Error:
-        spelt = {text for text, name in _terminals().items() if name in accepted}
+        spelt = set(_GRAMMAR.spellings(accepted))
         keywords = sorted(filter(str.isalpha, spelt))
         if "CASE" in spelt:
             choices = ["an expression"]
@@ -157,10 +148,9 @@ class _Feeder:
             choices = ["a name"] * ("NAME" in accepted) + ["an operator"] * ("OR" in spelt)
             spelt -= _OPERATORS if "OR" in spelt else set()
             choices += [each if each.isalpha() else f"'{each}'" for each in sorted(spelt)]
-        expected = f"Expected {one_of(choices or ['the end'])}"
+        choices = choices or ["the end"]
         if at == len(self._tokens):
-            end = Span(self._span.source, self._span.end, self._span.end)
-            return unfinished(end, f"{expected}, but the statement ends here", _FORM)
+            return unexpected(self._span.after, choices, keywords, _FORM)
         token, word, before = self._tokens[at], self._words[at], self._words[at - 1]
         span = self._place(token)
         if token.kind == "UNCLOSED":
@@ -185,7 +175,7 @@ class _Feeder:
             return span.error(
                 "kq's CYPHER has no patterns in brackets, such as quantified path patterns", hint
             )
-        return span.error(f"{expected}, but found {token.text[:40]!r}", suggest(word, keywords, _FORM))
+        return unexpected(span, choices, keywords, _FORM)
 
     def _place(self, token: Token) -> Span:
         return self._span.part(token.start, token.end)

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import lark
 
-from kq.errors import Error, suggest
-from kq.grammar.faults import one_of, unfinished
-from kq.grammar.lexer import Token, load_grammar, unquote
-from kq.grammar.parser import Branch, branches, has
+from kq.errors import Error
+from kq.grammar.faults import unexpected
+from kq.grammar.lexer import Grammar, Token
+from kq.grammar.parser import Branch, branches, extent, has
 from kq.grammar.patterns import refusals, tree
 from kq.grammar.patterns.expressions import Scanner, split_number
 from kq.grammar.source import Span
-from kq.grammar.tree import Atom, Brackets, Form
+from kq.grammar.tree import Atom, Brackets
 
 # The limit on a pattern's size: the vertices and edges written in one statement.
 MOST_ELEMENTS = 100
@@ -36,6 +35,7 @@ _FORMS = {
     "subpattern": "A subpattern reads EXISTS { (a)-->(b) WHERE … } or COUNT { … }.",
     "property_graph": "HELP CREATE PROPERTY GRAPH shows the form.",
 }
+_GRAMMAR = Grammar("patterns/patterns.lark", lexer="basic", start=list(_FORMS))
 
 
 def parse_match(span: Span, count_of: Callable[[Atom], int]) -> tree.ParsedMatch:
@@ -45,17 +45,6 @@ def parse_match(span: Span, count_of: Callable[[Atom], int]) -> tree.ParsedMatch
 
 def parse_property_graph(span: Span) -> tree.PropertyGraph:
     return _Parser(span, lambda atom: int(atom.text)).property_graph()
-
-
-@cache
-def _grammar() -> lark.Lark:
-    return load_grammar("patterns/patterns.lark", lexer="basic", start=list(_FORMS))
-
-
-@cache
-def _terminals() -> dict[str, str]:
-    """The terminal of each keyword and punctuation mark."""
-    return {terminal.pattern.value: terminal.name for terminal in _grammar().terminals}
 
 
 def _leaves(node: Branch, *terminals: str) -> list[lark.Token]:
@@ -102,7 +91,7 @@ class _Parser:
         return tree.PropertyGraph(self._names(node)[0], tuple(vertex_tables), tuple(edge_tables))
 
     def _parse(self, indexes: range, start: str) -> Branch:
-        parser: Any = _grammar().parse_interactive("", start)
+        parser: Any = _GRAMMAR.parser.parse_interactive("", start)
         scanner, index = self._scanner, indexes.start
         token: Token | None = None
         try:
@@ -113,7 +102,7 @@ class _Parser:
                     parser.feed_token(lark.Token("BRACKETS", "", span.start, end_pos=span.end))
                     continue
                 is_expression = (
-                    "EXPRESSION" in choices and _terminals().get(scanner.word(index)) not in choices
+                    "EXPRESSION" in choices and _GRAMMAR.terminals.get(scanner.word(index)) not in choices
                 )
                 if is_expression and (end := scanner.expression_end(index, indexes.stop)) > index:
                     span = self._read_expression(range(index, end))
@@ -134,10 +123,10 @@ class _Parser:
 
     def _terminal(self, token: Token, index: int, choices: Collection[str]) -> str:
         if token.kind not in ("WORD", "QUOTED"):
-            return _terminals().get(token.text, token.kind)
+            return _GRAMMAR.terminals.get(token.text, token.kind)
         if self._scanner.word(index + 1) == "=" and "NAME" in choices:
             return "NAME"
-        keyword = _terminals().get(token.text.upper(), "")
+        keyword = _GRAMMAR.terminals.get(token.text.upper(), "")
         if keyword == "COST" and "NAME" in choices and self._scanner.word(index + 1) in _AFTER_A_VARIABLE:
             return "NAME"
         if "AS" in choices and keyword not in choices:
@@ -161,23 +150,17 @@ class _Parser:
         return span
 
     def _syntax_error(self, token: Token | None, accepted: Collection[str], form: str) -> Error:
-        keywords = sorted(word for word, name in _terminals().items() if name in accepted and word.isalpha())
-        marks = [
-            f"'{mark}'"
-            for mark, name in sorted(_terminals().items())
-            if name in accepted and not mark.isalpha() and name not in _DESCRIPTIONS and mark != "<"
-        ]
-        described = [text for name, text in _DESCRIPTIONS.items() if name in accepted]
-        expected = f"Expected {one_of([*described, *marks, *keywords])}"
+        keywords = list(filter(str.isalpha, _GRAMMAR.spellings(accepted)))
+        marks = [f"'{mark}'" for mark in _GRAMMAR.spellings(accepted) if mark not in (*keywords, "-", "<")]
+        choices = [*(text for name, text in _DESCRIPTIONS.items() if name in accepted), *marks, *keywords]
         if token is None:
-            end = Span(self._whole.source, self._whole.end, self._whole.end)
-            return unfinished(end, f"{expected}, but the statement ends here", form)
+            return unexpected(self._whole.after, choices, keywords, form)
         span, word = Span(self._whole.source, token.start, token.end), token.text.upper()
         if word in refusals.KEYWORDS:
             return refusals.refusal(span, refusals.PHRASES.get(word, token.text), refusals.KEYWORDS[word])
         if word == "`":
             form = 'A name goes in "double quotes".'
-        return span.error(f"{expected}, but found {token.text[:40]!r}", suggest(word, keywords, form))
+        return unexpected(span, choices, keywords, form)
 
     def _subject(self, node: Branch) -> Atom | Brackets:
         names = self._names(node)
@@ -282,21 +265,14 @@ class _Parser:
         values = [
             value for branch in branches(node, rule) for value in _leaves(branch, "NUMBER", "PARAMETER")
         ]
-        atoms = [Atom(self._span(value), Form[value.type], value.removeprefix("$")) for value in values]
+        atoms = [Atom.read(self._span(value), value.type, str(value)) for value in values]
         return next(map(self._count_of, atoms), None)
 
     def _names(self, node: Branch) -> tuple[Atom, ...]:
         return tuple(
-            Atom(self._span(name), Form.QUOTED, unquote(name))
-            if name.startswith('"')
-            else Atom(self._span(name), Form.WORD, str(name))
+            Atom.read(self._span(name), "QUOTED" if name.startswith('"') else "WORD", str(name))
             for name in _leaves(node, "NAME")
         )
 
     def _span(self, node: Branch | lark.Token) -> Span:
-        first = last = node
-        while isinstance(first, lark.Tree):
-            first = first.children[0]
-        while isinstance(last, lark.Tree):
-            last = last.children[-1]
-        return Span(self._whole.source, first.start_pos or 0, last.end_pos or 0)
+        return Span(self._whole.source, *extent(node))

@@ -165,7 +165,7 @@ def _read_types(brackets: tree.Brackets) -> tuple[tuple[str, str], ...]:
 def _read_atom(option: Option[Any], atom: Atom) -> Any:
     match option.type:
         case OptionType.INTEGER | OptionType.NUMBER:
-            return _read_number(option, atom.text) if atom.form is not Form.WORD else None
+            return _read_number(option, atom) if atom.form is not Form.WORD else None
         case OptionType.VERTEX | OptionType.TEXT:
             return atom.text
         case OptionType.CHOICE:
@@ -173,21 +173,26 @@ def _read_atom(option: Option[Any], atom: Atom) -> Any:
         case OptionType.BOOLEAN | OptionType.SWITCH:
             return {"TRUE": True, "FALSE": False}.get(atom.text.upper())
         case OptionType.COLUMN if atom.form is Form.NUMBER:
-            return _read_number(Option("", OptionType.INTEGER, "", above=0), atom.text)
+            return _read_number(replace(option, type=OptionType.INTEGER, above=0), atom)
         case OptionType.COLUMN:
             return atom.text
     return None
 
 
-def _read_number(option: Option[Any], text: str) -> float | None:
+def _read_number(option: Option[Any], atom: Atom) -> float | None:
     try:
-        number = int(text) if option.type is OptionType.INTEGER else float(text)
+        number = int(atom.text) if option.type is OptionType.INTEGER else float(atom.text)
     except ValueError:
         return None
-    at_a_bound = option.inclusive and number in (option.above, option.below)
-    return (
-        number if abs(number) <= _INT64_MAX and (option.above < number < option.below or at_a_bound) else None
-    )
+    if not (
+        option.above < number < option.below or (option.inclusive and number in (option.above, option.below))
+    ):
+        return None
+    if abs(number) > _INT64_MAX and math.isinf(option.below):
+        raise atom.span.error(
+            f"{atom.text[:40]} is too large for {option.name}", "The limit is about 9.2e18."
+        )
+    return number
 
 
 def _wanted(option: Option[Any]) -> str:

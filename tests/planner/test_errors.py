@@ -28,6 +28,7 @@ def refusal(session, text, **bindings):
         ("BETWEENNESS TOP 3 NORMALIZED", "line 1, column 19", "Expected INTO", "in that order"),
         ("BETWEENNESS WHERE", "line 1, column 18", "Expected an expression", "Finish"),
         ("BETWEENNESS SAMPLE 0", "line 1, column 20", "whole number above 0", "SAMPLE n"),
+        ("LEIDEN RESOLUTION 1e308", "line 1, column 19", "too large for RESOLUTION", "9.2e18"),
         ("BETWEENNESS SAMPLE 2 EPSILON 0.1", "line 1, column 13", "cannot go with EPSILON", ""),
         ("BETWEENNESS DELTA 0.1", "line 1, column 13", "without EPSILON", ""),
         ("BETWEENNESS NORMALIZED NORMALIZED", "line 1, column 24", "twice", ""),
