@@ -49,8 +49,7 @@ class LocalMatches(Rows):
         finder = self.planned
         if finder.index.task is not task:
             finder = ElementFinder(PatternIndex(self.entry, self.database, task), measures=False)
-        task.runner.memory_limit = task.machine.memory_limit
-        task.runner.spare_bytes = task.machine.memory_limit - index_bytes(self.entry.statistics)
+        task.reserve(index_bytes(self.entry.statistics))
         on = _Streaming(self.entry, self.database, self.written, task)
         kernels = LocalKernels(on, finder)
         first, last = self.steps[0], self.steps[-1]

@@ -190,7 +190,7 @@ class ElementFinder:
         if not others:
             return passes
         passes = np.zeros(len(rows), np.bool_)
-        with self.index.database.cursor(self.index.task, [each.sql for each in conditions]) as cursor:
+        with self.index.cursor([each.sql for each in conditions]) as cursor:
             cursor.register(
                 "kq_tested", rows.append_column(ROW, from_numpy(np.arange(len(rows), dtype=np.int32)))
             )
@@ -222,7 +222,7 @@ class ElementFinder:
         return self._computed(value, text_of(value), rows)
 
     def _computed(self, value: Expression, text: str, rows: pa.RecordBatch) -> pa.Array:
-        with self.index.database.cursor(self.index.task, [value.sql]) as cursor:
+        with self.index.cursor([value.sql]) as cursor:
             cursor.register("kq_elements", rows)
             computed = cursor.table(f"SELECT {text} FROM kq_elements").column(0)
         return pa.concat_arrays([pa.nulls(0, computed.type), *computed.chunks])

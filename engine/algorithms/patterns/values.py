@@ -65,7 +65,7 @@ class Evaluator:
             return None
         kind, index = types.get(value.column, ""), self._finder.index
         if not kind:
-            with suppress(Error), index.database.cursor(index.task, [value.sql]) as cursor:
+            with suppress(Error), index.cursor([value.sql]) as cursor:
                 [kind] = cursor.columns(
                     f"SELECT {text_of(value)} FROM ({no_rows(types or {'kq': 'BIGINT'})})"
                 ).values()
