@@ -19,7 +19,9 @@ _arrow_type = cache(pa.from_numpy_dtype)
 
 
 def to_numpy(numbers: pa.Array | pa.ChunkedArray) -> Array:
-    """A read-only view of signed integers or floats. What stands under a NULL is arbitrary."""
+    """A read-only view of signed integers or floats, or a copy of booleans. What is under a NULL is arbitrary."""
+    if numbers.type == pa.bool_():
+        return to_numpy(numbers.cast(pa.int8())).astype(np.bool_)
     if isinstance(numbers, pa.ChunkedArray):
         numbers = pa.concat_arrays([pa.nulls(0, numbers.type), *numbers.chunks])
     dtype = np.dtype(f"{'f' if pa.types.is_floating(numbers.type) else 'i'}{numbers.type.byte_width}")

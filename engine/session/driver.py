@@ -43,7 +43,6 @@ class Driver:
         chosen = Settings()
         for name, value in settings.items():
             chosen = chosen.changed(name, value)
-        self.is_stored = bool(db)
         policy = Policy.of(files)
         with enforcing(policy):
             self.workspace = Workspace(chosen, _database_path(db), spark)

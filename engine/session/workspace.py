@@ -18,7 +18,6 @@ from kq.errors import Error, missing_extra
 from kq.grammar.names import LAST_RESULT, Name, is_temporary
 from kq.grammar.sql import Sql
 from kq.notices import inform, warn
-from kq.planner.binding.id_literals import type_query
 from kq.planner.optimizer import cost
 from kq.planner.plan import logical
 from kq.planner.plan.inspection import find
@@ -147,12 +146,12 @@ class Workspace:
 
         return detached.detach(plan, entries, settings, self.local.database, self.registry)
 
-    def select(self, query: Sql, task: Task) -> tuple[Backend, Rows]:
-        """Run DuckDB's SQL wherever its tables are."""
+    def select(self, query: Sql, task: Task, backend: Backend | None = None) -> Rows:
+        """Run SQL whose id literals are typed, by default wherever its tables are."""
         entries = self.catalog.read_by(query)
-        backend = self.holder(entries)
+        backend = backend or self.holder(entries)
         self.gather(backend, entries, task)
-        return backend, backend.select(type_query(query, self.catalog.schemas()), task)
+        return backend.select(query, task)
 
     def require_replaceable(self, name: Name, kind: type[Entry]) -> None:
         """`… INTO g` is an easy slip, and under `--db` it would destroy stored work."""

@@ -41,7 +41,7 @@ def run_batch(commands: Sequence[Command], driver: Driver, style: str | None, co
             print_result(result, style, console)
         except BrokenPipeError:
             result.abandon()
-            for needed in _needed_for_writes(commands[done:], driver.is_stored):
+            for needed in _needed_for_writes(commands[done:], driver.workspace.is_stored):
                 driver.execute(needed).abandon()
             raise
 

@@ -18,6 +18,8 @@ _OUT_OF_MEMORY = re.compile(
     r"(?:Out of Memory Error|(?:[A-Za-z ]+ Error: )+Failed to commit: "
     r"(?:could not allocate block|failed to (?:allocate data|pin block|offload data)))"
 )
+# kq has none of DuckDB's settings.
+_ADVICE_TO_SET = re.compile(r'(?:, or |\n+Use ")SET \w+=[^.\n]*(?:\.$)?')
 _FIGURES = re.compile(r"size ([\d.]+ \w+) \(([\d.]+ \w+)/")
 
 
@@ -43,7 +45,7 @@ def out_of_memory(error: duckdb.Error, machine: Machine | None) -> Error | None:
 
 def translate(error: duckdb.Error, written: Sequence[Sql]) -> Error:
     """`written` is the user's SQL, in which the error is placed."""
-    text = str(error).split("\n\nLINE ")[0]
+    text = _ADVICE_TO_SET.sub("", str(error).split("\n\nLINE ")[0])
     first, *rest = re.sub(r"^(?:[A-Za-z ]+ Error: )+", "", text).splitlines() or [""]
     message, hint = first.rstrip("!"), " ".join(" ".join(rest).split())[:400]
     culprit = re.search(r'"([^"]+)"|with name (\S+)', first)
@@ -56,8 +58,6 @@ def translate(error: duckdb.Error, written: Sequence[Sql]) -> Error:
     elif first.startswith("Table with name"):
         message = f"There is no table called {word}"
         hint = "SHOW TABLES lists them. The tables of a graph g are g.vertices and g.edges."
-    elif first.startswith("More than one row returned by a subquery"):
-        hint = "Add LIMIT 1, or use an aggregate."  # DuckDB's own names a setting that kq does not have.
     elif first.startswith("Cannot access") and access.current_policy():
         message = access.refusal(f"'{word}'").message
     span = _find_word(word, written)

@@ -7,7 +7,6 @@ from typing import Protocol, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from kq.engine.backends.base import Backend
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
 from kq.engine.io.writers.destinations import check_path, output_file
@@ -16,6 +15,7 @@ from kq.errors import Error, suggest
 from kq.grammar.names import Name
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql, find_column
+from kq.planner.binding.id_literals import type_query
 from kq.planner.plan.logical import File
 from kq.planner.plan.statistics import GraphStatistics, TableStatistics
 
@@ -27,7 +27,7 @@ class Tables(Protocol):
 
     catalog: Catalog
 
-    def select(self, query: Sql, task: Task) -> tuple[Backend, Rows]: ...
+    def select(self, query: Sql, task: Task) -> Rows: ...
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class Data:
         return self.workspace.catalog.table(name).statistics
 
     def _select(self, query: str) -> Rows:
-        _, rows = self.workspace.select(Sql(query, self.span), self.task)
-        return rows
+        typed = type_query(Sql(query, self.span), self.workspace.catalog.schemas())
+        return self.workspace.select(typed, self.task)
 
 
 def named_column(name: Name, table: Name, columns: Collection[str]) -> str:

@@ -168,7 +168,7 @@ def test_text_that_was_never_decoded_is_named(bindings):
 @pytest.mark.parametrize(
     ("query", "words"),
     [
-        ("KMEANS OF (SELECT 1 AS x) K 2", "but … has only 1"),
+        ("KMEANS OF (SELECT 1 AS x) K 2", "but (SELECT 1 AS x) has only 1"),
         ("SELECT * FROM kq_rows_0", "no table called kq_rows_0"),
     ],
 )
@@ -176,6 +176,13 @@ def test_an_error_names_no_temporary(query, words):
     with pytest.raises(kq.Error) as raised:
         kq.query(query, g=PAIRS)
     assert words in raised.value.message
+
+
+@pytest.mark.parametrize("query", ["SELECT 1 % 0", "SELECT (FROM range(2))"])
+def test_an_error_advises_no_setting_of_duckdb(query):
+    with pytest.raises(kq.Error) as raised:
+        kq.query(query)
+    assert "SET" not in str(raised.value)
 
 
 def test_explain_names_no_temporary():

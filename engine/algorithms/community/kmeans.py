@@ -77,7 +77,7 @@ def _read(run: LocalRun[KMeansOptions], table: pa.Table, name: str) -> Floats:
     values = to_numpy(column.cast(pa.float64(), safe=False))
     nulls, not_finite = (
         int(np.count_nonzero(flags.reshape(len(table), -1).any(axis=1)))
-        for flags in (to_numpy(column.is_null().cast(pa.int8())), ~np.isfinite(values))
+        for flags in (to_numpy(column.is_null()), ~np.isfinite(values))
     )
     clustering.check_values(run, name, nulls, not_finite)
     return values.reshape(shape)

@@ -45,7 +45,7 @@ def comparable_keys(
 def nulls_of(values: pa.Array) -> Flags:
     if not values.null_count:
         return np.zeros(len(values), np.bool_)
-    return to_numpy(values.is_null().cast(pa.int8())).astype(np.bool_)
+    return to_numpy(values.is_null())
 
 
 def _as_one_kind(*both: pa.Array) -> list[pa.Array]:

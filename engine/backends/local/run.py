@@ -165,7 +165,7 @@ class LocalRun(Run[Declared], ABC):
         weights = to_numpy(column)
         faulty = ~(np.isfinite(weights) & (weights >= least_weight(self.analysis)))
         if column.null_count:
-            faulty |= to_numpy(column.is_null().cast(pa.int8())) != 0
+            faulty |= to_numpy(column.is_null())
         if faulty.any():
             row = int(faulty.argmax())
             source, target = (self.numbering.ids[int(end[row])].as_py() for end in (sources, targets))

@@ -165,11 +165,7 @@ class Executor:
         return entry
 
     def select(self, query: Sql, backend: Backend | None = None) -> Rows:
-        """Run SQL that is typed already, by default wherever its tables are."""
-        entries = self.workspace.catalog.read_by(query)
-        backend = backend or self.workspace.holder(entries)
-        self.workspace.gather(backend, entries, self.task)
-        return backend.select(query, self.task)
+        return self.workspace.select(query, self.task, backend)
 
     def origin(self, rows: Relation) -> provenance.Origin:
         catalog = self.workspace.catalog

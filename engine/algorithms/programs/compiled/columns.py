@@ -25,15 +25,15 @@ Column: TypeAlias = Vector | pa.Array
 
 def from_arrow(array: pa.Array) -> Column:
     """A vector, if the type allows."""
-    if array.type == pa.bool_():
-        values = to_numpy(array.cast(pa.int8())) != 0
-    elif array.type == pa.float64() or pa.types.is_signed_integer(array.type):
-        values = to_numpy(array).astype(np.float64 if array.type == pa.float64() else np.int64, copy=False)
+    if array.type in (pa.bool_(), pa.float64()):
+        values = to_numpy(array)
+    elif pa.types.is_signed_integer(array.type):
+        values = to_numpy(array).astype(np.int64, copy=False)
     else:
         return array
     if not array.null_count:
         return Vector(values)
-    valid = to_numpy(array.is_valid().cast(pa.int8())) != 0
+    valid = to_numpy(array.is_valid())
     return Vector(np.where(valid, values, values.dtype.type(0)), valid)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kq.engine.algorithms.temporal.local.clock import Clock, TimeKind, Window
 from kq.engine.backends.local.run import LocalRun
@@ -31,7 +30,7 @@ class TimedRows:
         ticks = _ticks(times)
         faulty = _is_infinite(ticks, clock)
         if times.null_count:
-            faulty |= to_numpy(pc.is_null(times).cast(pa.int8())) != 0
+            faulty |= to_numpy(times.is_null())
         if faulty.any():
             row = int(faulty.argmax())
             source, target = (run.numbering.ids[int(end[row])].as_py() for end in (sources, targets))

@@ -103,7 +103,7 @@ def number_values(values: pa.ChunkedArray) -> Vertices:
     if pa.types.is_floating(column.type):
         floats = to_numpy(column) + 0.0  # Which turns -0.0 into 0.0.
         floats[np.isnan(floats)] = np.nan
-        column = from_numpy(np.ma.array(floats, mask=to_numpy(column.is_null().cast(pa.int8()))))
+        column = from_numpy(np.ma.array(floats, mask=to_numpy(column.is_null())))
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
         seen: dict[str, int] = {}
         return np.array([seen.setdefault(repr(each), len(seen)) for each in column.to_pylist()], np.int32)
