@@ -81,8 +81,7 @@ class Sql:
         return {*self.names(), *(name for _, name in self._names_in_values())}
 
     def possible_graphs(self) -> set[str]:
-        by_value = (graph for graph, _ in self._names_in_values())
-        return {*(token.name for token in self.graph_references()), *by_value}
+        return {graph for graph, _ in self._part_names() | self._names_in_values()}
 
     @cached_property
     def _table_names(self) -> set[tuple[str, str]]:
@@ -95,17 +94,17 @@ class Sql:
             return table_names(self.tree) | self._names_in_values()
         # With no tree, any name that stands where a table could is taken for one.
         after = (token for before, token in pairwise(self.tokens()) if before.text.lower() in _BEFORE_A_TABLE)
-        graphs = {(token.name, part) for token in self.graph_references() for part in GRAPH_PARTS}
-        return graphs | {("", token.name) for token in after} | self._names_in_values()
+        return self._part_names() | {("", token.name) for token in after} | self._names_in_values()
 
     def _names_in_values(self) -> set[tuple[str, str]]:
         """What the text given to `query_table` or the like could name."""
         found = self.tokens() if reads_by_name(self.tokens()) else []
         texts = [replace(self, text=unquote(token.text)) for token in found if token.text[0] == "'"]
-        graphs = {
-            (token.name, part) for each in texts for token in each.graph_references() for part in GRAPH_PARTS
-        }
-        return graphs | {("", name) for each in texts for name in each.names()}
+        tables = {("", name) for each in texts for name in each.names()}
+        return tables.union(*(each._part_names() for each in texts))
+
+    def _part_names(self) -> set[tuple[str, str]]:
+        return {(graph.name, part.name) for graph, part in self.graph_parts()}
 
     def tokens(self) -> list[Token]:
         return list(_tokens_in(self.text))
@@ -123,19 +122,12 @@ class Sql:
             done = end
         return replace(self, text="".join([*pieces, self.text[done:]]))
 
-    def graph_references(self) -> Iterator[Token]:
-        """Where the `g` of each `g.edges` and `g.vertices` stands in the text."""
+    def graph_parts(self) -> Iterator[tuple[Token, Token]]:
+        """The two names of each `g.edges` and `g.vertices`."""
         found = self.tokens()
         for graph, dot, part in zip(found, found[1:], found[2:], strict=False):
-            if graph.name and dot.text == "." and part.name in GRAPH_PARTS:
-                yield graph
-
-    def unnamed_graph_parts(self) -> Iterator[tuple[tuple[int, int], str]]:
-        """Where each `kq_graph_1.edges` or the like stands in the text, and the table that holds it."""
-        found = self.tokens() if "kq_graph_" in self.text else []
-        for graph, dot, part in zip(found, found[1:], found[2:], strict=False):
-            if graph.name.startswith("kq_graph_") and dot.text == "." and part.name in GRAPH_PARTS:
-                yield (graph.start, part.end), f"{graph.name}_{part.name}"
+            if dot.text == "." and graph.name and part.name in GRAPH_PARTS:
+                yield graph, part
 
     def reading(self, tables: Sequence[tuple[str, Iterable[str]]]) -> "Sql":
         """The SQL with each embedded query bound to the table, given with its columns, that will hold its rows."""

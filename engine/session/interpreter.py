@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -26,8 +26,6 @@ from kq.planner.plan import logical, operators
 from kq.planner.plan.logical import CatalogTable, Command, File
 from kq.planner.specs.loading import ReadOptions
 from kq.units import counted
-
-Load: TypeAlias = logical.LoadGraph | logical.LoadTable | logical.LoadNounGraph
 
 
 class Outcome(NamedTuple):
@@ -67,7 +65,7 @@ def _plan_and_run(command: Command, executor: Executor) -> Outcome:
             | logical.CreatePropertyGraph(name=name)
         ):
             workspace.require_replaceable(name, GraphEntry)
-    if isinstance(command, Load | logical.Insert) and workspace.has_spark_catalog:
+    if isinstance(command, logical.Load | logical.Insert) and workspace.has_spark_catalog:
         command = with_catalog_tables(command, catalog.graphs, catalog.tables)
     root = executor.plan(command)
     if isinstance(command, logical.Explain):
@@ -95,7 +93,7 @@ def _plan_and_run(command: Command, executor: Executor) -> Outcome:
 def _perform(command: Command, workspace: Workspace, task: Task) -> Outcome:
     catalog = workspace.catalog
     match command:
-        case logical.LoadGraph() | logical.LoadTable() | logical.LoadNounGraph():
+        case logical.Load():
             return _load(command, workspace, task)
         case logical.Insert():
             from kq.engine.session.inserting.statement import insert
@@ -156,7 +154,7 @@ def _write(write: operators.Write, executor: Executor) -> Outcome:
     return Outcome(backend=query.label)
 
 
-def _load(command: Load, workspace: Workspace, task: Task) -> Outcome:
+def _load(command: logical.Load, workspace: Workspace, task: Task) -> Outcome:
     from kq.engine.session.load_checks import checked_load
 
     if isinstance(command, logical.LoadGraph):
@@ -173,7 +171,7 @@ def _load(command: Load, workspace: Workspace, task: Task) -> Outcome:
     return Outcome(backend=backend.name)
 
 
-def _read(command: Load, backend: Backend, workspace: Workspace, task: Task) -> Loaded[Any]:
+def _read(command: logical.Load, backend: Backend, workspace: Workspace, task: Task) -> Loaded[Any]:
     origin = command.input
     if isinstance(command, logical.LoadGraph):
         return backend.load_graph(command, task)

@@ -41,9 +41,12 @@ def graph_schema(key: str) -> str:
 
 def runnable(sql: Sql) -> str:
     """The user's SQL, with unnamed graphs, and those whose names DuckDB reserves, renamed to where they are."""
-    reserved = (token for token in sql.graph_references() if token.name in _RESERVED_SCHEMAS)
-    patches = [(token.start, token.end, graph_schema(token.name)) for token in reserved]
-    patches += [(*extent, quote_name(name)) for extent, name in sql.unnamed_graph_parts()]
+    patches = []
+    for graph, part in sql.graph_parts():
+        if graph.name in _RESERVED_SCHEMAS:
+            patches.append((graph.start, graph.end, graph_schema(graph.name)))
+        elif graph.name.startswith("kq_graph_"):
+            patches.append((graph.start, part.end, quote_name(f"{graph.name}_{part.name}")))
     return sql.patched(patches).text
 
 

@@ -9,7 +9,6 @@ from kq.grammar.names import Name
 from kq.grammar.source import Span
 from kq.grammar.tree import Atom
 from kq.planner.binding.context import Binder
-from kq.planner.binding.context import name_problem as name_problem
 from kq.planner.binding.destinations import bind_destination
 from kq.planner.binding.options import Given, match_options, read_value, settle_options
 from kq.planner.binding.parameters import Parameters

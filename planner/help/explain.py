@@ -1,10 +1,8 @@
 """The wording of EXPLAIN's rows."""
 
-import re
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from kq.grammar.sql import Sql
 from kq.planner.plan import operators
 from kq.planner.plan.clauses import Clauses
 from kq.planner.plan.logical import Analysis, SortKey
@@ -64,7 +62,7 @@ def stages(operator: Operator) -> str:
         case operators.Join():
             return ", ".join(stages(Clauses.of(each).source) for each in operator.relations)
         case operators.ForEach():
-            return f"FOR EACH {_shown(operator.value)} → {stages(operator.body)}"
+            return f"FOR EACH {operator.value.text} → {stages(operator.body)}"
         case operators.Repeat():
             limit = "" if operator.limit is None else f" → LIMIT {operator.limit}"
             return (
@@ -73,7 +71,7 @@ def stages(operator: Operator) -> str:
         case operators.Attributes():
             last = f"WITH ({', '.join(operator.added)})"
         case operators.Filter():
-            last = f"WHERE {_shown(operator.condition)}"
+            last = f"WHERE {operator.condition.text}"
         case operators.Sort():
             keys = (key for key in operator.keys if key.column != operators.Repeat.POSITION)
             last = f"ORDER BY {', '.join(map(_sort_key, keys))}"
@@ -101,9 +99,4 @@ def _with_options(analysis: Analysis) -> str:
 
 
 def _sort_key(key: SortKey) -> str:
-    return (key.column or _shown(key.expression)) + " DESC" * key.descending
-
-
-def _shown(sql: Sql) -> str:
-    """The names of temporary tables would mean nothing to the reader."""
-    return re.sub(r"\bkq_rows_\d+", "…", sql.text)
+    return (key.column or key.expression.text) + " DESC" * key.descending

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from kq.planner.specs.operands import ID_COLUMNS as ID_COLUMNS
+from kq.planner.specs.operands import ID_COLUMNS
 
 ID_LIST_COLUMN = "cycle"
 

@@ -12,8 +12,7 @@ from kq.planner.specs.algorithm import (
 from kq.planner.specs.loops import LoopOptions
 from kq.planner.specs.operands import Grouping
 from kq.planner.specs.options import Option, Options, OptionType
-from kq.planner.specs.points import CentersOptions as CentersOptions
-from kq.planner.specs.points import KMeansOptions as KMeansOptions
+from kq.planner.specs.points import CentersOptions, KMeansOptions
 
 TRIANGLES = Algorithm(
     "TRIANGLES",
