@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kq.udfs.primitives.counting_sort import CHUNK, Partitioned, Triples, partition, sort_buckets
-from kq.udfs.primitives.counting_sort import group_rows as group_rows
+from kq.udfs.primitives.counting_sort import CHUNK, Partitioned, Triples, group_rows, partition, sort_buckets
 from kq.udfs.primitives.spans import split_rows
 from kq.udfs.runtime.arrays import Array, Flags, Floats, Ints, Vertices
 from kq.udfs.runtime.jit import kernel

@@ -9,7 +9,6 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from kq.udfs.runtime.cache import KernelCache
-from kq.udfs.runtime.digests import source_digest as source_digest
 from kq.udfs.runtime.signatures import Signature, accepts, declared_signatures
 
 Function = TypeVar("Function", bound=Callable[..., Any])
