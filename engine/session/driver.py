@@ -21,6 +21,8 @@ from kq.errors import Error
 from kq.grammar.lexer import tokens
 from kq.grammar.names import LAST_RESULT
 from kq.grammar.source import Source
+from kq.planner.binding.hints import with_advice
+from kq.planner.binding.names import with_current_graph
 from kq.planner.binding.parameters import Parameters
 from kq.planner.plan import inspection, logical
 from kq.planner.plan.logical import Command, is_url
@@ -106,12 +108,18 @@ class Driver:
                 task, self.workspace.connected(task)(partial(self._perform, command, task))
             )
         except Error as error:
-            message, hint = (without_temporaries(text, command.span) for text in (error.message, error.hint))
-            raise command.span.placed(Error(message, error.place, hint, error.excerpt)) from error.__cause__
+            raise self._reworded(error, command) from error.__cause__
         self._results.add(result)
         if result.outcome.backend and result.columns:
             self._last = result
         return result
+
+    def _reworded(self, error: Error, command: Command) -> Error:
+        """With a place, the advice that the whole statement suggests, and no name of a temporary."""
+        catalog = self.workspace.catalog
+        error = with_advice(error, with_current_graph(command, catalog.current), catalog.schemas())
+        message, hint = (without_temporaries(text, command.span) for text in (error.message, error.hint))
+        return command.span.placed(Error(message, error.place, hint, error.excerpt))
 
     def _perform(self, command: Command, task: Task) -> ResultSet:
         if self._last and LAST_RESULT in inspection.tables_read(command):

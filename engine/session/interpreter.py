@@ -16,11 +16,9 @@ from kq.engine.session.reports import report_derived, report_entry
 from kq.engine.session.results import provenance
 from kq.engine.session.workspace import Workspace
 from kq.engine.store.catalog import Entry, GraphEntry, TableEntry
-from kq.errors import Error
 from kq.grammar.names import Name
 from kq.notices import inform
-from kq.planner.binding.hints import with_advice
-from kq.planner.binding.names import require_named_graphs, with_catalog_tables, with_current_graph
+from kq.planner.binding.names import require_named_graphs, with_catalog_tables
 from kq.planner.help.manual import help_page
 from kq.planner.plan import logical, operators
 from kq.planner.plan.logical import CatalogTable, Command, File
@@ -44,9 +42,6 @@ def execute(command: Command, workspace: Workspace, task: Task) -> Outcome:
     try:
         with workspace.protected.during(command):
             outcome = _plan_and_run(command, executor)
-    except Error as error:
-        command = with_current_graph(command, workspace.catalog.current)
-        raise with_advice(error, command, workspace.catalog.schemas()) from error.__cause__
     finally:
         if outcome.temporaries is None:
             executor.temporaries.drop_all()

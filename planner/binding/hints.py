@@ -19,7 +19,8 @@ def with_advice(error: Error, command: logical.Command, schemas: Schemas) -> Err
     elif found := re.fullmatch(r'Referenced table "(.+)" not found', message):
         if "kq_" in hint:
             message, hint = f"There is no table called {found[1]} here", "Name the result's columns alone."
-        if find(command, logical.Subquery):
+        is_defined = re.search(rf"(?i)\b{re.escape(found[1])}\b(?!\.)", command.span.text)
+        if is_defined and find(command, logical.Subquery):
             hint = "An analysis in brackets is computed once, so it cannot see the outer query's columns."
     elif (found := re.fullmatch(r".+ has no vertex '(\w+)'", message)) and found[1].lower() in schemas.tables:
         hint = f"For the ids in the table {found[1]}, write (SELECT id FROM {found[1]})."

@@ -137,6 +137,16 @@ def test_a_checkpoint_of_groups_depends_on_the_vertices_attributes(chain, tmp_pa
     assert list((tmp_path / "saved").iterdir())
 
 
+def test_a_checkpoint_of_groups_depends_on_the_time_zone(chain, monkeypatch):
+    monkeypatch.setattr(Checkpoint, "due", True)
+    monkeypatch.setattr(Checkpoints, "discard", lambda self: None)
+    query = "ITERATE START x = hour(to_timestamp(0)) STEP x = x FOR EACH day"
+    chain.query("SET checkpoint_dir = 'saved'")
+    for zone, hour in (("UTC", 0), ("Asia/Tokyo", 9)):
+        chain.query("SET time_zone = $zone", zone=zone)
+        assert {x for *_, x in chain.query(query)} == {hour}
+
+
 def test_explain_gives_the_route_before_a_subquery_has_run(chain):
     steps = dict(iter(chain.query("EXPLAIN ITERATE START x = id IN (DEGREES TOP 1) STEP x = min(sender.x)")))
     assert steps["method"].startswith("DuckDB: min(sender.x)")

@@ -185,6 +185,13 @@ def test_an_error_advises_no_setting_of_duckdb(query):
     assert "SET" not in str(raised.value)
 
 
+def test_a_select_gets_the_advice_that_its_statement_suggests():
+    with pytest.raises(kq.Error, match=r"name its graph: \(DEGREES OF g\)"):
+        kq.query("SELECT 1 IN (DEGREES)", g=PAIRS)
+    with pytest.raises(kq.Error, match='Candidate tables: "d"'):
+        kq.query("SELECT x.id FROM (DEGREES) d", g=PAIRS)
+
+
 def test_explain_names_no_temporary():
     steps = kq.query("EXPLAIN ALL PAIRS WHERE source IN (SELECT id FROM (BFS FROM 1))", g=PAIRS)
     assert next(iter(steps)) == ("subquery", "(SELECT id FROM (…))")

@@ -25,8 +25,8 @@ from kq.planner.optimizer import cost
 from kq.planner.plan.logical import Hints
 from kq.planner.plan.physical import Choice
 from kq.planner.specs.settings import Device
-from kq.udfs.runtime.arrays import Flags, Ints
-from kq.udfs.runtime.jobs import Columns, Runner, StreamJob
+from kq.udfs.runtime.arrays import Array, Flags, Ints
+from kq.udfs.runtime.jobs import Columns, Runner, StreamJob, SumJob
 from kq.udfs.runtime.threads import ThreadRunner
 from kq.units import counted, format_bytes
 
@@ -213,11 +213,19 @@ class _BatchJob(StreamJob):
 
 
 class _InlineRunner(ThreadRunner):
-    """Streams on the calling thread too, since starting another would cost more than a small group does."""
+    """Runs a job on the calling thread, since starting another would cost more than a small group does."""
 
     def __init__(self, stop: Flags) -> None:
         super().__init__(1)
         self.stop = stop
+
+    def total(self, job: SumJob) -> Array:
+        total, work = job.zeros(), job.worker(self.stop)
+        for index in range(job.slices):
+            part = work(index)
+            self.check()
+            part.add_to(total)
+        return total
 
     def stream(self, job: StreamJob) -> Generator[Columns]:
         work = job.worker(self.stop)
