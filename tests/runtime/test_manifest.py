@@ -88,6 +88,8 @@ def test_the_whole_manifest_compiles():
     assert compile_all(os.cpu_count()) == []
     declared = sum(len(each.declared) for module in kernel_modules() for each in kernels_of(module))
     assert len(cached_files()) == declared
+    # Loading code that refers to this module imports scipy.linalg, which delays a first answer.
+    assert [file.name for file in cached_files() if b"numba.np.arraymath" in file.read_bytes()] == []
 
 
 def test_no_query_compiles_a_kernel_that_the_manifest_lacks(tmp_path):
