@@ -23,7 +23,7 @@ from kq.planner.optimizer.patterns import placing
 from kq.planner.optimizer.patterns.demands import Context
 from kq.planner.optimizer.patterns.estimates import Estimates
 from kq.planner.optimizer.patterns.planning import blocks_in, plan_steps
-from kq.planner.optimizer.unmeasured import plan_unmeasured
+from kq.planner.optimizer.patterns.unmeasured import plan_unmeasured
 from kq.planner.plan import operators
 from kq.planner.plan.patterns.logical import Pattern, ResolvedMatch
 from kq.planner.plan.patterns.physical import Step

@@ -51,7 +51,7 @@ class DuckTypes:
         self, query: ResolvedMatch, graph: GraphStatistics, schemas: Schemas, written: Sequence[Sql]
     ) -> Columns:
         from kq.engine.algorithms.patterns.previews import without_rows
-        from kq.planner.optimizer.unmeasured import plan_unmeasured
+        from kq.planner.optimizer.patterns.unmeasured import plan_unmeasured
 
         sql = without_rows(plan_unmeasured(query), graph)
         return self.of_sql(Sql(sql, written[0].span), schemas, written)
