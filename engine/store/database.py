@@ -32,6 +32,8 @@ STORE = "kq_store"
 _VECTOR_ROWS = 2048
 # A graph is stored as a schema of its name, except for these names, which DuckDB reserves.
 _RESERVED_SCHEMAS = {"main", "temp", "system", "memory", "information_schema", "pg_catalog"}
+# Columns with these go to Arrow as text. They would come out negative, as DuckDB's own bytes, or with no offset.
+_NOT_IN_ARROW = re.compile(r"\b(UHUGEINT|BIGNUM|BIT|VARIANT|TIME WITH TIME ZONE)(?=$|[,)\[])")
 _BEFORE_QUERY = re.compile(r'^(CREATE [A-Z ]*(TABLE|VIEW)|INSERT INTO) ([\w.]|"[^"]*")+( AS)?')
 
 
@@ -174,12 +176,10 @@ class Cursor:
         return self._connection.execute(sql).fetchall()
 
     def table(self, sql: str) -> pa.Table:
-        self._before(sql)
-        return self._connection.sql(sql).to_arrow_table()
+        return self._for_arrow(sql).to_arrow_table()
 
     def batches(self, sql: str) -> Generator[pa.RecordBatch]:
-        self._before(sql)
-        reader = self._connection.sql(sql).to_arrow_reader(_VECTOR_ROWS)
+        reader = self._for_arrow(sql).to_arrow_reader(_VECTOR_ROWS)
         try:
             for batch in at_least_one(merged(reader), reader.schema):
                 self._check()
@@ -214,6 +214,17 @@ class Cursor:
             with suppress(duckdb.Error):
                 self._connection.execute("ROLLBACK")
             raise
+
+    def _for_arrow(self, sql: str) -> duckdb.DuckDBPyRelation:
+        self._before(sql)
+        relation = self._connection.sql(sql)
+        casts = ["::VARCHAR" if _NOT_IN_ARROW.search(str(kind)) else "" for kind in relation.types]
+        if not any(casts):
+            return relation
+        columns = enumerate(zip(casts, relation.columns, strict=True), 1)
+        return relation.project(
+            ", ".join(f"#{at}{cast} AS {quote_name(name)}" for at, (cast, name) in columns)
+        )
 
     def _before(self, sql: str) -> None:
         self._check()

@@ -1,10 +1,12 @@
 """The Python API: what goes in, and what comes out."""
 
 import datetime
+import hashlib
 import logging
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import igraph
 import networkx as nx
@@ -272,3 +274,28 @@ for cell in ["%load_ext kq", "import networkx; star = networkx.star_graph(3); n 
     done = subprocess.run([sys.executable, "-c", notebook], capture_output=True, text=True, check=True)
     assert "[(0, 3.0)]\n[(6,)]" in done.stdout
     assert "no graph called nowhere" in done.stderr and "Traceback" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        ("md5_number('b')", str(int.from_bytes(hashlib.md5(b"b").digest(), "little"))),
+        (f"'{2**128 - 1}'::UHUGEINT", str(2**128 - 1)),
+        (f"['{2**128 - 1}'::UHUGEINT]", f"[{2**128 - 1}]"),
+        (f"'{10**45}'::BIGNUM", str(10**45)),
+        ("'0101'::BIT", "0101"),
+        ("7::VARIANT", "7"),
+        ("'12:00:00+02'::TIMETZ", "12:00:00+02"),
+    ],
+)
+def test_a_type_that_arrow_lacks_comes_as_text(session, value, text):
+    result = session.query(f'SELECT {{"BIT": 1}} AS x, {value} AS x')
+    assert (result.columns, list(result)) == (["x", "x"], [({"BIT": 1}, text)])
+    session.query(f"SELECT {value} AS x INTO 'x.csv'")
+    assert Path("x.csv").read_text().split() == ["x", text]
+
+
+@pytest.mark.parametrize("value", ["'infinity'::DATE", "'12345-01-01'::DATE", "'-infinity'::TIMESTAMP"])
+def test_a_date_that_python_lacks_is_an_error(session, value):
+    with pytest.raises(kq.Error, match="no dates outside"):
+        list(session.query(f"SELECT {value}"))

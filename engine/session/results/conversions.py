@@ -109,7 +109,13 @@ def _text_types(schema: pa.Schema, objects: Objects) -> dict[int, pa.DataType]:
 
 
 def _values(column: pa.Array | pa.ChunkedArray, objects: NodeObjects | None) -> list[Any]:
-    values: list[Any] = column.to_pylist()
+    try:
+        values: list[Any] = column.to_pylist()
+    except OverflowError:
+        hint = "Cast it to VARCHAR, or use to_arrow()."
+        raise Error(
+            "Python has no dates outside the years 1 to 9999, and a result has one", hint=hint
+        ) from None
     return values if objects in (None, UNCHANGED) else list(map(objects.restore, values))
 
 

@@ -192,9 +192,8 @@ def anchors_in(conditions: Iterable[Expression]) -> list[Expression]:
 class Subpattern:
     column: str
     pattern: "Pattern"
-    shared: frozenset[
-        str
-    ]  # The outer columns that it reads. Its other variables are its own, whatever their names.
+    # The outer columns that it reads. Its other variables are its own, whatever their names.
+    shared: frozenset[str]
     counts: bool
 
 
