@@ -147,7 +147,7 @@ def choose_device(
         return Choice(Device.CPU, f"{analysis.spec.title} has no GPU kernel")
     if analysis.weighted:
         return Choice(Device.CPU, "weighted queries run on the CPU")
-    if strategy is Strategy.MESSAGES and settings.device is Device.GPU and analysis.spec.insists_on_gpu:
+    if strategy is Strategy.MESSAGES and settings.device is Device.GPU:
         raise Error(
             "The GPU needs the graph on one worker, but the strategy is 'messages'",
             hint="SET device = 'cpu', or SET strategy = 'broadcast'.",

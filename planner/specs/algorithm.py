@@ -111,7 +111,6 @@ class Algorithm(Generic[OptionsT]):
     by_graphframes: bool = False  # Its `messages` plan can use GraphFrames.
     pushdowns: tuple[Pushdown, ...] = ()
     on_gpu: bool = False
-    insists_on_gpu: bool = False  # With device 'gpu' it refuses `messages`, where others take the CPU.
     # Memory beside the graph's own, with one worker.
     bytes_per_vertex: int = 64
     bytes_per_arc: int = 0

@@ -72,7 +72,6 @@ BETWEENNESS = Algorithm(
     normalizer=ordered_pairs_without_vertex,
     pushdowns=(Pushdown.REDUCE_GRAPH,),
     on_gpu=True,
-    insists_on_gpu=True,
     bytes_per_vertex=400,
     bytes_per_arc=12,
     shortcut="SAMPLE k or EPSILON e gives an estimate much sooner.",

@@ -41,11 +41,13 @@ def test_no_driver(edges):
 
 
 @pytest.mark.parametrize("query", ["EDGE BETWEENNESS", "CLOSENESS", "HARMONIC", "SEPARATION", "ECCENTRICITY"])
-def test_the_other_analyses_run_on_the_cpu_with_a_notice(query, caplog):
-    expected = list(map(tuple, kq.query(f"{query} OF g", g=PENTAGON)))
-    with caplog.at_level("INFO", "kq"):
-        assert list(map(tuple, kq.query(f"SET device = 'gpu'; {query} OF g", g=PENTAGON))) == expected
-    assert "no CUDA driver" in caplog.text
+def test_every_analysis_with_a_gpu_kernel_is_refused_alike(query):
+    with pytest.raises(kq.Error, match="no CUDA driver"):
+        kq.query(f"SET device = 'gpu'; {query} OF g", g=PENTAGON)
+
+
+def test_the_other_analyses_run_on_the_cpu():
+    assert list(kq.query("SET device = 'gpu'; KCORE OF g", g=PENTAGON)) == [(v, 2) for v in range(5)]
 
 
 def test_an_executor_s_refusal_reaches_the_driver_in_its_own_words():

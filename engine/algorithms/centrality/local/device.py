@@ -48,17 +48,11 @@ def device_runner(run: LocalRun[Any]) -> Runner:
             require_cuda()
     except Error as error:
         if device is Device.GPU:
-            _report_unusable(run, error)
+            raise
         run.explain("device", f"cpu: {error.message}")
         return run.runner
     run.explain("device", "cpu: no search is left that a GPU could run")
     return _OffloadingRunner(run, required=device is Device.GPU, on_spark=on_spark)
-
-
-def _report_unusable(run: LocalRun[Any], error: Error) -> None:
-    if run.analysis.spec.insists_on_gpu:
-        raise error
-    run.warn(f"{error.message}. This runs on the CPU.")
 
 
 class _OffloadingRunner:
@@ -116,7 +110,7 @@ class _OffloadingRunner:
             job.cells_on(gpu)
         except TooLittleMemory as error:
             if self._required:
-                _report_unusable(self._run, error)
+                raise
             return Device.CPU, error.message
         job.checked_gpu(None)
         return Device.GPU, f"{'set by device, and ' if self._required else ''}{gpu.name} passed its check"
