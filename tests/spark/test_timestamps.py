@@ -69,3 +69,16 @@ def test_a_difference_is_the_local_one_when_the_clocks_change(spark, frame):
             session.register("t", rows)
             answers.append(list(session.query(query)))
     assert answers[0] == answers[1] != []
+
+
+def test_nanoseconds_are_not_dropped_on_any_way_to_spark(spark):
+    times = pa.array([1_001, 1_002], pa.timestamp("ns"))
+    rows = pa.table({"source": [1, 2], "target": [2, 1], "ts": times})
+    with kq.connect(backend="spark", spark=spark) as session:
+        for refused in (rows, pa.table({"ts": pa.ListArray.from_arrays([0, 2], times)})):
+            with pytest.raises(kq.Error, match="nanoseconds"):
+                session.register("t", refused)
+        session.query("SET backend = 'local'")
+        session.register("g", rows, directed=True)
+        with pytest.raises(kq.Error, match="nanoseconds"):
+            session.query("SET backend = 'spark'; CYCLES LEN 2 INCREASING ts")

@@ -13,6 +13,7 @@ from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.cluster.job_group import JobGroup
 from kq.engine.backends.spark.tables.carriers import with_types
 from kq.engine.backends.spark.tables.column_types import arrow_schema, for_spark
+from kq.engine.backends.spark.tables.precision import check_precision
 from kq.engine.execution.rows import Rows, at_least_one
 from kq.engine.execution.task import Task
 from kq.engine.io.time_zones import in_zone
@@ -23,6 +24,7 @@ _BYTES_PER_UPLOADED_PARTITION = 16 << 20
 
 def upload(cluster: Cluster, rows: pa.Table, partitions: int) -> DataFrame:
     """The rows, in order, in at least that many partitions if there are rows enough."""
+    check_precision(rows)
     pieces = max(partitions, math.ceil(rows.nbytes / _BYTES_PER_UPLOADED_PARTITION))
     size = max(1, math.ceil(len(rows) / pieces))
     slices = (rows.slice(start, size).combine_chunks() for start in range(0, len(rows), size))
