@@ -48,3 +48,4 @@ SELECT v, id IN (SELECT id FROM c WHERE round(a.id * w) > 1) FROM a WHERE EXISTS
 SELECT lpad(v, (SELECT count(*) FROM c)::INT, '.'), (SELECT max(sha256(w::TEXT)) FROM c WHERE md5(c.id::TEXT) = md5(a.id::TEXT)) FROM a ORDER BY 1
 SELECT pair.a, nested.pair."b c"[1], x FROM nested, (VALUES ({'a': 1}), ({'a': NULL})) AS v(x) UNION ALL SELECT 1, z, NULL FROM t WHERE k = 1 ORDER BY ALL
 SELECT upper(kq_position), list_sum(range(5000)) + len(list_concat(range(5000), [k])) FROM (SELECT k, s AS kq_position FROM t) ORDER BY k
+WITH w AS (SELECT * FROM a WHERE v <> 'rand()') SELECT * FROM w ORDER BY ALL

@@ -14,7 +14,8 @@ def double(value: float) -> str:
 
 
 def text_literal(text: str) -> str:
-    return "'" + re.sub(r"[\x00-\x1f\\'$]", lambda found: f"\\u{ord(found[0]):04x}", text) + "'"
+    """With its brackets escaped, no text can be taken for a call when translated SQL is searched."""
+    return "'" + re.sub(r"[\x00-\x1f\\'$(]", lambda found: f"\\u{ord(found[0]):04x}", text) + "'"
 
 
 def with_values(text: str, values: Mapping[str, object]) -> str:
@@ -22,11 +23,11 @@ def with_values(text: str, values: Mapping[str, object]) -> str:
     if not values:
         return text
     return _QUOTED_OR_MARKER.sub(
-        lambda found: _literal(values[found[1]]) if found[1] in values else found[0], text
+        lambda found: literal(values[found[1]]) if found[1] in values else found[0], text
     )
 
 
-def _literal(value: object) -> str:
+def literal(value: object) -> str:
     match value:
         case None:
             return "NULL"
@@ -39,5 +40,5 @@ def _literal(value: object) -> str:
         case str():
             return text_literal(value)
         case list() | tuple():
-            return f"array({', '.join(map(_literal, value))})"
+            return f"array({', '.join(map(literal, value))})"
     raise TypeError(f"{type(value).__name__} has no literal in Spark's SQL")
