@@ -75,8 +75,3 @@ class Relational(ABC):
             self.report(label, number - 1, None)
             yield number
         raise Error(f"{label} did not converge in {limit:,} supersteps")
-
-
-def double(value: float) -> str:
-    """A number, to the last bit. Spark's own SQL reads it alike."""
-    return f"CAST('{float(value)!r}' AS DOUBLE)"

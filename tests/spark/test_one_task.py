@@ -9,6 +9,7 @@ from kq.engine.execution.runner import SessionRunner
 from kq.planner.specs.connectivity import STATS
 from kq.planner.specs.cycles import LONGEST_CYCLE
 from kq.planner.specs.families import ALGORITHMS
+from tests.spark.comparing import errors_of
 
 IN_ONE_TASK = [spec for spec in ALGORITHMS if not spec.has_jobs and spec is not STATS]
 
@@ -65,12 +66,8 @@ def test_notices_errors_and_explain_come_back(local_and_remote):
         assert remote.notices == local.notices
         assert ("total error" in repr(remote)) == ("TOLERANCE" in query)
     for query in ("BFS FROM 'nobody'", "SHORTEST PATHS FROM 'Myriel' WEIGHTED BY -weight"):
-        faults = []
-        for session in local_and_remote:
-            with pytest.raises(kq.Error) as caught:
-                session.query(query)
-            faults.append(str(caught.value))
-        assert faults[0] == faults[1]
+        local, remote = errors_of(local_and_remote, query)
+        assert str(remote) == str(local)
     steps = dict(local_and_remote[1].query("EXPLAIN PAGERANK"))
     assert "one task" in steps["partitions"]
     assert "from a short trial" in steps["forecast time"]

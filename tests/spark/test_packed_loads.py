@@ -1,4 +1,4 @@
-"""Large graphs are held in blocks, and counted by a census. Here small ones are too."""
+"""Large graphs are packed into arrays, and counted by a census. Here small ones are too."""
 
 import datetime
 import random
@@ -15,7 +15,7 @@ BOTH_WAYS = [*PAIRS, *((target, source) for source, target in PAIRS)]
 
 
 @pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
+def always_packed(monkeypatch):
     monkeypatch.setattr("kq.engine.backends.spark.tables.packing.LEAST_PACKED_ROWS", 0)
     monkeypatch.setattr("kq.engine.backends.spark.reading.parquet.LEAST_PACKED_BYTES", 0)
 

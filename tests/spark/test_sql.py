@@ -11,6 +11,7 @@ import pytest
 
 import kq
 from kq.engine.backends.spark.sql.evaluating import evaluate
+from tests.spark.comparing import errors_of
 
 INF, NAN = math.inf, math.nan
 INTEGERS = [0, 1, -1, 2, -7, 3, 12, None, 250, -4]
@@ -204,12 +205,8 @@ def test_what_could_differ_is_refused(sessions, query, words):
 
 @pytest.mark.parametrize("query", ["SELECT nothing FROM t", "SELECT * FROM nowhere", "SELECT s + 1 FROM t"])
 def test_mistakes_get_the_local_error(sessions, query):
-    errors = []
-    for session in sessions:
-        with pytest.raises(kq.Error) as caught:
-            session.query(query)
-        errors.append(str(caught.value))
-    assert errors[0] == errors[1]
+    local, remote = errors_of(sessions, query)
+    assert str(remote) == str(local)
 
 
 @pytest.mark.parametrize("value", ["i // j", "big + 1", "CAST(x AS BIGINT)"])
@@ -221,12 +218,9 @@ def test_what_fails_locally_fails_on_spark(sessions, value):
 
 @pytest.mark.parametrize("value", FAILING)
 def test_an_error_on_an_executor_has_duckdbs_words(sessions, value):
-    messages = []
-    for session in sessions:
-        with pytest.raises(kq.Error) as caught:
-            session.query(f"SELECT {value} FROM t WHERE k = 7")
-        messages.append(caught.value.message.partition(" when casting")[0])
-    assert messages[0] == messages[1]
+    errors = errors_of(sessions, f"SELECT {value} FROM t WHERE k = 7")
+    local, remote = (error.message.partition(" when casting")[0] for error in errors)
+    assert remote == local
 
 
 def test_a_random_value_is_drawn_once_for_each_row_and_call(sessions):

@@ -2,6 +2,7 @@
 
 import gzip
 
+import pyarrow as pa
 import pytest
 
 import kq
@@ -109,3 +110,15 @@ def test_scores_tie_at_ten_digits_on_both_back_ends(sessions):
         found = session.query("SHORTEST PATHS OF star FROM 0 WEIGHTED ORDER BY distance")
         assert [id for id, _ in found] == [*range(15), 16, 15]
         session.query("USE g; DROP star")
+
+
+@pytest.mark.parametrize("strategy", ["broadcast", "messages"])
+def test_a_graph_that_moves_to_spark_keeps_the_types_that_spark_lacks(spark, strategy):
+    hours = pa.array([(0, 0, hours * 3600 * 10**9) for hours in (10, 9)], pa.month_day_nano_interval())
+    with kq.connect(backend="local", spark=spark, strategy=strategy) as session:
+        session.register("g", pa.table({"source": [1, 2], "target": [2, 3], "took": hours}), directed=True)
+        session.query("SET backend = 'spark'")
+        for graph in ("g", "(g EDGES WHERE took > INTERVAL 1 HOUR)"):
+            found = session.query(f"SHORTEST PATHS OF {graph} FROM 1 WEIGHTED BY epoch(took) / 3600")
+            assert list(found) == [(1, 0), (2, 10), (3, 19)]
+            assert f"spark ({strategy})" in repr(found)

@@ -56,7 +56,7 @@ class Levels(BlockProgram):
     def counts(self, _: Block) -> Iterator[Columns]:
         """Rows that each say how many `sources` are at a `distance` from an `id`."""
         for distance, (vertices, words) in enumerate(self._levels, 1):
-            sources = _ONES[words.view(np.uint8)].sum(1)
+            sources = np.bitwise_count(words.view(np.uint64)).sum(1)
             yield {"id": vertices, "distance": np.full(len(vertices), distance), "sources": sources}
 
     def farthest(self, _: Block) -> Iterator[Columns]:
@@ -77,9 +77,6 @@ class Levels(BlockProgram):
 
 def _bits(words: Array) -> Array:
     return np.unpackbits(words.view(np.uint8), axis=-1, bitorder="little")
-
-
-_ONES = _bits(np.arange(256, dtype=np.uint8)[:, None]).sum(1, dtype=np.uint8)
 
 
 @kernel

@@ -90,7 +90,7 @@ class PowerIteration(BlockProgram):
             self._schedule(Replay(block.n, self._directed, self.status))
         except Unfinished as unfinished:
             return self._follow(block, arrived, unfinished.request)
-        except Exception:
+        except Exception:  # The driver's replay raises it again.
             pass
         return Post()
 

@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kq.engine.io.arrays import from_numpy, to_numpy
+from kq.engine.io.arrays import from_numpy, in_tables, to_numpy
 from kq.engine.store.numbering import Numbering
 from kq.udfs.blocks.block import Block
 from kq.udfs.patterns.arcs import sorted_arcs
@@ -58,36 +58,13 @@ def sort_rows(
     splitters: Sequence[Any], both_ways: bool, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[Letter]:
     """Send rows to the owners of their first column. Block b begins at the id splitters[b - 1]."""
-    for rows in _chunks(unpacked for batch in batches for unpacked in _unpacked(batch)):
+    for chunk in in_tables(batches, _BYTES_A_CHUNK):
+        rows = chunk.combine_chunks()
         yield from _by_owner(splitters, rows)
         if both_ways:
             source, target, *others = rows.column_names
             turned = rows.select([target, source, *others]).rename_columns(rows.column_names)
             yield from _by_owner(splitters, turned.filter(pc.not_equal(rows[source], rows[target])))
-
-
-def _unpacked(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
-    """A row may hold an array for each column. Where a later one is NULL, all its items are."""
-    if not pa.types.is_list(batch.schema.types[0]):
-        yield batch
-        return
-    is_whole = batch.column(1).is_valid()
-    yield pa.record_batch([column.flatten() for column in batch.filter(is_whole).columns], batch.schema.names)
-    ids = batch.column(0).filter(pc.invert(is_whole)).flatten()
-    blanks = (pa.nulls(len(ids), kind.value_type) for kind in batch.schema.types[1:])
-    yield pa.record_batch([ids, *blanks], batch.schema.names)
-
-
-def _chunks(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    waiting, size = [], 0
-    for batch in batches:
-        waiting.append(batch)
-        size += batch.nbytes
-        if size >= _BYTES_A_CHUNK:
-            yield pa.Table.from_batches(waiting).combine_chunks()
-            waiting, size = [], 0
-    if waiting:
-        yield pa.Table.from_batches(waiting).combine_chunks()
 
 
 def _by_owner(splitters: Sequence[Any], rows: pa.Table) -> Iterator[Letter]:
@@ -117,10 +94,10 @@ def _cuts(ids: pa.Array, splitters: Sequence[Any]) -> Ints:
 
 
 def lay_out(
-    splitters: Sequence[Any], layout: Layout, schema: pa.Schema, number: int, chunks: Sequence[pa.Table]
+    splitters: Sequence[Any], layout: Layout, schema: pa.Schema, number: int, received: Sequence[pa.Table]
 ) -> Iterator[Letter]:
-    """The chunks have `source`, `target` and perhaps more. A vertex is a row without a target."""
-    rows = pa.concat_tables([schema.empty_table(), *(chunk.cast(schema) for chunk in chunks)])
+    """The rows have `source`, `target` and perhaps more. A vertex is a row without a target."""
+    rows = pa.concat_tables([schema.empty_table(), *(each.cast(schema) for each in received)])
     edges = rows.filter(rows["target"].is_valid())
     numbering = Numbering.of([rows["source"], edges["target"]])
     ids, cuts = numbering.ids, _cuts(numbering.ids, splitters)

@@ -98,8 +98,8 @@ def delivered(
 ) -> Iterator[Delivery]:
     """The letters for each block. Unless each one's rows come together, all are read first."""
     numbers = {part: number for number, part in enumerate(parts)}
-    runs = (run for run in _runs(batches) if run[0] != DRIVER)
-    for part, own in groupby(runs if is_grouped else sorted(runs, key=itemgetter(0)), key=itemgetter(0)):
+    found = (run for run in runs(batches, "part") if run[0] != DRIVER)
+    for part, own in groupby(found if is_grouped else sorted(found, key=itemgetter(0)), key=itemgetter(0)):
         yield _opened(numbers.pop(part), pa.Table.from_batches(rows for _, rows in own))
 
 
@@ -121,11 +121,12 @@ def unpickled(content: bytes) -> list[Any]:
     return letters
 
 
-def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.RecordBatch]]:
+def runs(batches: Iterable[pa.RecordBatch], column: str) -> Iterator[tuple[int, pa.RecordBatch]]:
+    """The batches cut wherever a column of integers changes, with its value."""
     for batch in filter(len, batches):
-        parts: Array = to_numpy(batch["part"])
-        for low, high in pairwise([0, *(np.flatnonzero(np.diff(parts)) + 1), len(parts)]):
-            yield int(parts[low]), batch[low:high]
+        keys = to_numpy(batch[column])
+        for low, high in pairwise([0, *(np.flatnonzero(np.diff(keys)) + 1), len(keys)]):
+            yield int(keys[low]), batch[low:high]
 
 
 def _content(cells: pa.Array) -> memoryview:

@@ -17,8 +17,6 @@ _CONNECT_SESSIONS = "pyspark.sql.connect.session"
 
 def open_cluster(settings: Settings, spark: Any = None) -> "Cluster":
     """Attach to `spark`, else to the Spark that this process runs, else start one by `settings`."""
-    if find_spec("pyspark") is None:
-        raise missing_extra("The Spark back end", "spark")
     # Almost any first use raises it, and kq exchanges Arrow with Spark, never pandas.
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
     url = _connect_url(settings, spark)

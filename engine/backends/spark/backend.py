@@ -110,7 +110,7 @@ class SparkBackend(Backend):
             read = statements.read_rows(steps, command, self._tables(steps))
             if isinstance(read, Read):
                 return Loaded(
-                    self.table_entry(steps, command.name.text, steps.materialize(read.rows)),
+                    self._table_entry(steps, command.name.text, steps.materialize(read.rows)),
                     notices=read.notices,
                 )
         return Loaded(self.put_table(command.name.text, ArrowRows(read[0]), task), notices=read[1])
@@ -128,7 +128,7 @@ class SparkBackend(Backend):
 
     def register_table(self, name: str, frame: DataFrame, task: Task) -> TableEntry:
         with self.steps(task, _MANY_ROWS) as steps:
-            return self.table_entry(steps, name, self._take(steps, frame))
+            return self._table_entry(steps, name, self._take(steps, frame))
 
     def register_graph(
         self, name: str, edges: DataFrame, vertices: DataFrame | None, options: ReadOptions, task: Task
@@ -172,16 +172,17 @@ class SparkBackend(Backend):
     def put_table(self, name: str, rows: Rows, task: Task) -> TableEntry:
         if isinstance(rows, SparkRows):
             with self.steps(task, _MANY_ROWS) as steps, steps.query.settings(rows.settings):
-                return self.table_entry(steps, name, _compute(steps, rows), rows.types)
+                return self._table_entry(steps, name, _compute(steps, rows), rows.types)
         held = self._persist({"rows": rows}, len(rows.content) if isinstance(rows, ArrowRows) else 0, task)
         with self._query(task):
             return self._hold(TableEntry(name, [], entries.measure_table(held["rows"])), held)
 
     def parts(self, entry: Entry) -> Mapping[str, Rows]:
-        parts = {name: self._rows_of(part) for name, part in self.selector.parts[entry].items()}
-        if isinstance(entry, TableEntry) and isinstance(rows := parts["rows"], SparkRows):
-            return {"rows": replace(rows, types=list(entry.statistics.columns.values()))}
-        return parts
+        typed = self.selector.typed(entry)
+        return {
+            name: self._rows_of(part, list(typed[name].columns.values()))
+            for name, part in self.selector.parts[entry].items()
+        }
 
     def adopt(self, entry: Entry, parts: Mapping[str, Rows], task: Task) -> None:
         self._hold(entry, self._persist(parts, entry.statistics.rows, task))
@@ -200,9 +201,7 @@ class SparkBackend(Backend):
     def select(self, query: Sql, task: Task) -> Rows:
         with self._query(task):
             frame, types = self.selector.select(query)
-        return replace(
-            self._rows(frame, sum(map(_size, self._workspace.catalog.read_by(query)))), types=types
-        )
+        return self._rows(frame, sum(map(_size, self._workspace.catalog.read_by(query))), types)
 
     def analyse(self, plan: Plan, subject: Entry, task: Task) -> Rows:
         answer = self._strategies.analyse(plan, subject, task)
@@ -220,7 +219,7 @@ class SparkBackend(Backend):
     def check_clauses(self, clauses: Clauses, task: Task) -> None:
         """Raise if `finish` would refuse them."""
         with self._query(task):
-            self.selector.run(clauses.sql(f"({no_rows(clauses.source.columns)})"), clauses.written, {})
+            self.selector.select(clauses.sql(f"({no_rows(clauses.source.columns)})"), clauses.written)
 
     def forecast(self, plan: Plan, subject: Entry, task: Task) -> None:
         self._strategies.forecast(plan, subject, task)
@@ -307,8 +306,8 @@ class SparkBackend(Backend):
     def _partitions(self, rows: int) -> int:
         return cost.choose_partitions(rows, self._workspace.settings, self.cluster.cores).value
 
-    def _rows(self, frame: DataFrame, size: int) -> SparkRows:
-        return SparkRows(self.cluster, frame, settings.for_size(size, self._partitions(size)))
+    def _rows(self, frame: DataFrame, size: int, types: Sequence[str] | None = None) -> SparkRows:
+        return SparkRows(self.cluster, frame, settings.for_size(size, self._partitions(size)), types)
 
     def _tables(self, steps: Supersteps) -> statements.Tables:
         """Finds the rows of kq's tables, and reads each of Spark's once."""
@@ -325,8 +324,8 @@ class SparkBackend(Backend):
     def _fetch(self, part: StoredRows, task: Task) -> pa.Table:
         return self._rows_of(part).table(task)
 
-    def _rows_of(self, part: StoredRows) -> Rows:
-        return self._rows(part.frame, part.count) if part.copy is None else ArrowRows(part.copy)
+    def _rows_of(self, part: StoredRows, types: Sequence[str] | None = None) -> Rows:
+        return self._rows(part.frame, part.count, types) if part.copy is None else ArrowRows(part.copy)
 
     def _materialize(self, steps: Supersteps, rows: Rows, task: Task) -> Table:
         if not isinstance(rows, SparkRows):
@@ -378,7 +377,7 @@ class SparkBackend(Backend):
         held = {"vertices": persisting.detach(steps, vertices), "edges": persisting.detach(steps, edges)}
         return self._hold(GraphEntry(name, [], statistics), held)
 
-    def table_entry(
+    def _table_entry(
         self, steps: Supersteps, name: str, rows: Table, types: Sequence[str] | None = None
     ) -> TableEntry:
         statistics = entries.measure_table(StoredRows(rows.frame, rows.count), types)

@@ -4,7 +4,7 @@ import io
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kq.errors import Error
 
@@ -58,6 +58,31 @@ class Files(ABC):
     @abstractmethod
     def delete(self, url: str) -> None:
         """Remove a file or a whole folder."""
+
+
+class RangeStream(io.RawIOBase):
+    """A seekable stream over a function that gives up to so many bytes from a position."""
+
+    def __init__(self, fetch: Callable[[int, int], bytes], size: int) -> None:
+        self._fetch = fetch
+        self._size = size
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._fetch(self._position, len(buffer)) if self._position < self._size else b""
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
 
 
 def path_of(url: str) -> str:

@@ -22,6 +22,7 @@ from kq.engine.backends.spark.cluster.archive import Archive, code_archive
 from kq.engine.backends.spark.cluster.files import Files
 from kq.engine.backends.spark.tables.literals import with_values
 from kq.engine.execution.machine import describe_machine
+from kq.errors import Error
 from kq.notices import inform
 from kq.planner.plan.statistics import ClusterResources
 from kq.planner.specs.settings import Settings
@@ -74,13 +75,6 @@ class Storage(ABC):
     @abstractmethod
     def read_by(self, frame: DataFrame, candidates: Iterable[Persisted]) -> list[Persisted]:
         """The candidates that the frame's plan scans."""
-
-    @abstractmethod
-    def for_library(self, label: str) -> AbstractContextManager[bool]:
-        """A block for another library's calls, after which what they cached is freed.
-
-        Yields whether Spark has a checkpoint folder inside the block.
-        """
 
 
 class Jobs(ABC):
@@ -159,6 +153,10 @@ class Cluster(ABC):
     @property
     @abstractmethod
     def is_stopped(self) -> bool: ...
+
+    def require_running(self) -> None:
+        if self.is_stopped:
+            raise Error("The SparkSession has been stopped", hint="Connect again.")
 
     @property
     @abstractmethod

@@ -19,6 +19,7 @@ from kq.engine.backends.spark.cluster.interface import Persisted, Storage
 from kq.engine.backends.spark.cluster.settings import setting
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.tables.column_types import arrow_schema
+from kq.engine.backends.spark.tables.packing import unpack
 
 _SAMPLES_A_BLOCK, _MOST_SAMPLES = 256, 50_000
 _MOST_BLOCKS_A_TASK = 32
@@ -59,8 +60,8 @@ def cut_into_blocks(
     """`vertices` has a distinct `id`. `edges` has `source`, `target` and what the layout allows, or arrays of them."""
     is_packed = isinstance(edges.schema["source"].dataType, ArrayType)
     splitters = _splitters(steps, vertices, edges, layout.both_ways, is_packed)
-    ids = vertices.selectExpr("array(id) AS source" if is_packed else "id AS source")
-    rows = edges.unionByName(ids, allowMissingColumns=True)
+    cell = "array({})" if is_packed else "{}"
+    rows = edges.union(vertices.selectExpr(*map(cell.format, ["id", *["NULL"] * (len(edges.columns) - 1)])))
     schema = pa.schema(
         (each.name, each.type.value_type if is_packed else each.type) for each in arrow_schema(rows)
     )
@@ -68,9 +69,13 @@ def cut_into_blocks(
     # Only tasks that wait make such a cluster grow.
     may_grow = setting(steps.spark, "spark.dynamicAllocation.enabled") == "true"
     width = blocks if may_grow else min(blocks, max(cores, -(-blocks // _MOST_BLOCKS_A_TASK)))
-    apart, parts = _parts(blocks, blocks), _parts(blocks, width)
-    sort_rows, lay_out, connect = stages = tasks.building(apart, parts, splitters, layout, schema)
+    parts = _parts(steps, blocks, width)
+    apart = parts if width == blocks else _parts(steps, blocks, blocks)
+    sort_rows, lay_out, connect = tasks.building(apart, parts, splitters, layout, schema)
+    if is_packed:
+        sort_rows = partial(tasks.in_turn, [unpack, sort_rows])
     if blocks == 1:
+        stages = [sort_rows, lay_out, connect]
         rows = cluster.map_in_arrow(rows.coalesce(1), partial(tasks.in_turn, stages), CELLS)
     else:
         # With a task for each block, Spark need not sort these, which are the most bytes.
@@ -116,27 +121,17 @@ def _splitters(
     return sorted(firsts)[1:]
 
 
-def _parts(blocks: int, width: int) -> list[int]:
-    """A distinct number for each block, which Spark's hash sends to each task in turn."""
+def _parts(steps: Supersteps, blocks: int, width: int) -> list[int]:
+    """A distinct number for each block, which Spark's hash sends to each of `width` tasks in turn."""
+    if width == 1:
+        return list(range(blocks))
     for size in (blocks * 8 << doubling for doubling in count()):
-        homes = _murmur3(np.arange(size, dtype=np.uint32)) % width
-        order, starts = (
-            homes.argsort(kind="stable"),
-            np.append(0, np.bincount(homes, minlength=width).cumsum()),
+        # Over VALUES, the driver computes this with no job.
+        [homes] = steps.row(
+            f"SELECT transform(sequence(0, {size}), x -> pmod(hash(x), {width})) FROM VALUES (0)"
         )
-        if np.diff(starts).min() * width >= blocks:
+        sizes = np.bincount(homes, minlength=width)
+        if sizes.min() * width >= blocks:
             break
+    order, starts = np.argsort(homes, kind="stable"), sizes.cumsum() - sizes
     return [int(order[starts[block % width] + block // width]) for block in range(blocks)]
-
-
-def _murmur3(values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
-    """Spark's hash of an INT. Only the balance of the tasks depends on it."""
-
-    def turned(word: Any, bits: int) -> Any:
-        return word << bits | word >> 32 - bits
-
-    word = turned(42 ^ turned(values * 0xCC9E2D51, 15) * 0x1B873593, 13) * 5 + 0xE6546B64 ^ 4
-    word = (word ^ word >> 16) * 0x85EBCA6B
-    word = (word ^ word >> 13) * 0xC2B2AE35
-    signed: np.ndarray[Any, Any] = (word ^ word >> 16).view(np.int32)
-    return signed

@@ -1,15 +1,17 @@
 """What FOR EACH needs of Spark: a function over whole groups of rows, and a graph made of one group."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 
 import pyarrow as pa
 
+from kq.engine.backends.blocks.cells import runs
 from kq.engine.backends.spark.backend import BuiltGraph, SparkBackend
-from kq.engine.backends.spark.graph.groups import map_groups
-from kq.engine.backends.spark.tables.column_types import arrow_schema, holdable
+from kq.engine.backends.spark.tables.column_types import arrow_schema, holdable, map_batches
 from kq.engine.backends.spark.tables.transfer import SparkRows
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
@@ -38,17 +40,11 @@ def map_buckets(
     buckets = max(4 * tasks, math.ceil(size / _ROWS_PER_BUCKET))
     wanted = schema_for(arrow_schema(rows.frame).field(key).type)
     schema = pa.schema((field.name, holdable(field.type) or pa.string()) for field in wanted)
-    bucketed = rows.frame.selectExpr("*", f"pmod(xxhash64({key}), {buckets}) AS {_BUCKET}").repartition(
-        tasks, _BUCKET
-    )
-    by_position = pa.schema(field.with_name(f"c{at}") for at, field in enumerate(schema))
-    found = map_groups(
-        backend.cluster,
-        bucketed,
-        [_BUCKET],
-        partial(_renamed, function, schema, by_position.names),
-        by_position,
-    )
+    bucketed = rows.frame.selectExpr("*", f"pmod(xxhash64({key}), {buckets}) AS {_BUCKET}")
+    ordered = bucketed.repartition(tasks, _BUCKET).sortWithinPartitions(_BUCKET)
+    plain = pa.schema(field.with_name(f"c{at}") for at, field in enumerate(schema))
+    work = partial(_each_bucket, partial(function, schema), plain.names)
+    found = map_batches(backend.cluster, ordered, work, plain)
     return replace(rows, frame=found.toDF(*schema.names), types=None)
 
 
@@ -63,10 +59,11 @@ def graph_of_edges(
     return backend.compute_graph(name, lambda _: BuiltGraph(vertices, rows, directed, "", []), task).entry
 
 
-def _renamed(
-    function: Callable[[pa.Schema, pa.Table], Iterable[pa.RecordBatch]],
-    schema: pa.Schema,
+def _each_bucket(
+    function: Callable[[pa.Table], Iterable[pa.RecordBatch]],
     names: list[str],
-    rows: pa.Table,
-) -> Iterable[pa.RecordBatch]:
-    return (batch.rename_columns(names) for batch in function(schema, rows))
+    batches: Iterable[pa.RecordBatch],
+) -> Iterator[pa.RecordBatch]:
+    for _, bucket in groupby(runs(batches, _BUCKET), itemgetter(0)):
+        for batch in function(pa.Table.from_batches(rows for _, rows in bucket)):
+            yield batch.rename_columns(names)

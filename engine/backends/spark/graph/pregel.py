@@ -1,7 +1,6 @@
 """Runs a vertex program through GraphFrames' Pregel. Ask `Cluster.use_graphframes` first."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import closing
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from pyspark.sql import Column, DataFrame
@@ -18,7 +17,7 @@ from kq.engine.backends.spark.sql.parsing import UnsupportedSql, checked_tree
 from kq.engine.backends.spark.sql.values import TypeResolver, Value
 from kq.engine.backends.spark.tables.selecting import refusing
 from kq.engine.backends.vertex_programs import ACTIVE, Aggregate, Execution, Histogram, VertexProgram
-from kq.engine.store.database import Database
+from kq.engine.store.database import scratch_cursor
 from kq.grammar.source import Source, Span
 from kq.grammar.sql import Sql, quote_name
 
@@ -57,9 +56,6 @@ class PregelExecution(Execution):
             name: f"new_{own}" if name in updates else own for name, own in self._initial.items()
         }
 
-    def step(self) -> None:
-        self.advance(1)
-
     def advance(self, most: int) -> int:
         steps, count = self._steps, min(most, ROUNDS_PER_CALL)
         carried = ", ".join(["src", "dst", *self._routes[0].attributes])
@@ -81,22 +77,13 @@ class PregelExecution(Execution):
         steps.steps_taken += count - 1
         return count
 
-    def rounds(self, label: str, limit: int) -> Iterator[int]:
-        done = 0
-        for _ in self._steps.rounds(label, limit):
-            done += self.advance(ROUNDS_PER_CALL)
-            if not self.state.count:
-                return
-            yield done
-
     def _run(self, pregel: Any) -> DataFrame:
         columns, initial, current = self._types, self._initial, self._current
 
         def at(prefix: str) -> dict[str, Value]:
             return {name: Value(prefix + own, columns[name]) for name, own in current.items()}
 
-        with closing(Database(None)) as empty, empty.cursor() as cursor:
-            cursor.use_zone(self._steps.cluster.zone)
+        with scratch_cursor(self._steps.cluster.zone) as cursor:
             resolver = TypeResolver(cursor, self._steps.cluster)
             sent, combined = self._messages(resolver, at("src."), at("dst."))
             arrived = {name: Value(f"{_MESSAGE}.{name}", value.type) for name, value in combined.items()}

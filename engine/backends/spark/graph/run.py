@@ -1,7 +1,6 @@
 """What an algorithm's `messages` function is given."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,15 +13,16 @@ from kq.engine.backends.spark.graph.orientation import as_first_listed
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph, VertexId
 from kq.engine.backends.spark.graph.sources import Saving
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
-from kq.engine.backends.spark.tables.literals import with_values
-from kq.engine.backends.spark.tables.selecting import SparkSql
+from kq.engine.backends.spark.tables.column_types import columns_of
+from kq.engine.backends.spark.tables.literals import literal
+from kq.engine.backends.spark.tables.selecting import INPUT, SparkSql, Typed
 from kq.engine.backends.spark.tables.transfer import all_rows
 from kq.engine.execution.task import Task
 from kq.engine.store.catalog import Entry
-from kq.engine.store.database import Database
+from kq.engine.store.database import scratch_cursor
 from kq.grammar.names import Name
 from kq.grammar.source import Span
-from kq.grammar.sql import Sql
+from kq.grammar.sql import RESULT, Sql, quote_name
 from kq.planner.binding.names import missing_id
 from kq.planner.plan.ids import integer_id
 from kq.planner.plan.physical import Plan
@@ -118,21 +118,17 @@ class SparkRun(Run[Declared]):
 
     def edge_rows(self, value: Sql, *, attributes: bool = False) -> DataFrame:
         """Every edge row's `source` and `target`, then the value of an expression, then perhaps its attributes."""
-        rows = self._data.extended(
-            self._data.frames(self.subject)["edges"], [value], "edges", self.edge_columns
-        )
-        names = [f"c{position}" for position in range(len(self.edge_columns))]
         others = list(self.edge_columns)[2:] if attributes else []
-        chosen = rows.toDF(*names, "value").select(*names[:2], "value", *names[2 : 2 + len(others)])
-        return chosen.toDF("source", "target", "kq_value", *others)
+        listed = ", ".join(["source", "target", f"({value.text})", *map(quote_name, others)])
+        edges = self._data.frames(self.subject)["edges"]
+        return self._of_edges(listed, value, edges).toDF("source", "target", "kq_value", *others)
 
     def constant(self, value: Sql) -> pa.Array:
         """The one value of an expression that reads no row."""
         if value.tables():
             frame, _ = self._data.select(replace(value, text=f"SELECT ({value.text}) AS value"))
             return all_rows(self.steps.cluster, frame).column(0).combine_chunks()
-        with closing(Database(None)) as empty, empty.cursor(None, [value]) as cursor:
-            cursor.use_zone(self.settings.zone)
+        with scratch_cursor(self.settings.zone, [value]) as cursor:
             return cursor.table(f"SELECT ({value.text})").column(0).combine_chunks()
 
     def sources(self) -> Table:
@@ -140,7 +136,9 @@ class SparkRun(Run[Declared]):
         if self.hints.sources is None:
             return self.graph.ranks
         column = next(iter(self.analysis.spec.columns))
-        kept = self._data.filtered(self.graph.vertices.frame.toDF(column), self.hints.sources)
+        ids, condition = self.graph.vertices.frame.toDF(column), self.hints.sources
+        query = replace(condition, text=f"SELECT * FROM {INPUT} AS {RESULT} WHERE ({condition.text})")
+        kept, _ = self._data.select(query, [condition], Typed(ids, columns_of(ids)))
         return self.graph.ranked(kept.toDF("id"))
 
     @property
@@ -166,17 +164,22 @@ class SparkRun(Run[Declared]):
         return possible
 
     def _among(self, ids: Sequence[VertexId]) -> DataFrame:
-        values = {f"id{position}": id for position, id in enumerate(ids)}
-        listed = ", ".join(f":{name}" for name in values)
-        return self.graph.ids.where(with_values(f"id IN ({listed})", values))
+        return self.graph.ids.where(f"id IN ({', '.join(map(literal, ids))})")
 
     def _table_of(self, table: Name) -> Table:
         rows, _ = self._data.select(Sql(f"SELECT * FROM {table.key}", table.span))
         return self.steps.materialize(rows, by="id", lasting=True)
 
+    def _of_edges(self, listed: str, written: Sql, edges: DataFrame) -> DataFrame:
+        query = replace(written, text=f"SELECT {listed} FROM {INPUT} AS edges")
+        return self._data.select(query, [written], Typed(edges, self.edge_columns))[0]
+
     def _checked_weights(self, edges: DataFrame) -> DataFrame:
         weight = weight_expression(self.analysis)
-        rows = self._data.weighted(edges, weight)
+        if weight.text == "weight":
+            rows = edges.select("source", "target", "weight")
+        else:
+            rows = self._of_edges(f"source, target, CAST(({weight.text}) AS DOUBLE) AS weight", weight, edges)
         # NaN is greater than everything in Spark, so the first test rules it out too.
         least = f"CAST('{least_weight(self.analysis)}' AS DOUBLE)"
         faulty = f"NOT coalesce(abs(weight) < CAST('inf' AS DOUBLE) AND weight >= {least}, false)"

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, MutableMapping
 from functools import cached_property
-from itertools import accumulate
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -12,7 +11,8 @@ from kq.engine.backends.blocks.building import Layout
 from kq.engine.backends.spark.graph.blocks import Blocks
 from kq.engine.backends.spark.graph.cutting import StoredBlocks, cut_into_blocks
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
-from kq.engine.backends.spark.tables.column_types import ROW_BITS, columns_of, quoted
+from kq.engine.backends.spark.tables.column_types import columns_of, quoted
+from kq.engine.backends.spark.tables.numbering import with_row_numbers
 from kq.engine.backends.vertex_programs import Route, SimpleGraph
 from kq.planner.specs.algorithm import Direction
 
@@ -223,20 +223,12 @@ class SparkGraph(SimpleGraph):
         """A query's distinct `id`s, each with its `rank` among them. No task holds more than its range."""
         steps = self.steps
         frame = (steps.sql(ids) if isinstance(ids, str) else ids).select("id")
-        alone = steps.partitions == 1
-        ranges = frame.coalesce(1) if alone else frame.repartitionByRange(steps.partitions, "id")
-        numbered = ranges.sortWithinPartitions("id").selectExpr(
-            "id", "monotonically_increasing_id() AS place"
-        )
-        ordered = steps.materialize(numbered)
-        # The place holds the number of the partition, and below it that of the row.
-        part, row = f"CAST(shiftright(place, {ROW_BITS}) AS INT)", f"(place & {2**ROW_BITS - 1})"
-        counts = [] if alone else steps.sql(f"SELECT {part}, count(*) FROM {ordered} GROUP BY 1").collect()
-        sizes = {count[0]: count[1] for count in counts}
-        starts = accumulate((sizes.get(number, 0) for number in range(steps.partitions - 1)), initial=0)
-        start = f"array({', '.join(f'{start}L' for start in starts)})[{part}]"
-        ranks = steps.materialize(f"SELECT id, {start} + {row} AS rank FROM {ordered}")
-        steps.release(ordered)
+        if steps.partitions == 1:
+            ordered = frame.coalesce(1).sortWithinPartitions("id")
+            return steps.materialize(ordered.selectExpr("id", "monotonically_increasing_id() AS rank"))
+        ranges = steps.materialize(frame.orderBy("id"))
+        ranks = steps.materialize(with_row_numbers(ranges.frame).toDF("id", "rank"))
+        steps.release(ranges)
         return ranks
 
     def _arcs(self, *ends: str) -> Arcs:

@@ -146,8 +146,6 @@ class _SavedProgress:
             self._files.delete(self._folder)
 
     def _saves(self) -> list[tuple[int, int, str]]:
-        if not self._files.status(self._folder):
-            return []
         names = [(_SAVED_NAME.fullmatch(each.name), each.url) for each in self._files.children(self._folder)]
         return [(int(name[1]), int(name[2]), url) for name, url in names if name]
 

@@ -17,7 +17,7 @@ from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.graph.whole_graph import analyse_in_one_task
 from kq.engine.backends.spark.host import Host
 from kq.engine.backends.spark.tables.column_types import for_spark
-from kq.engine.backends.spark.tables.selecting import SparkSql
+from kq.engine.backends.spark.tables.selecting import SparkSql, Typed
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task
 from kq.engine.store.catalog import Entry, GraphEntry
@@ -28,7 +28,7 @@ from kq.planner.plan.physical import Plan
 from kq.planner.plan.statistics import GraphStatistics
 from kq.planner.specs.options import Options
 from kq.planner.specs.settings import Strategy
-from kq.udfs.runtime.jobs import Cancelled
+from kq.udfs.runtime.jobs import Cancelled, Runner
 from kq.udfs.runtime.threads import ThreadRunner
 from kq.units import format_bytes, format_seconds
 
@@ -66,16 +66,16 @@ class Strategies:
     ) -> DataFrame | None:
         """None if only the driver can run it."""
         entries = list(dict.fromkeys([subject, *self._workspace.catalog.read_by_node(plan.analysis)]))
-        with JobGroup(self._cluster, task.runner) as query, _steps(query, plan, task) as steps:
+        with self._steps(plan, task, task.runner) as steps:
             settings = replace(task.settings, memory_limit=self._cluster.resources().memory_per_task)
             if (analysis := self._workspace.detach(plan, entries, settings)) is None:
                 return None
-            parts = [dict(self._data.frames(entry)) for entry in entries]
+            parts = list(map(self._data.typed, entries))
             if isinstance(subject, GraphEntry) and (read := cost.edge_columns_read(plan.analysis)):
-                parts[0] = {
-                    "vertices": parts[0]["vertices"].select("id"),
-                    "edges": parts[0]["edges"].select(*read),
-                }
+                for part, names in {"vertices": ["id"], "edges": read}.items():
+                    frame, columns = parts[0][part]
+                    kept = {name: kind for name, kind in columns.items() if name.lower() in names}
+                    parts[0][part] = Typed(frame.select(*kept), kept)
             [empty] = self._workspace.local.select(
                 Sql(no_rows(plan.columns), plan.analysis.span), task
             ).batches(task)
@@ -96,7 +96,7 @@ class Strategies:
         return answer
 
     def _messages(self, plan: Plan, subject: Entry, task: Task) -> DataFrame:
-        with JobGroup(self._cluster, task.runner) as query, _steps(query, plan, task) as steps:
+        with self._steps(plan, task, task.runner) as steps:
             answer = SparkRun(plan, subject, task, steps, self._data, self._workspace.registry).compute()
             answer = steps.lazy_result(answer) if plan.analysis.spec.streamed else steps.result(answer)
             if steps.steps_taken:
@@ -133,7 +133,7 @@ class Strategies:
         deadline.start()
         left: float | None = 0
         try:
-            with JobGroup(self._cluster, pace) as query, _steps(query, plan, task) as steps:
+            with self._steps(plan, task, pace) as steps:
                 run = SparkRun[Options](plan, subject, task, steps, self._data, self._workspace.registry)
                 run.is_forecast = True
                 run.compute()
@@ -150,6 +150,17 @@ class Strategies:
         task.steps["forecast memory"] = (
             f"about {format_bytes(_persisted_bytes(plan))} over all executors, which spill what does not fit"
         )
+
+    @contextmanager
+    def _steps(self, plan: Plan, task: Task, runner: Runner) -> Iterator[Supersteps]:
+        assert plan.partitions is not None
+        size = cost.arcs(plan.statistics), plan.partitions.value
+        with JobGroup(self._cluster, runner) as query, Supersteps(query, *size) as steps:
+            try:
+                yield steps
+            finally:
+                if steps.method:
+                    task.steps["method"] = steps.method
 
 
 class _Pace(ThreadRunner):
@@ -194,14 +205,3 @@ def _persisted_bytes(plan: Plan) -> int:
 
 def _is_broadcast(plan: Plan) -> bool:
     return plan.strategy is not None and plan.strategy.value is Strategy.BROADCAST
-
-
-@contextmanager
-def _steps(query: JobGroup, plan: Plan, task: Task) -> Iterator[Supersteps]:
-    assert plan.partitions is not None
-    with Supersteps(query, cost.arcs(plan.statistics), plan.partitions.value) as steps:
-        try:
-            yield steps
-        finally:
-            if steps.method:
-                task.steps["method"] = steps.method

@@ -1,7 +1,7 @@
 """Scales weights that are strengths, as udfs/primitives/strengths.py does on one machine."""
 
-from kq.engine.backends.relational import double
 from kq.engine.backends.spark.graph.simple_graph import SparkGraph
+from kq.engine.backends.spark.tables.literals import double
 from kq.udfs.primitives.strengths import weight_unit
 
 

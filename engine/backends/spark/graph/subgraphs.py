@@ -22,18 +22,16 @@ def derive(
 ) -> tuple[Table, Table]:
     """The vertices and the edges."""
     steps.use_catalog(selector)
-    frames, graph = selector.frames(parent), parent.statistics
-    parts = (
-        steps.define(frames["vertices"], graph.vertex_columns),
-        steps.define(frames["edges"], graph.edge_columns),
-    )
+    parts = (steps.define(*part) for part in selector.typed(parent).values())
     deriver = _SparkDeriver(steps)
-    vertices, edges = subgraphs.derive(deriver, command.graph, graph, *parts)
-    if steps.partitions == 1:
-        return steps.materialize_compact(deriver.frame(vertices)), steps.materialize_compact(
-            deriver.frame(edges)
-        )
-    return steps.table(vertices), steps.table(edges)
+
+    def stored(part: str) -> Table:
+        table = steps.materialize_compact(deriver.frame(part)) if steps.partitions == 1 else steps.table(part)
+        steps.define(table, steps.columns(part))
+        return table
+
+    vertices, edges = map(stored, subgraphs.derive(deriver, command.graph, parent.statistics, *parts))
+    return vertices, edges
 
 
 class _SparkDeriver(subgraphs.Deriver):
@@ -56,9 +54,6 @@ class _SparkDeriver(subgraphs.Deriver):
             numbered = numbered.join(self.frame(vertices).selectExpr(f"id AS {column}"), column, "left_semi")
         kept = self.steps.materialize_compact(numbered.orderBy("kq_position").selectExpr(*map(quoted, types)))
         return self.steps.define(kept, types)
-
-    def numbered(self, rows: str) -> str:
-        return self.steps.define(self._numbered(rows), {**self.steps.columns(rows), "kq_position": "BIGINT"})
 
     def relabelled(self, edges: str, labels: str) -> str:
         numbered, types = self._numbered(edges), dict(self.steps.columns(edges))

@@ -190,7 +190,7 @@ class Supersteps(Relational):
     def translate(self, sql: str) -> Translation:
         if sql not in self._translations:
             query = Sql(sql, self._span(sql))
-            inputs = self._selector.inputs(query, {}, self._exit) if self._selector else {}
+            inputs = self._selector.inputs(query, self._exit) if self._selector else {}
             for name in {*self._relations, *map(str, self._live)}.intersection(query.names()):
                 columns = self.columns(name)
                 inputs["", name] = self._relations[name][0], columns

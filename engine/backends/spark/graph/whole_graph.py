@@ -5,20 +5,22 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 from pyspark import TaskContext
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.base import Detached, Report
+from kq.engine.backends.blocks.cells import runs
 from kq.engine.backends.spark.graph.supersteps import Supersteps
+from kq.engine.backends.spark.tables.carriers import with_types
 from kq.engine.backends.spark.tables.column_types import arrow_schema, by_position, for_spark
+from kq.engine.backends.spark.tables.selecting import Typed
+from kq.engine.execution.batching import merged
 from kq.engine.execution.rows import BATCH_ROWS, Rows, at_least_one
 from kq.engine.execution.task import Task
-from kq.engine.io.arrays import to_numpy
 
 # A row's tag holds the number of its input above this many bits, and that of its partition below.
 _PARTITION_BITS = 32
@@ -28,13 +30,14 @@ class _Input(NamedTuple):
     entry: int
     part: str
     schema: pa.Schema
+    types: list[str]  # DuckDB's.
     slots: list[str]  # Where each of its columns travels.
 
 
 def analyse_in_one_task(
     steps: Supersteps,
     analysis: Detached,
-    parts: Sequence[Mapping[str, DataFrame]],
+    parts: Sequence[Mapping[str, Typed]],
     answer: pa.Schema,
     *,
     is_forecast: bool,
@@ -53,13 +56,13 @@ def analyse_in_one_task(
     return found.where("report IS NULL").drop("report").toDF(*answer.names), pickle.loads(report)
 
 
-def _as_one_frame(parts: Sequence[Mapping[str, DataFrame]]) -> tuple[DataFrame, list[_Input]]:
+def _as_one_frame(parts: Sequence[Mapping[str, Typed]]) -> tuple[DataFrame, list[_Input]]:
     """A task reads only one frame. Columns of one type share a slot there, so that little of it is NULL."""
     frames: list[DataFrame] = []
     inputs: list[_Input] = []
     slots: dict[tuple[str, int], str] = {}
     for entry, own in enumerate(parts):
-        for part, frame in own.items():
+        for part, (frame, columns) in own.items():
             seen = Counter[str]()
             taken = []
             for _, kind in frame.dtypes:
@@ -69,7 +72,7 @@ def _as_one_frame(parts: Sequence[Mapping[str, DataFrame]]) -> tuple[DataFrame, 
             frames.append(
                 by_position(frame).selectExpr(tag, *(f"c{at} AS {s}" for at, s in enumerate(taken)))
             )
-            inputs.append(_Input(entry, part, arrow_schema(frame), taken))
+            inputs.append(_Input(entry, part, arrow_schema(frame), list(columns.values()), taken))
     return reduce(lambda one, other: one.unionByName(other, allowMissingColumns=True), frames), inputs
 
 
@@ -77,35 +80,25 @@ def _as_one_frame(parts: Sequence[Mapping[str, DataFrame]]) -> tuple[DataFrame, 
 class _Received(Rows):
     """They can be read once, and each batch is freed as it goes."""
 
-    schema: pa.Schema
+    of: _Input
     waiting: deque[pa.RecordBatch]
 
     def batches(self, task: Task) -> Generator[pa.RecordBatch]:
-        yield from at_least_one(self._merged(), self.schema)
-
-    def _merged(self) -> Iterator[pa.RecordBatch]:
-        while self.waiting:
-            small = [self.waiting.popleft()]
-            while self.waiting and sum(map(len, small)) < BATCH_ROWS:
-                small.append(self.waiting.popleft())
-            yield from pa.Table.from_batches(small).combine_chunks().to_batches()
+        taken = (self.waiting.popleft() for _ in range(len(self.waiting)))
+        yield from with_types(at_least_one(merged(taken), self.of.schema), self.of.types)
 
 
 def _receive(inputs: Sequence[_Input], batches: Iterable[pa.RecordBatch]) -> list[dict[str, Rows]]:
     """Each input's rows in their stored order, which `coalesce` keeps only within a partition."""
-    runs: dict[int, list[pa.RecordBatch]] = defaultdict(list)
-    for batch in filter(len, batches):
-        tags = to_numpy(batch["tag"])
-        for start, end in pairwise([0, *(np.flatnonzero(np.diff(tags)) + 1), len(tags)]):
-            own = inputs[tags[start] >> _PARTITION_BITS]
-            columns = [batch[slot][start:end] for slot in own.slots]
-            runs[int(tags[start])].append(pa.RecordBatch.from_arrays(columns, schema=own.schema))
-    received = [_Received(each.schema, deque()) for each in inputs]
-    for tag in sorted(runs):
-        received[tag >> _PARTITION_BITS].waiting.extend(runs[tag])
+    received = [_Received(each, deque()) for each in inputs]
+    for tag, run in sorted(runs(batches, "tag"), key=itemgetter(0)):
+        rows = received[tag >> _PARTITION_BITS]
+        rows.waiting.append(
+            pa.RecordBatch.from_arrays(run.select(rows.of.slots).columns, schema=rows.of.schema)
+        )
     parts: dict[int, dict[str, Rows]] = defaultdict(dict)
-    for each, rows in zip(inputs, received, strict=True):
-        parts[each.entry][each.part] = rows
+    for rows in received:
+        parts[rows.of.entry][rows.of.part] = rows
     return list(parts.values())
 
 

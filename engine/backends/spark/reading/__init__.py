@@ -8,7 +8,8 @@ parquet      Parquet
 delta        Delta tables
 frames       the rules for ids and weights, on typed rows
 dialects     Neo4j's and KONECT's rules, and what only the driver can read
-spellings    dates, and ids spelt as floats
+sides        lone vertices and BIPARTITE
+spellings    dates, numbers, and ids spelt as floats
 census       a large graph's vertices, and the number of its distinct edges
 assembling   one consistent graph of what was read
 """

@@ -8,7 +8,7 @@ from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.reading.census import take_census
 from kq.engine.backends.spark.reading.frames import Read
 from kq.engine.backends.spark.tables import packing
-from kq.engine.backends.spark.tables.column_types import quoted
+from kq.engine.backends.spark.tables.column_types import quoted, with_columns
 from kq.engine.store.assembly_rules import EdgeCounts, conflicting_rows, least_repeated_id, unlisted_notices
 
 _SIGN = "IF(source < target, 1, IF(source > target, -1, 0))"
@@ -32,8 +32,8 @@ def assemble(steps: Supersteps, read: Read, listed: Read | None, directed: bool)
         ids = steps.sql(f"SELECT explode(array(source, target)) AS id FROM {edges}").distinct()
     else:
         decoded = read.decoded if read.decoded and read.decoded.rows is rows else None
-        packed = packing.materialize_packed(steps, rows, decoded)
-        edges, census = packed.rows, take_census(steps, decoded or packed.ends, packed.rows.count, directed)
+        edges = packing.materialize_packed(steps, rows, decoded)
+        census = take_census(steps, decoded or packing.ends_of(edges), edges.count, directed)
         ids = census.ids
     if listed is None:
         vertices, notices = _in_order(steps, ids), []
@@ -73,14 +73,14 @@ def _one_of_each_pair(steps: Supersteps, edges: Table) -> Table:
                 SELECT *, row_number() OVER (PARTITION BY {alike} ORDER BY kq_row) AS kq_place
                 FROM (SELECT *, monotonically_increasing_id() AS kq_row FROM ({kept}))
             ) WHERE source < target OR kq_place % 2 = 1 ORDER BY kq_row"""
-    return packing.materialize_many(steps, steps.sql(kept), edges.count // 2)
+    if edges.count // 2 < packing.LEAST_PACKED_ROWS:
+        return steps.materialize_compact(steps.sql(kept))
+    return packing.materialize_packed(steps, steps.sql(kept))
 
 
 def _with_ids(rows: DataFrame, count: int, id_type: str) -> DataFrame:
-    if all(kind == id_type for _, kind in rows.dtypes[:count]):
-        return rows
-    ids = (f"CAST({name} AS {id_type}) AS {name}" for name in rows.columns[:count])
-    return rows.selectExpr(*ids, *map(quoted, rows.columns[count:]))
+    others = (name for name, kind in rows.dtypes[:count] if kind != id_type)
+    return with_columns(rows, {name: f"CAST({name} AS {id_type})" for name in others})
 
 
 def _in_order(steps: Supersteps, vertices: DataFrame) -> Table:

@@ -5,7 +5,7 @@ Each task deals its pairs and ids into buckets by their hash, and then each buck
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from itertools import groupby
 from operator import itemgetter
@@ -17,8 +17,8 @@ from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.tables.packing import FEW_ROWS_TO_A_BATCH, Decoded
-from kq.engine.io.arrays import from_numpy, to_numpy
-from kq.engine.store.database import Cursor, Database
+from kq.engine.io.arrays import from_numpy, in_tables, to_numpy
+from kq.engine.store.database import Cursor, scratch_cursor
 from kq.engine.store.numbering import Numbering
 from kq.udfs.runtime.arrays import Array, Ints
 from kq.udfs.runtime.threads import using_threads
@@ -55,8 +55,9 @@ def take_census(steps: Supersteps, edges: Decoded, rows: int, directed: bool) ->
 
 
 def _deal(buckets: int, directed: bool, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    ends = (pa.record_batch(batch.columns[:2], ["source", "target"]) for batch in batches)
     with _one_thread() as cursor:
-        for edges in _gathered(batches):
+        for edges in in_tables(ends, _BYTES_PER_DEAL):
             cursor.register("ids", ids := pa.table({"id": Numbering.of(edges.columns).ids}))
             yield _cells(_IDS, ids, to_numpy(cursor.table("SELECT hash(id) FROM ids")[0]), buckets)
             keys, key_signs, others = _as_keys(edges, directed)
@@ -95,17 +96,6 @@ def _as_keys(edges: pa.Table, directed: bool) -> tuple[Ints, Array, pa.Table]:
     return keys.view(np.int64), signs, edges.filter(from_numpy(~is_narrow))
 
 
-def _gathered(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    waiting: list[pa.RecordBatch] = []
-    for batch in filter(len, batches):
-        waiting.append(pa.record_batch(batch.columns[:2], ["source", "target"]))
-        if sum(each.nbytes for each in waiting) >= _BYTES_PER_DEAL:
-            yield pa.Table.from_batches(waiting)
-            waiting = []
-    if waiting:
-        yield pa.Table.from_batches(waiting)
-
-
 def _cells(kind: int, rows: pa.Table, hashes: Ints, buckets: int) -> pa.RecordBatch:
     # NumPy sorts narrow integers by radix.
     bucket = ((hashes >> 32 & 0xFFFFFFFF) * buckets >> 32).astype(np.min_scalar_type(buckets))
@@ -138,6 +128,6 @@ def _count(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.
 
 @contextmanager
 def _one_thread() -> Iterator[Cursor]:
-    with using_threads(1), closing(Database(None)) as database, database.cursor() as cursor:
+    with using_threads(1), scratch_cursor() as cursor:
         cursor.run("SET threads = 1")
         yield cursor

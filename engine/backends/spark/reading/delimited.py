@@ -16,10 +16,10 @@ from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.reading import splits
 from kq.engine.backends.spark.reading.dialects import with_kinds_of_id
 from kq.engine.backends.spark.reading.files import File, path_here, reader_of
-from kq.engine.backends.spark.reading.frames import Read
+from kq.engine.backends.spark.reading.frames import ENDS, Read
 from kq.engine.backends.spark.reading.sides import with_sides
 from kq.engine.backends.spark.reading.splits import Report
-from kq.engine.backends.spark.tables.column_types import quoted, union
+from kq.engine.backends.spark.tables.column_types import quoted, union, with_columns, with_text
 from kq.engine.backends.spark.tables.packing import Decoded
 from kq.engine.io.arrays import text_array
 from kq.engine.io.files.partitions import with_partition
@@ -83,11 +83,12 @@ def read_text(steps: Supersteps, texts: Sequence[TextFile], options: ReadOptions
         return read
     layouts = [text.layout for text in texts]
     read.notices += check_declared_edges(layouts, read.count, options, pattern)
-    if options.source is None and options.target is None:
+    if not options.chooses_ends:
         refuse_tables_of_vertices((text.file.path, text.layout.end_names) for text in texts)
     has_lone = any(report.lone for text in texts for report in text.reports)
     read = with_sides(steps, replace(read, end_names=layouts[0].end_names), options, pattern, has_lone)
-    read = _with_directions(read, texts[0].layout, options) if read.count else read
+    if read.count and layouts[0].direction_column:
+        read = _with_directions(read, layouts[0].direction_column, options)
     if read.directed is None and any(layout.says_directed for layout in layouts):
         arcs = read.rows.selectExpr("string(source)", "string(target)")
         read.directed = not (read.count and arcs.subtract(arcs.select("target", "source")).isEmpty())
@@ -170,20 +171,14 @@ def _settle(text: TextFile, options: ReadOptions, notices: list[str]) -> pa.Tabl
     return pa.table(columns)
 
 
-def _with_directions(read: Read, layout: Layout, options: ReadOptions) -> Read:
+def _with_directions(read: Read, column: str, options: ReadOptions) -> Read:
     """Apply the rule of Gephi's Type column."""
-    edges = read.rows
-    others = list(map(quoted, edges.columns[2:]))
-    if layout.direction_column:
-        is_undirected = f"string({quoted(layout.direction_column)}) RLIKE '^{GEPHI_UNDIRECTED}$'"
-        undirected = edges.where(is_undirected).count()
-        read.directed = undirected < read.count
-        if read.directed and undirected and options.directed is not False:
-            if edges.schema[0].dataType != edges.schema[1].dataType:
-                edges = edges.selectExpr("string(source)", "string(target)", *others)
-            back = edges.where(f"{is_undirected} AND source <> target").selectExpr(
-                "target", "source", *others
-            )
-            edges = edges.union(back)
-    read.rows = edges
-    return read
+    edges, is_undirected = read.rows, f"string({quoted(column)}) RLIKE '^{GEPHI_UNDIRECTED}$'"
+    undirected = edges.where(is_undirected).count()
+    directed = undirected < read.count
+    if directed and undirected and options.directed is not False:
+        if edges.schema[0].dataType != edges.schema[1].dataType:
+            edges = with_text(edges, ENDS)
+        back = edges.where(f"{is_undirected} AND source <> target")
+        edges = edges.union(with_columns(back, {"source": "target", "target": "source"}))
+    return replace(read, rows=edges, directed=directed)

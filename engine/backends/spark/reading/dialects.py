@@ -1,14 +1,14 @@
-"""What the dialects of Neo4j and KONECT, and adjacency matrices, ask of a load on Spark."""
+"""What the dialects of Neo4j and KONECT ask of a load on Spark."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.reading.files import File, open_file
-from kq.engine.backends.spark.reading.frames import Read
-from kq.engine.backends.spark.reading.sides import with_kinds
+from kq.engine.backends.spark.reading.frames import ENDS, Read
+from kq.engine.backends.spark.reading.sides import with_kinds, with_prefixes
 from kq.engine.backends.spark.reading.spellings import with_joined_ends
-from kq.engine.backends.spark.tables.column_types import quoted
+from kq.engine.backends.spark.tables.column_types import with_text
 from kq.engine.backends.spark.tables.literals import text_literal
 from kq.engine.io.columns import check_column_count, name_key
 from kq.engine.io.readers.delimited.layout import Layout
@@ -16,8 +16,6 @@ from kq.engine.io.readers.delimited.whole_file import misnumbered_notice, prefix
 from kq.engine.io.readers.neo4j.headers import may_be_header_file, names_neo4j_ids
 from kq.engine.io.readers.sources import source_from
 from kq.planner.specs.loading import ReadOptions
-
-_ENDS = ("source", "target")
 
 
 def has_header_files(steps: Supersteps, files: Sequence[File], options: ReadOptions) -> bool:
@@ -44,7 +42,7 @@ def can_stack(layouts: Sequence[Layout], options: ReadOptions) -> bool:
     return not has_rules and len({(layout.directed, layout.id_spaces) for layout in layouts}) == 1
 
 
-def with_stated_names(read: Read, options: ReadOptions, partitions: int = 0) -> Read:
+def with_stated_names(read: Read, options: ReadOptions, partitions: int) -> Read:
     """Apply COLUMNS to typed rows, whose last few columns may be those of a partition."""
     if options.columns is None:
         return read
@@ -53,9 +51,7 @@ def with_stated_names(read: Read, options: ReadOptions, partitions: int = 0) -> 
     return replace(read, rows=read.rows.toDF(*options.columns, *names[len(options.columns) :]))
 
 
-def with_kinds_of_id(
-    steps: Supersteps, read: Read, layout: Layout, path: str, text_ids: bool = False
-) -> Read:
+def with_kinds_of_id(steps: Supersteps, read: Read, layout: Layout, path: str, text_ids: bool) -> Read:
     """Add the vertices that KONECT's header counts, and keep apart sources and targets of different kinds."""
     if layout.id_spaces and layout.id_prefixes and not text_ids:
         read = with_joined_ends(steps, read)
@@ -64,11 +60,9 @@ def with_kinds_of_id(
         notices.append(misnumbered_notice(layout, path))
         counts = None
     sides = [steps.sql(f"SELECT id FROM range(1, {count + 1})") for count in counts or ()]
-    sources, targets = (edges.selectExpr(f"string({end})") for end in _ENDS)
+    sources, targets = (edges.selectExpr(f"string({end})") for end in ENDS)
     if layout.id_prefixes and (sides or not sources.intersect(targets).isEmpty()):
-        prefixes = list(map(text_literal, layout.id_prefixes))
-        ends = (f"concat({prefix}, {end}) AS {end}" for prefix, end in zip(prefixes, _ENDS, strict=True))
-        edges = edges.selectExpr(*ends, *map(quoted, edges.columns[2:]))
+        edges, prefixes = with_prefixes(edges, layout.id_prefixes), map(text_literal, layout.id_prefixes)
         sides = [ids.selectExpr(f"concat({p}, id) AS id") for p, ids in zip(prefixes, sides, strict=False)]
         sides = sides and [sides[0].union(sides[1])]
         notices.append(prefix_notice(layout.id_prefixes))
@@ -80,7 +74,7 @@ def with_kinds_of_id(
 def _is_numbered(read: Read, counts: tuple[int, int]) -> bool:
     if any(kind != "bigint" for _, kind in read.rows.dtypes[:2]):
         return False
-    within = (f"{end} BETWEEN 1 AND {count}" for end, count in zip(_ENDS, counts, strict=True))
+    within = (f"{end} BETWEEN 1 AND {count}" for end, count in zip(ENDS, counts, strict=True))
     return read.rows.where(f"NOT ({' AND '.join(within)})").isEmpty()
 
 
@@ -92,7 +86,6 @@ def all_vertices(edges: Read, listed: Read | None) -> Read | None:
     if edges.kinds:
         rows = with_kinds(rows, edges.kinds, listed.places[0][0] if listed.places else "VERTICES")
     if rows.dtypes[0] != counted.dtypes[0]:
-        rows = rows.selectExpr("string(id)", *map(quoted, rows.columns[1:]))
-        counted = counted.selectExpr("string(id)", *counted.columns[1:])
+        rows, counted = with_text(rows, ["id"]), with_text(counted, ["id"])
     others = counted.join(rows.select("id"), "id", "left_anti")
     return replace(listed, rows=rows.unionByName(others, allowMissingColumns=True))

@@ -1,4 +1,4 @@
-"""Makes edges and vertices of typed rows on the executors, by the rules of io/tables.py."""
+"""Makes edges and vertices of typed rows on the executors, by the rules of io/readers/tables.py."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,17 +7,18 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame, types
-from pyspark.sql.functions import spark_partition_id
 from pyspark.sql.pandas.types import from_arrow_type
 
+from kq.engine.backends.relational import ROW
 from kq.engine.backends.spark.graph.supersteps import Supersteps
-from kq.engine.backends.spark.tables.column_types import ROW_BITS, holdable, map_batches, quoted
+from kq.engine.backends.spark.tables.column_types import holdable, map_batches, quoted, with_columns
 from kq.engine.backends.spark.tables.entries import find_text_id
+from kq.engine.backends.spark.tables.numbering import with_row_numbers
 from kq.engine.backends.spark.tables.packing import Decoded
 from kq.engine.backends.spark.tables.transfer import first_rows
 from kq.engine.io.columns import vertex_output
 from kq.engine.io.readers.edges.ends import SAMPLE_ROWS, ends_notices
-from kq.engine.io.readers.findings import EXAMPLES, SKIP_HINT
+from kq.engine.io.readers.findings import EXAMPLES, SKIP_HINT, skipped_notice
 from kq.engine.io.readers.tables import (
     choose_table_ends,
     graph_from_table,
@@ -31,8 +32,8 @@ from kq.engine.io.readers.values.settling import AS_TEXT
 from kq.engine.io.readers.values.surveys import Conversion
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
-from kq.units import counted
 
+ENDS = ("source", "target")
 _BAD_WEIGHT = "kq_bad_weight"
 
 
@@ -61,7 +62,7 @@ def as_edges(steps: Supersteps, read: Read, options: ReadOptions) -> Read:
     graph_from_table(sample, replace(options, skip_errors=True, decimal="."), place)
     notices = ends_notices(names, chosen, options)
     edges = _chosen(read.rows, noting_names(names, chosen.output(names)))
-    for end in ("source", "target"):
+    for end in ENDS:
         edges = _with_plain_ids(steps, edges, end, place, options.text_ids)
     faults = {"source IS NULL": "The source is missing"}
     if chosen.weight is not None and edges.schema["weight"].dataType == types.StringType():
@@ -72,7 +73,7 @@ def as_edges(steps: Supersteps, read: Read, options: ReadOptions) -> Read:
         edges = map_batches(steps.cluster, edges, partial(_read_weights, decimal=options.decimal), schema)
         faults[f"{_BAD_WEIGHT} IS NOT NULL"] = ""
     elif chosen.weight is not None:
-        edges = _replacing(edges, "weight", "double(weight)")
+        edges = with_columns(edges, {"weight": "double(weight)"})
     is_bad = " OR ".join(faults)
     count = read.count
     if found := _first_faults(edges, faults, read.places):
@@ -84,11 +85,9 @@ def as_edges(steps: Supersteps, read: Read, options: ReadOptions) -> Read:
             decide_decimal(odd[_BAD_WEIGHT], "the weights", place)
         edges = edges.where(f"NOT ({is_bad})")
         count = edges.count()
-        examples = " ".join(f"At {row}: {message}." for where, row, message in found if where == found[0][0])
-        others = " and later files" if len(read.places) > 1 else ""
-        notices.insert(
-            0, f"Skipped {counted(read.count - count, 'bad row')} of {found[0][0]}{others}. {examples}"
-        )
+        first, others = found[0][0], " and later files" if len(read.places) > 1 else ""
+        examples = [(row, message) for where, row, message in found if where == first]
+        notices.insert(0, skipped_notice(read.count - count, first + others, examples))
     edges = _compacted(_compacted(edges.drop(_BAD_WEIGHT), "source"), "target")
     end_names = names[chosen.source], names[chosen.target]
     return replace(read, rows=edges, count=count, notices=read.notices + notices, end_names=end_names)
@@ -108,12 +107,6 @@ def _chosen(rows: DataFrame, output: Iterable[tuple[int, str]]) -> DataFrame:
     return rows.selectExpr(*(f"{quoted(rows.columns[at])} AS {quoted(name)}" for at, name in output))
 
 
-def _replacing(rows: DataFrame, column: str, value: str) -> DataFrame:
-    return rows.selectExpr(
-        *(f"{value} AS {name}" if name == column else quoted(name) for name in rows.columns)
-    )
-
-
 def _with_plain_ids(steps: Supersteps, rows: DataFrame, column: str, place: str, text_ids: bool) -> DataFrame:
     """The rows with a column as BIGINT or STRING."""
     kind = rows.schema[column].dataType
@@ -123,22 +116,19 @@ def _with_plain_ids(steps: Supersteps, rows: DataFrame, column: str, place: str,
         if not text_ids:
             largest = rows.selectExpr(f"max(abs(nanvl({column}, float(0)))) AS largest")
             check_float_ids(first_rows(steps.cluster, largest, 1)[0], column, place)
-        rows = _replacing(rows, column, f"nanvl(double({column}), NULL)")
+        rows = with_columns(rows, {column: f"nanvl(double({column}), NULL)"})
     is_whole = f"TRY_CAST({column} AS bigint) <=> {column}"
     if isinstance(kind, types.IntegralType) or (
         isinstance(kind, types.NumericType) and rows.where(f"NOT {is_whole}").isEmpty()
     ):
-        return _replacing(rows, column, f"bigint({column})")
+        return with_columns(rows, {column: f"bigint({column})"})
     return converted(steps, rows, {column: AS_TEXT})  # Spark spells numbers and times in its own way.
 
 
 def _compacted(rows: DataFrame, column: str) -> DataFrame:
-    is_text = rows.schema[column].dataType == types.StringType()
-    return (
-        _replacing(rows, column, f"bigint({column})")
-        if is_text and find_text_id(rows, column) is None
-        else rows
-    )
+    if rows.schema[column].dataType != types.StringType() or find_text_id(rows, column) is not None:
+        return rows
+    return with_columns(rows, {column: f"bigint({column})"})
 
 
 def converted(steps: Supersteps, rows: DataFrame, conversions: Mapping[str, Conversion]) -> DataFrame:
@@ -172,15 +162,15 @@ def _first_faults(
 ) -> list[tuple[str, str, str]]:
     """The place, row and message of the first few faults. `faults` maps conditions to messages."""
     shown_weight = [_BAD_WEIGHT] if _BAD_WEIGHT in rows.columns else []
-    tests = [f"{condition} AS fault{at}" for at, condition in enumerate(faults)]
-    numbered = rows.selectExpr(*tests, *shown_weight, "monotonically_increasing_id() AS position")
-    bad = numbered.where(" OR ".join(f"fault{at}" for at in range(len(faults))))
-    first = bad.orderBy("position").limit(EXAMPLES).collect()
-    sizes: dict[int, int] = dict(rows.groupBy(spark_partition_id()).count().collect()) if first else {}
+    tests = rows.selectExpr(
+        *(f"{condition} AS fault{at}" for at, condition in enumerate(faults)), *shown_weight
+    )
+    is_bad = " OR ".join(tests.columns[: len(faults)])
+    if not tests.where(is_bad).count():
+        return []
     found = []
-    for row in first:
-        partition, index = divmod(row["position"], 1 << ROW_BITS)
-        index += sum(size for earlier, size in sizes.items() if earlier < partition)
+    for row in with_row_numbers(tests).where(is_bad).orderBy(ROW).limit(EXAMPLES).collect():
+        index = row[ROW]
         for place, count in places:
             if index < count:
                 messages = [

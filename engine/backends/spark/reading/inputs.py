@@ -16,12 +16,12 @@ from kq.engine.backends.spark.reading.files import File, list_files, open_file, 
 from kq.engine.backends.spark.reading.frames import Read, as_edges, as_vertices
 from kq.engine.backends.spark.reading.parquet import read_parquet
 from kq.engine.backends.spark.reading.sides import with_sides
-from kq.engine.backends.spark.reading.spellings import with_values
+from kq.engine.backends.spark.reading.spellings import with_final_types
 from kq.engine.backends.spark.tables.transfer import first_rows
 from kq.engine.io.columns import named_ends
 from kq.engine.io.readers.delimited.layout import Layout, Purpose
 from kq.engine.io.readers.delimited.sniff import sniff
-from kq.engine.io.readers.each_file import abridged
+from kq.engine.io.readers.each_file import abridged, empty_notices
 from kq.engine.io.readers.edges.ends import SAMPLE_ROWS
 from kq.engine.io.readers.edges.matrices import is_labelled_matrix, may_be_matrix
 from kq.engine.io.readers.findings import EmptyFileError
@@ -34,7 +34,6 @@ from kq.errors import Error
 from kq.notices import inform
 from kq.planner.plan.logical import is_url
 from kq.planner.specs.loading import ReadOptions
-from kq.units import counted
 
 # Hadoop knows compression by the name alone, and kq by the first bytes.
 _HADOOP_CODECS = {".gz": b"\x1f\x8b", ".bz2": b"BZh"}
@@ -152,7 +151,7 @@ def _read(
         return None
     if texts:
         layouts = [text.layout for text in texts]
-        read: Read | None = with_values(
+        read: Read | None = with_final_types(
             steps, read_text(steps, texts, options, pattern), options, pattern, layouts
         )
     else:
@@ -161,8 +160,7 @@ def _read(
         )
     if read is None:
         return None
-    skipped = [f"Skipped {counted(len(empty), 'empty file')}, first {empty[0]}."] if empty else []
-    return replace(read, notices=abridged(skipped + read.notices))
+    return replace(read, notices=abridged(empty_notices(empty) + read.notices))
 
 
 def for_purpose(
@@ -183,7 +181,7 @@ def for_purpose(
             if purpose == "edges"
             else as_vertices(steps, read, options.text_ids)
         )
-    return with_values(steps, read, options, place)
+    return with_final_types(steps, read, options, place)
 
 
 def _may_be_matrix(steps: Supersteps, read: Read, options: ReadOptions) -> bool:

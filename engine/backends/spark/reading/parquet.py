@@ -21,10 +21,9 @@ from kq.engine.backends.spark.tables.column_types import arrow_schema, holdable,
 from kq.engine.backends.spark.tables.packing import materialize_packed
 from kq.engine.backends.spark.tables.transfer import upload
 from kq.engine.io.columns import distinct_names
-from kq.engine.io.readers.formats.parquet import stored_schema
+from kq.engine.io.readers.formats.parquet import declared_direction, stored_schema
 from kq.planner.optimizer.cost import ROWS_PER_CORE
 
-_DIRECTIONS = {b"true": True, b"false": False}
 _SETTINGS = {
     "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
     "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
@@ -55,7 +54,12 @@ def read_parquet(steps: Supersteps, files: Sequence[File]) -> Read | None:
     description = f"{len(files)} files of Parquet" if len(files) > 1 else "Parquet"
     places = [(file.path, count) for file, count in zip(files, counts, strict=True)]
     return Read(
-        rows.toDF(*own.names, *files[0].partition), sum(counts), description, [], _direction(schema), places
+        rows.toDF(*own.names, *files[0].partition),
+        sum(counts),
+        description,
+        [],
+        declared_direction(schema),
+        places,
     )
 
 
@@ -100,7 +104,7 @@ def _in_one_scan(
 
 def _keep(steps: Supersteps, files: Sequence[File], rows: DataFrame) -> Table:
     is_large = sum(file.size for file in files) >= LEAST_PACKED_BYTES
-    return materialize_packed(steps, rows).rows if is_large else steps.materialize(rows)
+    return materialize_packed(steps, rows) if is_large else steps.materialize(rows)
 
 
 def _by_position(names: list[str]) -> list[str]:
@@ -129,7 +133,10 @@ def _common_schema(steps: Supersteps, files: Sequence[File]) -> pa.Schema | None
         with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
             schemas = list(pool.map(partial(_footer_schema, steps), files))
     first = schemas[0]
-    are_alike = all(each and each.equals(first) and _direction(each) == _direction(first) for each in schemas)
+    are_alike = all(
+        each and each.equals(first) and declared_direction(each) == declared_direction(first)
+        for each in schemas
+    )
     return first if are_alike else None
 
 
@@ -154,10 +161,6 @@ def _footer_schema(steps: Supersteps, file: File) -> pa.Schema | None:
             return stored_schema(pq.ParquetFile(opened))[0]
     except (pa.ArrowException, OSError, UnicodeDecodeError):
         return None
-
-
-def _direction(schema: pa.Schema) -> bool | None:
-    return _DIRECTIONS.get((schema.metadata or {}).get(b"kq.directed", b""))
 
 
 def _is_read_alike(kind: pa.DataType) -> bool:

@@ -14,14 +14,18 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps
-from kq.engine.backends.spark.reading.frames import Read, converted
-from kq.engine.backends.spark.tables.column_types import arrow_schema, holdable, map_batches, quoted
+from kq.engine.backends.spark.reading.frames import ENDS, Read, converted
+from kq.engine.backends.spark.tables.column_types import (
+    arrow_schema,
+    holdable,
+    map_batches,
+    quoted,
+    with_text,
+)
+from kq.engine.backends.spark.tables.precision import is_in_nanoseconds, too_fine
 from kq.engine.io.messages import shown
 from kq.engine.io.readers.delimited.layout import Layout
-from kq.engine.io.readers.values.id_spellings import (
-    IdSurvey,
-    survey_ids,
-)
+from kq.engine.io.readers.values.id_spellings import IdSurvey, survey_ids
 from kq.engine.io.readers.values.settling import (
     AS_WHOLE_NUMBERS,
     Surveys,
@@ -31,11 +35,9 @@ from kq.engine.io.readers.values.settling import (
     with_stated_ids,
 )
 from kq.engine.io.readers.values.stated_types import check_stated_columns
-from kq.engine.io.readers.values.surveys import Subject
 from kq.errors import Error
 from kq.planner.specs.loading import ReadOptions
 
-_ENDS = ("source", "target")
 _SURVEYS = pa.schema({"surveys": pa.binary()})
 
 
@@ -51,10 +53,10 @@ class _Columns:
         return self._place
 
 
-def with_values(
+def with_final_types(
     steps: Supersteps, read: Read, options: ReadOptions, place: str, layouts: Sequence[Layout] = ()
 ) -> Read:
-    """The rows with their final types. `layouts` are those of delimited files, which declare no types."""
+    """`layouts` are those of delimited files, which declare no types."""
     for layout in layouts:
         note_layout(layout)
     rules = ValueRules(_Columns(steps, read.rows, place), options, place, is_typed=not layouts)
@@ -72,54 +74,29 @@ def with_values(
     )
 
 
-def is_in_nanoseconds(type_: pa.DataType) -> bool:
-    return bool(pa.types.is_timestamp(type_) and type_.unit == "ns")
-
-
-def too_fine(name: str, place: str) -> Error:
-    types = Subject(name, str).types
-    return Error(
-        f"The times in the column {shown(name)} have nanoseconds, which Spark cannot hold",
-        place,
-        f"{types('TIMESTAMPTZ')} keeps the microseconds, as does TIMESTAMP for times with no zone. "
-        "The local back end keeps them all.",
-    )
-
-
-def check_precision(rows: pa.Table | None, place: str) -> None:
-    """Refuse rows from the driver whose times would lose digits on their way to the executors."""
-    for name, column in () if rows is None else zip(rows.column_names, rows.columns, strict=True):
-        if is_in_nanoseconds(column.type):
-            try:
-                column.cast(pa.timestamp("us", column.type.tz))
-            except pa.ArrowInvalid:
-                raise too_fine(name, place) from None
-
-
 def with_graph_ids(
     steps: Supersteps, edges: Read, listed: Read | None, options: ReadOptions, place: str
 ) -> tuple[Read, Read | None]:
     attributes = listed.rows.columns if listed else []
     check_stated_columns(options, [*edges.rows.columns, *attributes], place)
-    if with_stated_ids(options, [*_ENDS, *attributes[:1]]).text_ids:
-        ends = (f"string({end}) AS {end}" for end in _ENDS)
-        return replace(edges, rows=edges.rows.selectExpr(*ends, *map(quoted, edges.rows.columns[2:]))), listed
-    survey = _survey_ids(steps, edges, _ENDS) | (_survey_ids(steps, listed, ["id"]) if listed else IdSurvey())
+    if with_stated_ids(options, [*ENDS, *attributes[:1]]).text_ids:
+        return replace(edges, rows=with_text(edges.rows, ENDS)), listed
+    survey = _survey_ids(steps, edges, ENDS) | (_survey_ids(steps, listed, ["id"]) if listed else IdSurvey())
     if survey.check(place).should_join:
         joined = listed and _joined(steps, listed, ["id"])
         if listed and joined and _count_ids(joined) != _count_ids(listed):
             return edges, listed  # The list of vertices says that they differ.
-        edges, listed = _joined(steps, edges, _ENDS), joined
+        edges, listed = _joined(steps, edges, ENDS), joined
     (listed or edges).notices += survey.notices()
     return edges, listed
 
 
 def with_joined_ends(steps: Supersteps, edges: Read) -> Read:
     """Join the spellings before the ids get the prefixes that would hide them."""
-    survey = _survey_ids(steps, edges, _ENDS)
+    survey = _survey_ids(steps, edges, ENDS)
     if not survey.should_join:
         return edges
-    return replace(_joined(steps, edges, _ENDS), notices=edges.notices + survey.notices())
+    return replace(_joined(steps, edges, ENDS), notices=edges.notices + survey.notices())
 
 
 def with_table_ids(steps: Supersteps, read: Read, options: ReadOptions, place: str) -> Read:

@@ -13,8 +13,9 @@ from kq.engine.backends.spark.reading.dialects import all_vertices
 from kq.engine.backends.spark.reading.files import on_driver
 from kq.engine.backends.spark.reading.frames import Read, as_vertices
 from kq.engine.backends.spark.reading.inputs import for_purpose, is_small, read_on_executors
-from kq.engine.backends.spark.reading.spellings import check_precision, with_graph_ids, with_table_ids
+from kq.engine.backends.spark.reading.spellings import with_graph_ids, with_table_ids
 from kq.engine.backends.spark.tables.entries import StoredRows
+from kq.engine.backends.spark.tables.precision import check_precision
 from kq.engine.backends.spark.tables.transfer import upload
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.readers.reading import read_table, read_vertices

@@ -44,6 +44,11 @@ def unify(resolver: TypeResolver, values: Sequence[Value]) -> list[Value]:
     return [cast(resolver, value, kind) for value in values]
 
 
+def comparable(resolver: TypeResolver, values: Sequence[Value]) -> list[Value]:
+    kind = comparison_type(resolver, values)
+    return [cast(resolver, value, kind) for value in values]
+
+
 def comparison_type(resolver: TypeResolver, values: Sequence[Value]) -> str:
     kinds = {value.type for value in values} - {NULL}
     if len(kinds) > 1 and all(map(is_exact, kinds)) and (scale := max(map(scale_of, kinds))):

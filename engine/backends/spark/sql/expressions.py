@@ -7,7 +7,7 @@ from dataclasses import replace
 from sqlglot import exp
 
 from kq.engine.backends.spark.sql.aggregates import aggregate
-from kq.engine.backends.spark.sql.casts import cast, comparison_type, converted, unify
+from kq.engine.backends.spark.sql.casts import cast, comparable, comparison_type, converted, unify
 from kq.engine.backends.spark.sql.fallback import Fallback, is_operand, is_volatile
 from kq.engine.backends.spark.sql.functions import SCALARS, apply_rules
 from kq.engine.backends.spark.sql.keys import grouping, is_own_key
@@ -171,7 +171,7 @@ class ExpressionTranslator:
             case exp.Between():
                 expect_only(node, "this", "low", "high")
                 values = [self._native(node.args[part]) for part in ("this", "low", "high")]
-                return _bracketed(fill("{0} >= {1} AND {0} <= {2}", *self._comparable(values)))
+                return _bracketed(fill("{0} >= {1} AND {0} <= {2}", *comparable(self.resolver, values)))
             case exp.In():
                 return self._is_in(node, may_be_false_for_null=False)
             case exp.Case():
@@ -223,17 +223,13 @@ class ExpressionTranslator:
             require_spark_type(value.type)
         return apply_rules(self.resolver, name, SCALARS[name], values)
 
-    def _comparable(self, values: Sequence[Value]) -> list[Value]:
-        kind = comparison_type(self.resolver, values)
-        return [cast(self.resolver, value, kind) for value in values]
-
     def _compare(self, left: Value, operator: str, right: Value) -> Value:
         # Spark sorts lists and what it holds as text in another way, but finds the same ones equal.
         held = carrier(left.type)
         is_nested = held.endswith("]") or held.startswith("STRUCT") or left.type.startswith("TUPLE")
         is_equality = "DISTINCT" in operator or (operator in ("=", "<>") and not is_nested)
         is_alike = is_equality and left.type == right.type and is_own_key(left.type)
-        operands = [left, right] if is_alike else self._comparable([left, right])
+        operands = [left, right] if is_alike else comparable(self.resolver, [left, right])
         return _bracketed(fill(f"{{0}} {operator} {{1}}", *operands))
 
     def _is_in(self, node: exp.In, *, may_be_false_for_null: bool) -> Value:
@@ -253,7 +249,7 @@ class ExpressionTranslator:
             require_spark_type(kind)
             value, items = cast(self.resolver, value, kind), self.resolver.constants(texts, kind)
         else:
-            value, *others = self._comparable([value, *map(self._native, node.expressions)])
+            value, *others = comparable(self.resolver, [value, *map(self._native, node.expressions)])
             items = [other.sql for other in others]
         return _bracketed(f"{value.sql} IN ({', '.join(items)})")
 

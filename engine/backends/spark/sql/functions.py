@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from kq.engine.backends.spark.sql.casts import cast, comparison_type, unify
+from kq.engine.backends.spark.sql.casts import cast, comparable, unify
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql
 from kq.engine.backends.spark.sql.values import (
     FLOATS,
@@ -46,7 +46,7 @@ _KINDS: dict[str, tuple[Callable[[str], bool], str | None]] = {
 }
 
 
-def operands(call: Call, kinds: str) -> list[Value] | None:
+def _operands(call: Call, kinds: str) -> list[Value] | None:
     wanted = [_KINDS[kind] for kind in kinds.split()]
     if len(wanted) != len(call.values):
         return None
@@ -62,7 +62,7 @@ def operands(call: Call, kinds: str) -> list[Value] | None:
 
 def rule(kinds: str, template: str, returns: Callable[[str], bool] = lambda _: True) -> Rule:
     def apply(call: Call) -> str | None:
-        values = operands(call, kinds) if returns(call.type) else None
+        values = _operands(call, kinds) if returns(call.type) else None
         return None if values is None else fill(template, *values)
 
     return apply
@@ -108,8 +108,7 @@ def _of_one_type(name: str) -> Rule:
 
 
 def _nullif(call: Call) -> str:
-    kind = comparison_type(call.resolver, call.values)
-    left, right = (cast(call.resolver, value, kind) for value in call.values)
+    left, right = comparable(call.resolver, call.values)
     return f"IF({left.sql} = {right.sql}, NULL, {require_deterministic(call.values[0]).sql})"
 
 

@@ -153,9 +153,8 @@ class TypeResolver:
         for value, is_null in printed:
             items = value if isinstance(value, list) else [value]
             is_unreadable = item != "VARCHAR" and any(_UNREADABLE.fullmatch(each or "") for each in items)
-            is_generated = len(items) > len(
-                listed
-            )  # As by range(1000000), which is best left to the executors.
+            # As by range(1000000), which is best left to the executors.
+            is_generated = len(items) > len(listed)
             if not is_null and (value is None or is_unreadable or is_generated or not is_plain):
                 raise UnsupportedSql(f"a constant of the type {kind}")
             sql = ", ".join("NULL" if each is None else text_literal(each) for each in items)

@@ -4,7 +4,6 @@ Unsigned integers go as wider signed ones, and other types that Spark lacks as t
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +11,7 @@ import duckdb
 import pyarrow as pa
 
 from kq.engine.backends.spark.tables.column_types import quoted, spark_type
-from kq.engine.store.database import Database
+from kq.engine.store.database import scratch_cursor
 from kq.grammar.sql import quote_name
 
 UNSIGNED = {"UTINYINT": "SMALLINT", "USMALLINT": "INTEGER", "UINTEGER": "BIGINT", "UBIGINT": "DECIMAL(20,0)"}
@@ -86,11 +85,10 @@ def with_types(batches: Iterable[pa.RecordBatch], types: Sequence[str]) -> Itera
     if not changed:
         yield from batches
         return
-    with closing(Database(None)) as empty:
+    with scratch_cursor() as cursor:
         for rows in batches:
             columns = dict(enumerate(rows.columns))
-            with empty.cursor() as cursor:
-                cursor.register("held", rows.rename_columns([f"c{at}" for at in columns]))
-                found = cursor.table(f"SELECT {', '.join(changed.values())} FROM held").columns
+            cursor.register("held", rows.rename_columns([f"c{at}" for at in columns]))
+            found = cursor.table(f"SELECT {', '.join(changed.values())} FROM held").columns
             columns |= {at: column.combine_chunks() for at, column in zip(changed, found, strict=True)}
             yield pa.RecordBatch.from_arrays(list(columns.values()), rows.schema.names)

@@ -34,9 +34,8 @@ class _Target(NamedTuple):
     partitions: list[str]
     provider: str
     is_v1: bool  # Spark's own file and Hive tables, which `writeTo` refuses.
-    is_always_dynamic: (
-        bool  # Whatever the session says, an overwrite replaces only the partitions that it writes.
-    )
+    # Whatever the session says, an overwrite replaces only the partitions that it writes.
+    is_always_dynamic: bool
 
 
 def read_table(cluster: Cluster, table: CatalogTable) -> DataFrame:

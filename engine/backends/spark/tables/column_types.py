@@ -1,7 +1,7 @@
 """How the names and types of columns correspond in DuckDB, Arrow and Spark."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from inspect import signature
 from typing import Any
 
@@ -13,8 +13,6 @@ from kq.engine.backends.spark.cluster.interface import BatchFunction, Cluster
 from kq.engine.io.cells import as_text
 from kq.grammar.sql import quote_name
 
-# monotonically_increasing_id holds the partition above this many bits, and the row within it below.
-ROW_BITS = 33
 # The DuckDB types that Spark holds without loss, each with its Spark type.
 _SPARK_TYPES = {
     "BOOLEAN": "boolean",
@@ -112,23 +110,27 @@ def for_spark(rows: pa.RecordBatch) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays(columns, rows.schema.names)
 
 
+def with_columns(frame: DataFrame, values: Mapping[str, str]) -> DataFrame:
+    """The frame with some columns replaced by expressions in Spark's SQL."""
+    if not values:
+        return frame
+    return frame.selectExpr(
+        *(f"{values.get(name, quoted(name))} AS {quoted(name)}" for name in frame.columns)
+    )
+
+
+def with_text(frame: DataFrame, names: Iterable[str]) -> DataFrame:
+    return with_columns(frame, {name: f"string({quoted(name)})" for name in names})
+
+
 def in_known_types(frame: DataFrame) -> DataFrame:
     """A user's frame with text in place of any type that DuckDB lacks."""
-    columns = []
-    for field in frame.schema:
-        name = quoted(field.name)
-        columns.append(name if duckdb_type(field.dataType) else f"CAST({name} AS string) AS {name}")
-    return frame.selectExpr(*columns)
+    return with_text(frame, (field.name for field in frame.schema if not duckdb_type(field.dataType)))
 
 
 def storable(frame: DataFrame) -> DataFrame:
     """The frame with text for each column that has no type, which Spark's file formats refuse."""
-    return frame.selectExpr(
-        *(
-            f"string({quoted(name)}) AS {quoted(name)}" if kind == "void" else quoted(name)
-            for name, kind in frame.dtypes
-        )
-    )
+    return with_text(frame, (name for name, kind in frame.dtypes if kind == "void"))
 
 
 def map_batches(

@@ -4,10 +4,8 @@ from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.sql.clauses import LARGE_LIMIT
 from kq.engine.backends.spark.tables.column_types import columns_of, unsized
-from kq.engine.backends.spark.tables.selecting import SparkSql
+from kq.engine.backends.spark.tables.selecting import INPUT, SparkSql, Typed
 from kq.planner.plan.clauses import Clauses
-
-_INPUT = "kq_rows"
 
 
 def finish(sql: SparkSql, rows: DataFrame, clauses: Clauses) -> tuple[DataFrame, list[str]]:
@@ -17,8 +15,7 @@ def finish(sql: SparkSql, rows: DataFrame, clauses: Clauses) -> tuple[DataFrame,
     # What Spark holds as text may be of another type to DuckDB.
     planned = clauses.source.columns
     columns = {name: planned[name] if kind == "VARCHAR" else kind for name, kind in columns_of(rows).items()}
-    query = clauses.sql(_INPUT)
-    frame, types = sql.run(query, clauses.written or [query], {_INPUT: (rows, columns)})
+    frame, types = sql.select(clauses.sql(INPUT), clauses.written, Typed(rows, columns))
     # A vector keeps the size that was planned for it, which Spark's arrays do not tell.
     promised = clauses.operators[-1].columns
     sized = {(name, kind): promised[name] for name, kind in unsized(promised).items()}

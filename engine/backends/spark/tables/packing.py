@@ -1,7 +1,7 @@
-"""Stores many rows as a few blocks, each with an array for every column.
+"""Packs many rows into a few, each with an array for every column.
 
 Spark holds a stored row as a Java object of 80 bytes or more, and serializes them one by one to spill or checkpoint
-them. A block costs the bytes of its values, and a copy.
+them. A packed row costs the bytes of its values, and a copy.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,8 +17,8 @@ from kq.engine.backends.spark.tables.column_types import by_position
 # For fewer rows, a stage in Python costs more than it saves.
 LEAST_PACKED_ROWS = 100_000
 # Java's collector gives an object of 512 KiB or more whole regions of a small heap.
-_BYTES_PER_BLOCK = 256 << 10
-# For a stage that reads blocks: Spark counts the rows of an Arrow batch, whatever their size.
+_BYTES_PER_ROW = 256 << 10
+# For a stage that reads packed rows: Spark counts the rows of an Arrow batch, whatever their size.
 FEW_ROWS_TO_A_BATCH = {"spark.sql.execution.arrow.maxRecordsPerBatch": 16}
 
 
@@ -37,18 +37,8 @@ class Decoded(NamedTuple):
         return cluster.map_in_arrow(self.origin, lambda batches: function(iter(decode(batches))), schema)
 
 
-class Packed(NamedTuple):
-    rows: Table  # Its frame unpacks them, in their order.
-    blocks: DataFrame  # The columns c0, c1 and so on.
-
-    @property
-    def ends(self) -> Decoded:
-        """The first two columns of edges."""
-        return Decoded(self.rows.frame.select("source", "target"), self.blocks.select("c0", "c1"), _unpack)
-
-
-def materialize_packed(steps: Supersteps, frame: DataFrame, decoded: Decoded | None = None) -> Packed:
-    """`decoded` is a faster way to the same rows."""
+def materialize_packed(steps: Supersteps, frame: DataFrame, decoded: Decoded | None = None) -> Table:
+    """The table's frame unpacks the rows, in their order. `decoded` is a faster way to the same rows."""
     plain = by_position(frame)
     schema = types.StructType([types.StructField(f.name, types.ArrayType(f.dataType)) for f in plain.schema])
     with steps.query.settings(FEW_ROWS_TO_A_BATCH if decoded else {}):
@@ -57,31 +47,29 @@ def materialize_packed(steps: Supersteps, frame: DataFrame, decoded: Decoded | N
             if decoded
             else steps.cluster.map_in_arrow(plain, _pack, schema)
         )
-    blocks = table.packed = table.frame
+    table.packed = table.frame
     [table.count] = steps.row(f"SELECT coalesce(sum(size(c0)), 0) FROM {table}")
-    table.persisted.frame = blocks.selectExpr(f"inline(arrays_zip({', '.join(plain.columns)}))").toDF(
-        *frame.columns
-    )
+    rows = table.packed.selectExpr(f"inline(arrays_zip({', '.join(plain.columns)}))")
+    table.persisted.frame = rows.toDF(*frame.columns)
     table.view.close()
     table.view.enter_context(steps.cluster.views({table.name: table.frame}))
-    return Packed(table, blocks)
+    return table
 
 
-def materialize_many(steps: Supersteps, frame: DataFrame, about: int) -> Table:
-    """Packed, if there are `about` enough rows for that to pay."""
-    if about < LEAST_PACKED_ROWS:
-        return steps.materialize_compact(frame)
-    return materialize_packed(steps, frame).rows
+def ends_of(edges: Table) -> Decoded:
+    """The first two columns of packed edges."""
+    assert edges.packed
+    return Decoded(edges.frame.select("source", "target"), edges.packed.select("c0", "c1"), unpack)
 
 
 def _pack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in filter(len, batches):
-        rows = max(1, len(batch) * _BYTES_PER_BLOCK // max(1, batch.nbytes))
+        rows = max(1, len(batch) * _BYTES_PER_ROW // max(1, batch.nbytes))
         offsets = pa.array([*range(0, len(batch), rows), len(batch)], pa.int32())
         arrays = [pa.ListArray.from_arrays(offsets, column) for column in batch.columns]
         yield pa.RecordBatch.from_arrays(arrays, [f"c{at}" for at in range(len(arrays))])
 
 
-def _unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         yield pa.RecordBatch.from_arrays([each.flatten() for each in batch.columns], batch.schema.names)

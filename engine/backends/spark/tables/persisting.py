@@ -6,7 +6,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
-from kq.engine.backends.spark.tables.column_types import columns_of, union
+from kq.engine.backends.spark.tables.column_types import union
 from kq.engine.backends.spark.tables.entries import StoredRows, find_text_id
 from kq.engine.backends.spark.tables.transfer import upload
 from kq.engine.io.columns import distinct_names
@@ -64,6 +64,6 @@ def measure_graph(
             SELECT count_if(a <> b), coalesce(sum(IF(a = b, copies, 0)), 0)
             FROM (SELECT {ends}, count(*) FROM {edges} GROUP BY 1, 2) AS pairs(a, b, copies)""")
         counts = EdgeCounts(edges.count, simple, loops)
-    columns = columns_of(vertices.frame)
+    columns = steps.columns(vertices.name)
     text_id = find_text_id(vertices.frame, "id") if columns["id"] == "VARCHAR" else None
-    return graph_statistics(columns, columns_of(edges.frame), directed, vertices.count, counts, text_id)
+    return graph_statistics(columns, steps.columns(edges.name), directed, vertices.count, counts, text_id)

@@ -3,8 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -16,19 +15,26 @@ from kq.engine.backends.spark.sql.parsing import UnsupportedSql
 from kq.engine.backends.spark.sql.queries import translate
 from kq.engine.backends.spark.sql.scopes import Relation
 from kq.engine.backends.spark.sql.values import TypeResolver
-from kq.engine.backends.spark.tables.column_types import columns_of, unsized
+from kq.engine.backends.spark.tables.column_types import unsized
 from kq.engine.backends.spark.tables.entries import StoredRows
 from kq.engine.store.catalog import Catalog, Entry, GraphEntry
-from kq.engine.store.database import STORE, Cursor, Database, graph_schema, runnable
+from kq.engine.store.database import STORE, Cursor, graph_schema, runnable, scratch_cursor
 from kq.engine.store.tables import graph_table, plain_table
 from kq.errors import Error
 from kq.grammar.source import Span
-from kq.grammar.sql import RESULT, Sql, no_rows
+from kq.grammar.sql import Sql, no_rows
 
-# The table that a WHERE or ORDER BY clause applies to. No user's table can shadow this name.
-_INPUT = "kq_rows"
+# What a query calls the one frame that it is given. No user's table can shadow this name.
+INPUT = "kq_rows"
 _HINT = "Write it another way, or SET backend = 'local' to run it on this machine."
 _view_numbers = itertools.count()
+
+
+class Typed(NamedTuple):
+    """A frame, and the DuckDB type of each column, which Spark may hold as another."""
+
+    frame: DataFrame
+    columns: Mapping[str, str]
 
 
 class Untranslatable(Error):
@@ -71,51 +77,32 @@ class SparkSql:
     def frames(self, entry: Entry) -> Mapping[str, DataFrame]:
         return {part: held.frame for part, held in self.parts[entry].items()}
 
-    def select(self, query: Sql) -> tuple[DataFrame, list[str]]:
-        """The rows, and the DuckDB type of each column."""
-        return self.run(query, [query], {})
+    def typed(self, entry: Entry) -> dict[str, Typed]:
+        frames = self.frames(entry)
+        if isinstance(entry, GraphEntry):
+            return {
+                "vertices": Typed(frames["vertices"], entry.statistics.vertex_columns),
+                "edges": Typed(frames["edges"], entry.statistics.edge_columns),
+            }
+        return {"rows": Typed(frames["rows"], entry.statistics.columns)}
 
-    def filtered(
-        self, frame: DataFrame, condition: Sql, name: str = RESULT, columns: Mapping[str, str] | None = None
-    ) -> DataFrame:
-        query = replace(condition, text=f"SELECT * FROM {_INPUT} AS {name} WHERE ({condition.text})")
-        return self.run(query, [condition], {_INPUT: (frame, columns or columns_of(frame))})[0]
-
-    def extended(
-        self, frame: DataFrame, values: Sequence[Sql], name: str, columns: Mapping[str, str]
-    ) -> DataFrame:
-        """Append one column for each expression."""
-        listed = ", ".join(f"({value.text})" for value in values)
-        query = replace(values[0], text=f"SELECT *, {listed} FROM {_INPUT} AS {name}")
-        return self.run(query, values, {_INPUT: (frame, columns)})[0]
-
-    def weighted(self, edges: DataFrame, weight: Sql) -> DataFrame:
-        if weight.text == "weight":
-            return edges.select("source", "target", "weight")
-        value = f"CAST(({weight.text}) AS DOUBLE)"
-        query = replace(weight, text=f"SELECT source, target, {value} AS weight FROM {_INPUT} AS edges")
-        return self.run(query, [weight], {_INPUT: (edges, columns_of(edges))})[0]
-
-    def run(
-        self, query: Sql, fragments: Sequence[Sql], own: Mapping[str, tuple[DataFrame, Mapping[str, str]]]
+    def select(
+        self, query: Sql, written: Sequence[Sql] = (), given: Typed | None = None
     ) -> tuple[DataFrame, list[str]]:
-        """Errors point at `fragments`. The query may also read the frames in `own`, whose columns are given."""
-        with ExitStack() as views, refusing(fragments[0].span):
-            text, names, types = translated(query, self.inputs(query, own, views), fragments, self._cluster)
+        """The rows, and the DuckDB type of each column. Errors point at `written`, and INPUT is `given`."""
+        written = written or [query]
+        with ExitStack() as views, refusing(written[0].span):
+            text, names, types = translated(query, self.inputs(query, views, given), written, self._cluster)
             return self._cluster.sql(text).toDF(*names), types
 
     def inputs(
-        self, query: Sql, own: Mapping[str, tuple[DataFrame, Mapping[str, str]]], views: ExitStack
+        self, query: Sql, views: ExitStack, given: Typed | None = None
     ) -> dict[tuple[str, str], tuple[str, Mapping[str, str]]]:
-        """Views of `own` and of the catalog's tables that a query reads, as `translated` takes them."""
-        tables = {("", name): table for name, table in own.items()}
+        """Views of the tables that a query reads, as `translated` takes them."""
+        tables = {("", INPUT): given} if given else {}
         for entry in self._catalog.read_by(query):
-            frames = self.frames(entry)
-            if isinstance(entry, GraphEntry):
-                tables[entry.key, "vertices"] = frames["vertices"], entry.statistics.vertex_columns
-                tables[entry.key, "edges"] = frames["edges"], entry.statistics.edge_columns
-            else:
-                tables["", entry.key] = frames["rows"], entry.statistics.columns
+            for part, rows in self.typed(entry).items():
+                tables[(entry.key, part) if isinstance(entry, GraphEntry) else ("", entry.key)] = rows
         names = {key: f"kq_input_{next(_view_numbers)}" for key in tables}
         views.enter_context(self._cluster.views({names[key]: frame for key, (frame, _) in tables.items()}))
         return {key: (names[key], columns) for key, (_, columns) in tables.items()}
@@ -129,8 +116,7 @@ def translated(
 ) -> Translation:
     """`inputs` are Spark's views or subqueries, with their columns, by graph and name."""
     relations = {}
-    with closing(Database(None)) as empty, empty.cursor(None, fragments) as cursor:
-        cursor.use_zone(cluster.zone)
+    with scratch_cursor(cluster.zone, fragments) as cursor:
         for (graph, name), (view, columns) in inputs.items():
             if graph:
                 cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")

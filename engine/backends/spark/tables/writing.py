@@ -70,7 +70,7 @@ def write_folder(
 
     def on_executors(target: str) -> None:
         writer = frame.write.mode("overwrite").option("partitionOverwriteMode", "static").partitionBy(*by)
-        # Spark's default, INT96, loads back without its zone.
+        # Spark's default, INT96, does not tell other readers that it is an instant.
         with steps.query.settings({"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}):
             writer.parquet(target) if extension == ".parquet" else writer.text(
                 target, "gzip" if is_gzipped else "none"

@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from kq.engine.backends.spark.cluster.classic import arrow, launch
 from kq.engine.backends.spark.cluster.classic.files import HadoopFiles
-from kq.engine.backends.spark.cluster.classic.jobs import JobGroup, count_executors, local_properties
+from kq.engine.backends.spark.cluster.classic.jobs import GroupedJobs, count_executors, local_properties
 from kq.engine.backends.spark.cluster.classic.storage import storage_of
 from kq.engine.backends.spark.cluster.interface import Cluster, Jobs, KMeansFit, Scope, Sent, Shipped
 from kq.engine.backends.spark.cluster.resources import fetch_bytes, is_one_process, task_resources
@@ -43,15 +43,16 @@ class ClassicCluster(Cluster):
     So the DataFrames that a session handed out outlive `close`.
     """
 
-    def __init__(self, settings: Settings, spark: SparkSession | None = None) -> None:
+    def __init__(self, settings: Settings, spark: object) -> None:
         super().__init__(settings)
+        if not isinstance(spark, SparkSession | None):
+            raise Error(f"spark must be a SparkSession, not {type(spark).__name__}")
         launch.check_python()
         with _lock:
-            if spark is None:
-                spark = _find_or_start(settings, self.memory)
-            self.shared = _usable(spark)
+            self.shared = _find_or_start(settings, self.memory) if spark is None else spark
+            self.context = self.shared.sparkContext
+            self.require_running()
             _open.add(self)
-        self.context = self.shared.sparkContext
         self.spark = SparkSession(self.context, self.shared._jsparkSession.cloneSession())
         for name, value in (_SESSION_SETTINGS | MEANING).items():
             self.spark.conf.set(name, value)
@@ -79,7 +80,8 @@ class ClassicCluster(Cluster):
         return task_resources(self._configuration.get, self.cores, executor_cores, self.memory)
 
     def jobs(self, description: str) -> Jobs:
-        return JobGroup(self.spark, _usable(self.shared), description, self.in_one_process)
+        self.require_running()
+        return GroupedJobs(self.spark, self.shared, description, self.in_one_process)
 
     @contextmanager
     def settings(self, values: Mapping[str, str]) -> Iterator[None]:
@@ -180,14 +182,6 @@ def _find_or_start(settings: Settings, memory_bytes: int) -> SparkSession:
         return launch.join_running_java(master)
     spark = launch.start_spark(master, memory_bytes, settings.graphframes_jar, may_fetch=settings.graphframes)
     _started_here.add(spark.sparkContext)
-    return spark
-
-
-def _usable(spark: object) -> SparkSession:
-    if not isinstance(spark, SparkSession):
-        raise Error(f"spark must be a SparkSession, not {type(spark).__name__}")
-    if spark.sparkContext._jsc is None:
-        raise Error("The SparkSession has been stopped", hint="Connect again.")
     return spark
 
 

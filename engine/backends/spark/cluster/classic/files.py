@@ -9,7 +9,7 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from kq.engine.backends.spark.cluster.files import Files, FileStatus, path_of
+from kq.engine.backends.spark.cluster.files import Files, FileStatus, RangeStream, path_of
 from kq.engine.backends.spark.cluster.sharing import read_by_all
 from kq.errors import Error
 
@@ -108,26 +108,14 @@ def _status(status: Any) -> FileStatus:
     return FileStatus(status.getPath().toString(), status.getLen(), status.isDirectory())
 
 
-class _HadoopStream(io.RawIOBase):
+class _HadoopStream(RangeStream):
     def __init__(self, stream: Any, size: int) -> None:
+        def fetch(start: int, most: int) -> bytes:
+            stream.seek(start)
+            return bytes(stream.readNBytes(most))
+
+        super().__init__(fetch, size)
         self._stream = stream
-        self._size = size
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        position: int = offset + (0, self._stream.getPos(), self._size)[whence]
-        self._stream.seek(position)
-        return position
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._stream.readNBytes(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
 
     def close(self) -> None:
         if not self.closed:

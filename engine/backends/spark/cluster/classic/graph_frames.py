@@ -5,6 +5,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
+from kq.engine.backends.spark.cluster.classic.storage import RddStorage
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 
 
@@ -17,8 +18,10 @@ def run_graphframes(
     """
     from graphframes import GraphFrame
 
+    storage = steps.cluster.storage
+    assert isinstance(storage, RddStorage)
     steps.query.follow_tasks(label)
-    with steps.cluster.storage.for_library(f"{label} by GraphFrames") as has_folder:
+    with storage.for_library(f"{label} by GraphFrames") as has_folder:
         answer = algorithm(GraphFrame(steps.sql(vertices), steps.sql(edges)), not has_folder)
         try:
             return steps.materialize(answer)

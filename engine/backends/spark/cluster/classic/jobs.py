@@ -10,7 +10,7 @@ from pyspark.sql import SparkSession
 from kq.engine.backends.spark.cluster.interface import Jobs
 
 
-class JobGroup(Jobs):
+class GroupedJobs(Jobs):
     def __init__(
         self, spark: SparkSession, shared: SparkSession, description: str, in_one_process: bool
     ) -> None:

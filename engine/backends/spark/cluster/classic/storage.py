@@ -85,6 +85,10 @@ class RddStorage(Storage):
 
     @contextmanager
     def for_library(self, label: str) -> Iterator[bool]:
+        """A block for another library's calls, after which what they cached is freed.
+
+        Yields whether Spark has a checkpoint folder inside the block.
+        """
         # The call site tells the library's RDDs from those of the user's other threads.
         site = f"{label} ({uuid.uuid4().hex[:8]})"
         with self._lending_folder() as lent:

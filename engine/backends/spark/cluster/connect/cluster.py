@@ -47,6 +47,7 @@ class ConnectCluster(Cluster):
 
     is_remote = True
     shared: Any
+    spark: Any
     storage: RemoteStorage
     files: ServerFiles
 
@@ -56,36 +57,34 @@ class ConnectCluster(Cluster):
         self.master = url or "sc://"
         self._users = session
         self.shared = session or own or sessions.open_session(url)
-        if self.is_stopped:
-            raise Error("The SparkSession has been stopped", hint="Connect again.")
-        self._session: Any = own or (self._copy_of(session) if session else None) or self.shared
-        self.spark = self._session
-        self._is_borrowed = self._session is session
-        self._settings = sessions.SessionSettings(self._session)
+        self.require_running()
+        self.spark = own or (self._copy_of(session) if session else None) or self.shared
+        self._is_borrowed = self.spark is session
+        self._settings = sessions.SessionSettings(self.spark)
         if not self._is_borrowed:
             self._settings.set(MEANING | BRIEF_PLANS)
         self.in_one_process = is_one_process(self._settings.get("spark.master") or "")
-        self.files = ServerFiles(self._session, self.in_one_process)
-        self.storage = RemoteStorage(self._session, self.files, self.in_one_process)
-        self._views: dict[str, DataFrame] = {}
+        self.files = ServerFiles(self.spark, self.in_one_process)
+        self.storage = RemoteStorage(self.spark, self.files, self.in_one_process)
+        self._views: dict[str, Any] = {}
         self._artifacts: set[str] = set()
         self._has_artifacts = True
         self._has_given = False
 
     def close(self) -> None:
         # The frames that were given out of a session of kq's own would end with it.
-        if not self._is_borrowed and not (self._has_given and self._session is self.shared):
-            sessions.release_session(self._session)
+        if not self._is_borrowed and not (self._has_given and self.spark is self.shared):
+            sessions.release_session(self.spark)
 
     def renewed(self, settings: Settings) -> "ConnectCluster | None":
         users = self._users
-        if (users and users.is_stopped) or not sessions.has_ended(self._session):
+        if (users and users.is_stopped) or not sessions.has_ended(self.spark):
             return None
         # If the user's has ended too, it stays as `shared`: in a new one, a table's name could mean another table.
-        own = None if users and not sessions.has_ended(users) else sessions.successor(self._session)
+        own = None if users and not sessions.has_ended(users) else sessions.successor(self.spark)
         renewed = ConnectCluster(settings, users, self.master, own)
         if not self._is_borrowed:
-            self._session.client.close()
+            self.spark.client.close()
         return renewed
 
     def configure(self, settings: Settings) -> None:
@@ -108,9 +107,8 @@ class ConnectCluster(Cluster):
         return task_resources(self._settings.get, self.cores, executor_cores, self.memory)
 
     def jobs(self, description: str) -> Jobs:
-        if self.is_stopped:
-            raise Error("The SparkSession has been stopped", hint="Connect again.")
-        return TaggedOperations(self._session, self._statement)
+        self.require_running()
+        return TaggedOperations(self.spark, self._statement)
 
     def settings(self, values: Mapping[str, str]) -> AbstractContextManager[None]:
         return self._settings.changed(values)
@@ -120,11 +118,11 @@ class ConnectCluster(Cluster):
         named = set(_VIEW.findall(text))
         # The newest first: the server drops the views that a frame names once it has analysed that frame.
         views = [
-            plan.SubqueryAlias(_plan_of(frame), name)
+            plan.SubqueryAlias(frame._plan, name)
             for name, frame in reversed(self._views.items())
             if name in named
         ]
-        frame: DataFrame = ConnectFrame(plan.SQL(text, views=views), self._session)
+        frame: DataFrame = ConnectFrame(plan.SQL(text, views=views), self.spark)
         frame.schema  # noqa: B018 (raises now what analysing it would raise later)
         return frame
 
@@ -140,25 +138,25 @@ class ConnectCluster(Cluster):
     def take(self, frame: DataFrame) -> DataFrame:
         if not isinstance(frame, ConnectFrame):
             raise Error("This kq session uses Spark Connect, and the DataFrame is of a classic SparkSession")
-        if frame.sparkSession is self._session:
+        if frame.sparkSession is self.spark:
             # The server analyses a frame each time that it runs, so kq's settings could change its meaning.
             with self._settings.as_found():
                 return self.storage.persist(frame, durable=True).frame
         with _global_view(frame) as name:
-            return self.storage.persist(self._session.table(name), durable=True).frame
+            return self.storage.persist(self.spark.table(name), durable=True).frame
 
     def give(self, frame: DataFrame) -> DataFrame:
         """The rows are computed first, since the user's settings could change their meaning."""
         self._has_given = True
         rows = self.storage.persist(frame, durable=True)
         self.storage.count(rows)
-        if self._session is self.shared:
+        if self.spark is self.shared:
             return rows.frame
         with _global_view(rows.frame) as name:
             return checkpoint(self.shared.table(name))
 
     def upload(self, batches: Sequence[pa.RecordBatch]) -> DataFrame:
-        return arrow.upload(self._session, pa.Table.from_batches(batches))
+        return arrow.upload(self.spark, pa.Table.from_batches(batches))
 
     def fetch(self, frame: DataFrame, scope: Scope) -> Generator[pa.RecordBatch]:
         with scope():
@@ -180,7 +178,7 @@ class ConnectCluster(Cluster):
             try:
                 return self._add_artifact(pieces)
             except PySparkException:
-                self._session.version  # noqa: B018 (raises if the server is gone, which is no refusal)
+                self.spark.version  # noqa: B018 (raises if the server is gone, which is no refusal)
                 self._has_artifacts = False
         return Inline(value)
 
@@ -195,7 +193,7 @@ class ConnectCluster(Cluster):
     @cached_property
     def _cores(self) -> int:
         """The plan of a range has a split for each core."""
-        [(described,)] = self._session.sql("EXPLAIN SELECT * FROM range(1)").collect()
+        [(described,)] = self.spark.sql("EXPLAIN SELECT * FROM range(1)").collect()
         splits = re.search(r"splits=(\d+)", described)
         return int(splits[1]) if splits else 1
 
@@ -205,7 +203,7 @@ class ConnectCluster(Cluster):
         with ExitStack() as stack:
             stack.enter_context(sessions.connect_mode())
             if self._is_borrowed:
-                stack.enter_context(_turns.setdefault(self._session, threading.RLock()))
+                stack.enter_context(_turns.setdefault(self.spark, threading.RLock()))
                 stack.enter_context(self._settings.changed(MEANING))
             yield
 
@@ -222,7 +220,7 @@ class ConnectCluster(Cluster):
                     digest.update(piece)
             name = f"kq-{digest.hexdigest()[:32]}.bin"
             if name not in self._artifacts:
-                self._session.addArtifacts(str(path.rename(path.with_name(name))), file=True)
+                self.spark.addArtifacts(str(path.rename(path.with_name(name))), file=True)
                 self._artifacts.add(name)
         return Artifact(name, spans)
 
@@ -238,11 +236,6 @@ class ConnectCluster(Cluster):
                 sessions.release_session(copy)
                 return None
         return copy
-
-
-def _plan_of(frame: Any) -> plan.LogicalPlan:
-    found: plan.LogicalPlan = frame._plan
-    return found
 
 
 @contextmanager

@@ -6,13 +6,14 @@ import io
 import re
 import uuid
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pyspark.errors import AnalysisException
 
 from kq.engine.backends.spark.cluster.failures import SPARK_FAILURES, explain_failure
-from kq.engine.backends.spark.cluster.files import Files, FileStatus, not_shared, path_of
+from kq.engine.backends.spark.cluster.files import Files, FileStatus, RangeStream, not_shared, path_of
 from kq.engine.backends.spark.cluster.sharing import read_by_all
 from kq.engine.io.files.jobs import SUCCESS, WORK_FOLDERS
 from kq.engine.io.readers.sources import HEAD_BYTES
@@ -57,10 +58,16 @@ class ServerFiles(Files):
 
     def open(self, url: str, size: int) -> io.RawIOBase:
         """Of a large file, only the start."""
-        if size <= MOST_OPENED_BYTES:
-            return _Blocks(lambda start: self._read(url, start, _OPENED_BLOCK_BYTES), size)
-        sample = self._first_lines(url)
-        return _Blocks(lambda start: sample[start : start + _OPENED_BLOCK_BYTES], len(sample))
+        if size > MOST_OPENED_BYTES:
+            sample = self._first_lines(url)
+            return RangeStream(lambda start, most: sample[start : start + most], len(sample))
+        block = cache(lambda number: self._read(url, number * _OPENED_BLOCK_BYTES, _OPENED_BLOCK_BYTES))
+
+        def fetch(start: int, most: int) -> bytes:
+            number, offset = divmod(start, _OPENED_BLOCK_BYTES)
+            return block(number)[offset : offset + most]
+
+        return RangeStream(fetch, size)
 
     def download(self, url: str, size: int, path: str) -> None:
         if size > _MOST_CELL_BYTES:
@@ -191,35 +198,3 @@ def _literal(url: str) -> str:
 
 def _within(files: dict[str, FileStatus], path: str) -> dict[str, FileStatus]:
     return {each: file for each, file in files.items() if f"{each}/".startswith(f"{path}/")}
-
-
-class _Blocks(io.RawIOBase):
-    """A seekable stream, which keeps the blocks that it has fetched."""
-
-    def __init__(self, fetch: Callable[[int], bytes], size: int) -> None:
-        self._fetch = fetch
-        self._size = size
-        self._position = 0
-        self._blocks: dict[int, bytes] = {}
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        if self._position >= self._size:
-            return 0
-        offset = self._position % _OPENED_BLOCK_BYTES
-        start = self._position - offset
-        if start not in self._blocks:
-            self._blocks[start] = self._fetch(start)
-        data = self._blocks[start][offset : offset + len(buffer)]
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)

@@ -9,7 +9,6 @@ None of them needs `cache`. The server frees a checkpoint once no frame here ref
 
 import uuid
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -73,9 +72,6 @@ class RemoteStorage(Storage):
         connect: Any = frame
         plan = connect._plan.plan(self._spark.client).SerializeToString() if in_files else b""
         return [rows for name, rows in in_files.items() if name.encode() in plan]
-
-    def for_library(self, label: str) -> AbstractContextManager[bool]:
-        return nullcontext(False)
 
     def _checkpoint(self, frame: DataFrame, width: int, forget_estimate: bool) -> DataFrame:
         """A checkpoint inherits a size estimate, which each join squares until planning takes hours.
