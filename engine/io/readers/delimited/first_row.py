@@ -107,4 +107,9 @@ def counted_edges(rows: Sequence[Record]) -> int:
     *sizes, edges = map(int, first.cells)
     ids = {cell for row in below for cell in row.cells[:2]}
     are_numbered = are_whole_numbers(ids) and all(int(id_) <= max(sizes) for id_ in ids)
+    # Among a few edges, the first fits by chance too often.
+    if len(sizes) == 2:
+        return edges if are_numbered and edges >= _FEWEST_ROWS and (sizes[0] == sizes[1] or edges > 10) else 0
+    if edges < _FEWEST_ROWS:
+        return edges if are_numbered and edges == len(below) == 2 else 0
     return edges if are_numbered or sizes == [len(ids)] else 0
