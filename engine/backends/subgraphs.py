@@ -129,7 +129,8 @@ def _kept(on: Deriver, sql: str) -> str:
 def _filtered(on: Deriver, rows: str, alias: str, condition: Sql) -> str:
     """The condition is evaluated once for each row."""
     columns, order = "*", " ORDER BY id" if alias == "vertices" else ""
-    if alias == "edges" and condition.tables():  # A subquery becomes a join, which may change the order.
+    # A subquery becomes a join, which may change the order, even if it reads no table.
+    if alias == "edges" and (condition.tables() or condition.names() & {"select", "from", "values"}):
         columns = ", ".join(map(quote_name, on.steps.columns(rows)))
         rows, order = on.steps.numbered(rows), f" ORDER BY {ROW}"
     return _kept(on, f"SELECT {columns} FROM {rows} AS {alias} WHERE ({on.steps.embed(condition)}){order}")

@@ -234,3 +234,10 @@ def test_a_projection_that_cannot_fit_is_refused(session, hubs, members):
     )
     with pytest.raises(kq.Error, match=f"(?s)has over 2,684,354 edges.*shared by {members:,} vertices"):
         session.query("LOAD GRAPH g FROM e; SET memory_limit = '256MiB'; STATS OF (g PROJECT ONTO id >= 0)")
+
+
+def test_a_subquery_of_no_table_keeps_the_order_of_edges_on_spark(spark):
+    with kq.connect(backend="spark", spark=spark) as session:
+        session.register("g", [(4, 5), (3, 4), (1, 2)], directed=True)
+        session.query("CREATE GRAPH h FROM g EDGES WHERE source IN (SELECT 4 UNION SELECT 1)")
+        assert list(session.query("FROM h.edges")) == [(4, 5), (1, 2)]
