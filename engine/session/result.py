@@ -85,7 +85,7 @@ class Result:
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
         for batch in self._rows.batches():
-            yield from conversions.to_tuples(batch, self._objects)
+            yield from conversions.to_tuples(conversions.narrow_sums(batch), self._objects)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         schema = conversions.with_text_ids(self._rows.head.slice(0, 0), self._objects).schema

@@ -224,6 +224,7 @@ def test_a_sum_of_integers_is_an_integer_in_a_large_result_too(session, monkeypa
     monkeypatch.setattr("kq.engine.session.results.result_set._EAGER_BYTES", 0)
     sums = session.query("SELECT sum(i) AS total FROM range(5) AS r(i)")
     assert "of many" in repr(sums)
+    assert repr(list(sums)) == "[(10,)]"
     assert sums.to_arrow() == pa.table({"total": [10]})
 
 

@@ -1,6 +1,7 @@
 """Result rows as the objects of other libraries, with ids as they went in."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 from typing import Any, TypeVar
@@ -14,6 +15,15 @@ from kq.errors import Error
 Objects = Mapping[int, NodeObjects]  # By the position of the column.
 Record = dict[str, Any]
 Tabular = TypeVar("Tabular", pa.Table, pa.RecordBatch)
+
+
+def narrow_sums(table: Tabular) -> Tabular:
+    """DuckDB adds integers in 128 bits, which reach Python as decimals. Users expect integers, as from Spark."""
+    for index, field in enumerate(table.schema):
+        if field.type == pa.decimal128(38, 0):
+            with suppress(pa.ArrowInvalid):
+                table = table.set_column(index, field.name, table.column(index).cast(pa.int64()))
+    return table
 
 
 def with_text_ids(rows: Tabular, objects: Objects) -> Tabular:

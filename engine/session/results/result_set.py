@@ -13,6 +13,7 @@ from kq.engine.execution.rows import ArrowRows, Rows
 from kq.engine.execution.task import Task
 from kq.engine.session.dispatcher import Dispatcher
 from kq.engine.session.interpreter import Outcome
+from kq.engine.session.results.conversions import narrow_sums
 from kq.engine.session.results.previews import Summary
 from kq.engine.session.results.provenance import trace
 from kq.engine.session.results.result_graphs import Subgraph, cut, key_of, origin_of
@@ -91,7 +92,7 @@ class ResultSet:
     def materialize(self) -> pa.Table:
         """Read all the rows into memory."""
         if not self.is_complete:
-            self.head = _narrow_sums(pa.Table.from_batches(list(self.batches()), self.head.schema))
+            self.head = narrow_sums(pa.Table.from_batches(list(self.batches()), self.head.schema))
             self.is_complete = True
         return self.head
 
@@ -157,7 +158,7 @@ class ResultSet:
             if size > most or (streamed and rows > _EAGER_STREAMED_ROWS):
                 self._unread = source
                 return pa.Table.from_batches(head)
-        return _narrow_sums(pa.Table.from_batches(head))
+        return narrow_sums(pa.Table.from_batches(head))
 
 
 def spark_frame(dispatcher: Dispatcher, rows: Rows) -> Any:
@@ -173,12 +174,3 @@ class _StreamedRows(Rows):
         for batch in self._result.batches():
             task.check()
             yield batch
-
-
-def _narrow_sums(table: pa.Table) -> pa.Table:
-    """DuckDB adds integers in 128 bits, which reach Python as decimals. Users expect integers, as from Spark."""
-    for index, field in enumerate(table.schema):
-        if field.type == pa.decimal128(38, 0):
-            with suppress(pa.ArrowInvalid):
-                table = table.set_column(index, field.name, table.column(index).cast(pa.int64()))
-    return table
