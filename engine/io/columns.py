@@ -126,7 +126,9 @@ def _choose_ends(
         if target is None and usual[1] in free:
             target = usual[1]
         free = [at for at in free if at not in (source, target)]
-    elif source is None and target is None and _are_reversed([names[at] for at in free[:2]]):
+    elif source is not None or target is not None:
+        free.sort(key=lambda at: name_key(names[at]) not in (_SOURCES if source is None else _TARGETS))
+    elif _are_reversed([names[at] for at in free[:2]]):
         return free[1], free[0]
     if len(free) < (source is None) + (target is None):
         raise Error("Too few columns are left for the source and the target", place, _list_columns(names))
@@ -149,6 +151,12 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
         if source in keys and target in keys:
             return keys.index(source), keys.index(target)
     return next(iter(interactor_pairs(names)), None) or _stemmed_ends(names)
+
+
+def lone_end(names: Sequence[str]) -> tuple[int, bool] | None:
+    """Where `named_ends` finds no pair, a column with an end's usual name, and whether it is the source."""
+    keys = enumerate(map(name_key, names))
+    return next(((at, key in _SOURCES) for at, key in keys if key in _SOURCES or key in _TARGETS), None)
 
 
 def interactor_pairs(names: Sequence[str]) -> list[tuple[int, int]]:

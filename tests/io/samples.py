@@ -89,7 +89,7 @@ a 2 1 6
 """
 
 NETWORKX = "a b {'weight': np.float64(2.5), 'kind': 'x y'}\nb c {}\n"
-ADJLIST = "#make.py --now\n# GMT Thu Jan  1 00:00:00 2026\n# \na b c\nb c\nalone\n"
+ADJLIST = "#make.py --now\n# GMT Thu Jan  1 00:00:00 2026\n# \na b c\nb c\nc\nalone\n"
 JSON_LINES = '{"to": 2, "from": "a", "weight": 1.5, "tags": ["x"]}\n{"from": "b", "to": 3}\n'
 CSV = 'Title,,,\nSource,Target,Type,weight\n"a, b",c,Directed,1.5\n# c\nc,d,Undirected,2\n'
 KONECT = "% bip positive\n% 2 2 2\n1 1 5 100\n2\t1  6 200\n"

@@ -48,7 +48,7 @@ EXPECTED = {
     "metis": (False, ["weight"], [(1, 2, 5), (2, 3, 6)], ["weight"], [(1, 7), (2, 8), (3, 9), (4, 1)]),
     "dimacs": (True, ["weight"], [(1, 2, 5), (2, 1, 6)], [], [(1,), (2,), (3,)]),
     "networkx": (None, ["weight", "kind"], [("a", "b", 2.5, "x y"), ("b", "c", None, None)], None, None),
-    "adjlist": (None, [], [("a", "b"), ("a", "c"), ("b", "c")], [], [("a",), ("b",), ("alone",)]),
+    "adjlist": (None, [], [("a", "b"), ("a", "c"), ("b", "c")], [], [("a",), ("b",), ("c",), ("alone",)]),
     "jsonl": (None, ["weight", "tags"], [("a", 2, 1.5, ["x"]), ("b", 3, None, None)], None, None),
 }
 SAVINGS = {

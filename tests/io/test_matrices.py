@@ -58,6 +58,17 @@ def test_a_data_frame_or_an_array(session, convert, options):
     assert nx.utils.graphs_equal(loaded(session), graph)
 
 
+@pytest.mark.parametrize("name", ["pandas.csv", "pandas.parquet", "frame"])
+def test_labels_may_differ_only_in_case(session, name):
+    graph = nx.relabel_nodes(random_graph(5, directed=False), {"n1": "N0"})
+    if name == "frame":
+        session.register("g", nx.to_pandas_adjacency(graph))
+    else:
+        WRITERS[name](nx.to_pandas_adjacency(graph), name)
+        session.query(f"LOAD GRAPH g FROM '{name}'")
+    assert nx.utils.graphs_equal(loaded(session), graph)
+
+
 def test_a_small_square_is_read_as_format_says(load):
     assert len(load("1 2 5\n2 3 1\n3 4 2\n").edges) == 3
     assert len(load("1 2 5\n2 3 1\n3 4 2\n", format="matrix").edges) == 9

@@ -45,6 +45,11 @@ TABLES = [
     ("ego,alter,ego_sex,alter_sex / ann,bob,f,m / cy,dee,m,f", "ann-bob cy-dee"),
     ("employee,manager / ann, / bob,ann / cy,ann / dee,", "bob-ann cy-ann dee"),
     ("source,target / 1, / 2,", "1 2"),
+    ("date,target,who / 2024-01-01,bob,ann / 2024-01-01,cy,bob / 2024-01-02,ann,cy", RING),
+    ("mirna,target,evidence / m1,ann,weak / m2,bob,weak", "m1-ann m2-bob"),
+    ("drug,disease,source / d1,flu,web / d2,gout,book", "d1-flu d2-gout"),
+    ("user,item,target / 1,7,0 / 2,7,1", "1-7 2-7"),
+    ("who,Cy,Ann,Bob / ann,0,7,2 / bob,3,0,0 / cy,5,4,0", "ann-ann ann-bob bob-cy cy-cy cy-ann"),
     ("payer,b,c,d / a,1,1,0 / b,0,1,0 / c,0,0,1", "a-b a-c b-c c-d"),
     ("index,x,y,z / ann,1,1,0 / bob,0,1,0", "ann-x ann-y bob-y z"),
     ("who,a,b,c,All / a,0,1,2,3 / b,0,0,1,1 / c,4,0,0,4 / All,4,1,3,8", "a-b a-c b-c c-a"),
@@ -67,6 +72,14 @@ TEXTS = [
     ("Staff, /  / employee,manager / ann,bob", "ann-bob"),
     ("employee,manager", ""),
     ("gene1,gene2 / TP53,MDM2", "TP53-MDM2"),
+    ("col0,col1 / ann,bob", "ann-bob"),
+    ('"","X9","Mr..Hi","X7" / "7",2,0,1 / "9",4,3,0 / "Mr. Hi",0,0,5', "7-9 7-7 9-9 9-Mr. Hi Mr. Hi-7"),
+    ('"","X3","X1","X2" / "1",0,0,1 / "2",1,0,0 / "3",0,1,0', "1-2 2-3 3-1"),
+    (",1,2 / 1,0,4 / 2,0,0", "1-2"),
+    (",0,1,2 / 0,5,0,1 / 1,0,0,2 / 2,0,0,0", "0-0 0-2 1-2"),
+    ("2 3 0 0 / 0 0 4 0 / 0 0 0 5 / 0 0 0 0", "0-0 0-1 1-2 2-3"),
+    ("[[2, 3, 0], [0, 0, 4], [0, 0, 0]]", "0-0 0-1 1-2"),
+    ('{"a": 0, "b": 2, "c": 0} / {"a": 0, "b": 0, "c": 3} / {"a": 0, "b": 0, "c": 0}', "a-b b-c"),
     ("user1,user2 / user3,user4", "user1-user2 user3-user4"),
     ("who,whom,n / a,b,1 / who,whom,n / b,c,2", "a-b b-c"),
     ("name,2019,2020,2021 / ann,1,0,1 / bob,0,1,0", "ann-2019 ann-2021 bob-2020"),
@@ -133,6 +146,19 @@ def test_a_typed_table_reads_as_its_text_does(ask, write, text, expected):
         ("3 2 / 1 2 / 2 3", "HEADER TRUE", "1-2 2-3"),
         ("4 4 3 / 1 2 7 / 2 3 8 / 3 4 9", "HEADER TRUE", "1-2 2-3 3-4"),
         ("person,x,y / ann,1,0 / bob,0,1 / cy,1,0", "FORMAT matrix", "ann-x bob-y cy-x"),
+        ("name,city,n,target / ann,Rome,3,bob / bob,Oslo,4,cy / cy,Rome,2,ann", "SOURCE 1 TARGET 4", RING),
+        ("drug,name,target / d1,Aspirin,p1 / d2,Statin,p2", "SOURCE 1 TARGET 3", "d1-p1 d2-p2"),
+        ("target,kind,who / x,pays,ann / y,owes,bob", "SOURCE 3 TARGET 1", "ann-x bob-y"),
+        ("target,weight / 7,2", "SOURCE 2 TARGET 1", "2-7"),
+        (
+            ",A,B,C / a,0,1,1 / b,1,0,0 / c,0,0,1",
+            "BIPARTITE",
+            "row:a-column:B row:a-column:C row:b-column:A row:c-column:C",
+        ),
+        (",0,1 / 0,0,2 / 1,3,0", "FORMAT matrix", "0-1 1-0"),
+        (",0,1 / 0,0,2 / 1,3,0", "SOURCE 2 TARGET 3", "0-2 3-0"),
+        ("1 2 3 4 5 6 7 8 9 / 2 3 4 5 6 7 8 9 1", "FORMAT edgelist", "1-2 2-3"),
+        ("#x.py / # GMT Mon / # / Mr. Hi / ann", "FORMAT adjlist", "Mr.-Hi ann"),
         ("1: 2 / 2: 3", "IDS TEXT", "1:-2 2:-3"),
         ("1 2 / 3 / 2 3 4 / 4 1", "FORMAT adjlist", "1-2 2-3 2-4 4-1"),
     ],
@@ -148,6 +174,7 @@ def test_a_doubt_stops_and_its_hint_settles_it(ask, write, text, option, expecte
     [
         ("source,target / a,b / Curie, M,b", "3 fields"),
         ("source,target,n / a,b,1 / b,c", "2 fields"),
+        ("  source target n / 0 ann bob 2 / 1 ann cy 1", "4 fields"),
         ("source,target,weight / a,b,1 / b,c,lots", "'lots'"),
         ('source,target / a,"b / c,d', "never closed"),
         ("source,target / 1,2 / target,source / 3,2", "another order"),
@@ -164,6 +191,42 @@ def test_skipping_is_not_hinted_where_it_loses_edges(ask, write, text, words):
     with pytest.raises(kq.Error, match=words) as caught:
         graph(ask, repr(write(lines(text))))
     assert "SKIP ERRORS" not in str(caught.value)
+
+
+def test_the_end_that_the_statement_leaves_out_goes_by_its_name(ask, write):
+    write(lines("amount,payer,target / 5,ann,bob"))
+    assert graph(ask, "'e.txt' SOURCE payer") == "ann-bob"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'a b {"weight": 2, "ok": true} / a b {"weight": 3, "ok": null}',
+        'a,b,{"weight":2,"ok":true} / a,b,{"weight":3}',
+        """a b {} / a b {"weight": 2, "ok": true} / a b {'weight': 3}""",
+        "a, b, {'weight': 2, 'ok': True} / a, b, {'weight': 3}",
+        '[["a", "b", {"weight": 2, "ok": true}], ["a", "b", {"weight": 3}]]',
+        '{"a": {"b": {"0": {"weight": 2, "ok": true}, "1": {"weight": 3}}}, "b": {}}',
+    ],
+)
+@pytest.mark.parametrize("option", ["", "WEIGHT weight"])
+def test_a_dictionary_holds_the_attributes_of_an_edge(ask, write, text, option):
+    load = f"LOAD GRAPH g FROM '{write(lines(text))}' {option}"
+    assert ask(f"{load}; SELECT * FROM g.edges WHERE weight > 0") == [
+        ("a", "b", 2, True),
+        ("a", "b", 3, None),
+    ]
+
+
+def test_json_stays_a_cell_of_a_table(ask, write):
+    write('a\tb\t{"n": 1}\n')
+    assert ask("LOAD TABLE t FROM 'e.txt' HEADER FALSE; SELECT * FROM t") == [("a", "b", '{"n": 1}')]
+
+
+def test_a_matrix_as_records_keeps_its_direction(ask, write):
+    frame = nx.to_pandas_adjacency(nx.DiGraph(["ab", "bc"]))
+    assert graph(ask, repr(write(frame.to_json(orient="records")))) == "a-b b-c"
+    assert ask("STATS")[0][-1] is True
 
 
 def frame_as_json(**options):

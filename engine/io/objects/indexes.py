@@ -13,7 +13,8 @@ def without_index(data: Any) -> Any:
     frame = _as_frame(data)
     names = list(map(str, frame.columns))
     if not any(level is not None for level in frame.index.names) and not named_ends(names):
-        if _is_matrix(frame):
+        # Columns that differ only in case get other names, and then only the index has their labels.
+        if _is_matrix(frame) and distinct_names(names) == names:
             # The index is dropped, so the rows must come in the order of the columns.
             return frame if frame.index.equals(frame.columns) else frame.reindex(frame.columns)
         if _has_ends(frame):

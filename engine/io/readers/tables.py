@@ -85,7 +85,7 @@ def choose_table_ends(table: pa.Table, options: ReadOptions, place: str) -> Edge
     """Only the first `SAMPLE_ROWS` rows count."""
     names = table.column_names
     not_weights = [at for at, column in enumerate(table.columns) if not holds_numbers(column)]
-    needs_values = len(names) > 2 and not named_ends(names)
+    needs_values = not named_ends(names)
     sample = [_first_cells(column) if needs_values else [] for column in table.columns]
     return choose_ends(names, sample, options, place, not_weights)
 

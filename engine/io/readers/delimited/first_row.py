@@ -46,8 +46,8 @@ def is_unlike_rows(cells: Sequence[str], below: Sequence[Record]) -> bool:
         return False
     if sum(map(vocabulary.names_a_role, cells)) >= min(2, len(cells)) and not any(map(_is_code, cells)):
         return True
-    stem = cells[0].removesuffix("1")
-    if len(stem) > 2 and list(cells[:2]) == [f"{stem}1", f"{stem}2"]:
+    stem = cells[0][:-1]
+    if len(stem) > 2 and list(cells[:2]) in ([f"{stem}0", f"{stem}1"], [f"{stem}1", f"{stem}2"]):
         return bool(below) and not any(value.startswith(stem) for value in _values(below))
     codes = _values([row._replace(cells=row.cells[:2]) for row in below])
     return len(below) >= _FEWEST_ROWS and all(map(_is_code, codes)) and not any(map(_is_code, cells[:2]))

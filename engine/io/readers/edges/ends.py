@@ -1,7 +1,7 @@
 """Chooses the columns that hold the ends of the edges, from their names and their first values."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -12,13 +12,14 @@ from kq.engine.io.columns import (
     has_earlier_ends,
     interactor_pairs,
     is_index_name,
+    lone_end,
     name_key,
     named_ends,
 )
 from kq.engine.io.messages import shown
 from kq.engine.io.readers.decision import Reading, decide, undecided
 from kq.engine.io.readers.edges import vocabulary
-from kq.engine.io.readers.edges.matrix_labels import is_binary
+from kq.engine.io.readers.edges.matrix_labels import WIDEST_EDGE_LIST, is_binary, is_no_edge
 from kq.engine.io.readers.load_state import current_load
 from kq.engine.io.readers.values.numbers import are_row_numbers, are_whole_numbers, is_missing, is_number
 from kq.planner.specs.loading import ReadOptions
@@ -99,11 +100,29 @@ def choose_ends(
         return choose((source, target))
     if named_ends(names):
         return choose()
-    margin = 0 if any(names) else next((at for at in range(len(names) - 1) if any(sample[at])), 0)
-    chosen = choose((margin, margin + 1) if margin and options.weight is None else None)
-    if len(names) < 3 or len(sample[0]) < 2:
-        return chosen
     columns = [_Column(at, name, sample[at]) for at, name in enumerate(names)]
+    chosen = _unnamed_ends(columns, choose, options, place)
+    if (lone := lone_end(names)) and columns[lone[0]].may_hold_ids:
+        return choose(_beside_named_end(columns[lone[0]], lone[1], columns, chosen, place))
+    return chosen
+
+
+def _unnamed_ends(
+    columns: list[_Column], choose: Callable[[Ends | None], EdgeColumns], options: ReadOptions, place: str
+) -> EdgeColumns:
+    """The first two columns, unless the values overrule them."""
+    has_names = any(each.name for each in columns)
+    margin = 0 if has_names else next((each.at for each in columns[:-1] if any(each.cells)), 0)
+    chosen = choose((margin, margin + 1) if margin and options.weight is None else None)
+    if len(columns) < 3 or len(columns[0].cells) < 2:
+        return chosen
+    if options.format != "edgelist" and _may_be_transposed(columns):
+        raise undecided(
+            "The first row may hold all the sources, and the second all the targets",
+            place,
+            ("Saving the array transposed", "makes an edge of each column"),
+            ("FORMAT edgelist", "makes an edge of each row"),
+        )
     first, second = columns[chosen.source], columns[chosen.target]
     others = [columns[at] for at in chosen.attributes if at > chosen.target]
     if first.at == 1 and _index_holds_ids(columns[0], first, second):
@@ -125,6 +144,40 @@ def choose_ends(
     found = _ends_around(first, second, others[0], place) or _later_ends(first, second, others, place)
     current_load().guessed_ends |= not found
     return choose(found) if found else chosen
+
+
+def _beside_named_end(
+    named: _Column, is_source: bool, columns: list[_Column], chosen: EdgeColumns, place: str
+) -> Ends:
+    """The ends of a table in which only one has its usual name. Stops unless the values bear out `chosen`."""
+
+    def joined_to(other: _Column) -> tuple[_Column, _Column]:
+        return (named, other) if is_source else (other, named)
+
+    source, target = columns[chosen.source], columns[chosen.target]
+    rest = [columns[at] for at in chosen.attributes if at != named.at and columns[at].may_hold_ids]
+    if named.at not in (source.at, target.at):
+        # A late `source` often says where a row comes from, and a `target` may be a class to predict.
+        is_apart = not (named.shared(source) or named.shared(target))
+        if is_binary([named.cells]) or (is_apart and (is_source or source.shared(target))):
+            return source.at, target.at
+        rest += [source, target]
+    else:
+        other = target if named is source else source
+        is_reversed = is_source != (named.at < other.at)
+        rest = [
+            each
+            for each in rest
+            if is_reversed or (named.is_like(each) if named.is_numeric else named.shared(each))
+        ]
+        source, target = joined_to(other)
+        if not other.values or (other.may_hold_ids and (named.shared(other) or not rest)):
+            return source.at, target.at
+    likeliest = [_joining(*joined_to(max(rest, key=named.shared)))] if rest else []
+    cause = (
+        f"The header has {named}, but does not say which column is the {'target' if is_source else 'source'}"
+    )
+    raise undecided(cause, place, *likeliest, _joining(source, target))
 
 
 def _joining(source: _Column, target: _Column) -> tuple[str, str]:
@@ -228,7 +281,19 @@ def _have_one_range(one: _Column, other: _Column) -> bool:
     return max(tops) <= 1.2 * min(tops) + 1 and max(sizes) <= 2 * min(sizes)
 
 
+def _may_be_transposed(columns: list[_Column]) -> bool:
+    """Whether each end has a row, as in PyTorch Geometric's `edge_index`."""
+    return (
+        len(columns) > WIDEST_EDGE_LIST
+        and len(columns[0].cells) <= 3
+        and all(each.name in ("", f"column{each.at + 1}") and each.is_numeric for each in columns)
+    )
+
+
 def _may_label_a_matrix(labels: _Column, columns: list[_Column]) -> bool:
+    if [column.name for column in columns] == list(labels.cells) == ["0", "1"]:
+        # pandas writes two edges just as it writes two vertices.
+        return all(each.is_numeric and is_no_edge(each.cells[at]) for at, each in enumerate(columns))
     if not columns[0].name or labels.is_numeric or len(labels.values) < len(labels.cells):
         return False
     is_index = labels.name == "index" or is_index_name(labels.name)

@@ -1,5 +1,6 @@
 """Makes a graph of an adjacency matrix. The entry in row i and column j is an edge from i to j."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import compress
@@ -15,12 +16,14 @@ from kq.engine.io.columns import is_index_name
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.decision import undecided
 from kq.engine.io.readers.edges.matrix_labels import (
     Labels,
     are_positions,
     before_totals,
     find_labels,
     is_total,
+    label_key,
 )
 from kq.engine.io.readers.edges.sides import kinds_of, side
 from kq.engine.io.readers.tables import graph_from_table
@@ -49,7 +52,7 @@ def positions(count: int) -> list[str]:
 def graph_from_matrix(matrix: Matrix, options: ReadOptions, place: str) -> GraphRows:
     """A symmetric matrix is undirected. So is one whose rows and columns are different vertices."""
     matrix = _without_totals(matrix)
-    left, above = (matrix.row_labels, matrix.column_labels) if options.bipartite else _vertex_ids(matrix)
+    left, above = matrix[:2] if options.bipartite else _vertex_ids(matrix, place)
     for labels in (left, above):
         _check_labels(labels, place)
     if options.bipartite:
@@ -112,7 +115,7 @@ def _without_totals(matrix: Matrix) -> Matrix:
     return matrix
 
 
-def _vertex_ids(matrix: Matrix) -> tuple[Sequence[str], Sequence[str]]:
+def _vertex_ids(matrix: Matrix, place: str) -> tuple[Sequence[str], Sequence[str]]:
     left, above = matrix.row_labels, matrix.column_labels
     is_numbered = all(map(str.isdecimal, (*left, *above)))
     if matrix.corner and is_numbered:  # A crosstab's labels are ids, even if they seem to count.
@@ -121,16 +124,33 @@ def _vertex_ids(matrix: Matrix) -> tuple[Sequence[str], Sequence[str]]:
         if are_positions(left) and are_positions(above):
             return [f"row:{label}" for label in left], [f"column:{label}" for label in above]
     elif set(left) != set(above):
-        if are_positions(left) and not are_positions(above):
-            return above, above
-        # R rewrites a column's name, so that 7 becomes X7 and "Van Dyke" becomes Van.Dyke.
-        if are_positions(above) or list(map(_letters, left)) == list(map(_letters, above)):
+        if respelt := _spelt_as_rows(left, above, place):
+            return left, respelt
+        if are_positions(above):
             return left, left
+        if are_positions(left):
+            return above, above
     return left, above
 
 
-def _letters(label: str) -> str:
-    return "".join(filter(str.isalnum, label)).removeprefix("X")
+def _spelt_as_rows(left: Sequence[str], above: Sequence[str], place: str) -> Sequence[str] | None:
+    """The columns' labels, if they are those of the rows but for letter case or R's rewriting."""
+    row_keys, column_keys = list(map(label_key, left)), list(map(label_key, above))
+    if sorted(row_keys) != sorted(column_keys) or not any(row_keys):
+        return None
+    if set(left).isdisjoint(above) and all(len(label) == 1 for label in (*left, *above)):
+        raise undecided(
+            "The labels of the rows and the columns are single letters that differ only in case",
+            place,
+            ("Spelling them alike", "makes them the same vertices"),
+            ("BIPARTITE", "keeps them apart"),
+        )
+    if row_keys == column_keys:
+        return left
+    labels = dict(zip(row_keys, left, strict=True))
+    if len(labels) < len(left):
+        raise Error("The rows' labels are spelt and ordered unlike the columns'", place, "Spell them alike.")
+    return [labels[key] for key in column_keys]
 
 
 def _check_labels(labels: Sequence[str], place: str) -> None:
@@ -142,13 +162,15 @@ def _check_labels(labels: Sequence[str], place: str) -> None:
         seen.add(label)
 
 
-def graph_from_frame(table: pa.Table, options: ReadOptions, place: str) -> GraphRows:
+def graph_from_frame(
+    table: pa.Table, options: ReadOptions, place: str, lines: Sequence[int] = ()
+) -> GraphRows:
     """The graph of a table that holds either edges or an adjacency matrix."""
     matrix = _as_matrix(table, options)
     if matrix is None and options.format == "matrix":
         raise Error("A matrix needs a column of numbers for each vertex, after any column of labels", place)
     return (
-        graph_from_table(table, options, place)
+        graph_from_table(table, options, place, lines)
         if matrix is None
         else graph_from_matrix(matrix, options, place)
     )
@@ -226,7 +248,18 @@ def _as_matrix(table: pa.Table, options: ReadOptions) -> Matrix | None:
     values = np.empty((count, len(names) - has_left))
     for at, column in enumerate(table.columns[has_left:]):
         values[:, at] = np.asarray(column.cast(pa.float64(), safe=False))
-    return _entries(left, names[has_left:], values)._replace(corner=_corner(table) if has_left else "")
+    above = _without_suffixes(names, left)[1:] if has_left else names
+    return _entries(left, above, values)._replace(corner=_corner(table) if has_left else "")
+
+
+def _without_suffixes(names: Sequence[str], left: Sequence[str]) -> list[str]:
+    """A table's names ignore case, so the label `Ann` beside `ann` has become `Ann_1`."""
+    folded, labels = set(map(str.casefold, names)), set(left)
+    lost = {label for label in labels - set(names[1:]) if label and label.casefold() in folded}
+    stems = (re.sub(r"_[0-9]+\Z", "", name) for name in names)
+    return [
+        stem if stem in lost and name not in labels else name for name, stem in zip(names, stems, strict=True)
+    ]
 
 
 def _entries(left: Sequence[str], above: Sequence[str], values: NDArray[np.float64]) -> Matrix:

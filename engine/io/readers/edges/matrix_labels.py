@@ -11,7 +11,7 @@ from kq.engine.io.readers.values.numbers import are_row_numbers, is_missing, is_
 Cells = Sequence[Sequence[str]]
 
 # Edge lists often have up to four columns, and seldom more than eight columns of numbers.
-_USUAL_WIDTH, _WIDEST_EDGE_LIST = 4, 8
+_USUAL_WIDTH, WIDEST_EDGE_LIST = 4, 8
 _SAMPLE = 60
 _is_zero = re.compile(r"[-+]?0*[.,]?0*(?:(?<=[0.,])[eE][-+]?[0-9]+)?|(?i:false|nan)").fullmatch
 _is_infinite = re.compile(r"[-+]?(?i:inf|infinity)|∞").fullmatch
@@ -36,6 +36,11 @@ def are_positions(labels: Sequence[str]) -> bool:
     return are_row_numbers([label.lstrip("VX") for label in labels])
 
 
+def label_key(label: str) -> str:
+    """What two spellings of a label share. R turns a column's 7 into X7, and "Van Dyke" into Van.Dyke."""
+    return "".join(filter(str.isalnum, re.sub(r"^X(?=[\W\d_])", "", label))).casefold()
+
+
 def find_labels(rows: Cells, complete: bool) -> Labels | None:
     """None unless the rows are a matrix. If not `complete`, they are only the first of the file."""
     if len(rows) < 3 or len({len(row) for row in rows[1:]}) > 1:
@@ -45,8 +50,8 @@ def find_labels(rows: Cells, complete: bool) -> Labels | None:
         return None
     if _is_labelled_both_ways(*_without_totals(first, body), complete):
         return Labels(above=True, left=True)
-    if len(first) != width:
-        return None
+    if len(first) != width or (not first[0] and first[1] == body[0][0] == "0" and are_positions(first[1:])):
+        return None  # The latter are pandas' numbers for the columns and rows of an edge list.
     if _is_square(rows, complete) and _looks_adjacent(rows, bare=True):
         return Labels(above=False, left=False)
     if _are_names(first) and _is_square(body, complete) and _looks_adjacent(body):
@@ -91,9 +96,14 @@ def _is_labelled_both_ways(first: Sequence[str], body: Cells, complete: bool) ->
         return True  # Likewise.
     if len(above) < 2 or not _all_values(values) or len(set(left)) < len(left):
         return False
-    if _is_square(values, complete) and set(left) <= set(above) and (has_corner or not is_number(first[0])):
-        # pandas saves an edge list with no column names in just this form.
-        return not are_positions(above) or len(above) > _USUAL_WIDTH or _looks_adjacent(values)
+    if (
+        _is_square(values, complete)
+        and (has_corner or not is_number(first[0]))
+        and set(map(label_key, left)) <= set(map(label_key, above))
+    ):
+        # pandas and R save an edge list with no column names in just this form.
+        may_list_edges = are_positions(above) and above[0] != "1" and len(above) <= _USUAL_WIDTH
+        return not may_list_edges or _looks_adjacent(values)
     has_names = not any(map(_is_value, left))
     if has_names and _are_names(above) and not set(left).isdisjoint(above):
         return True  # A crosstab, which leaves out a vertex with no edge that way.
@@ -160,7 +170,11 @@ def _looks_adjacent(values: Cells, bare: bool = False) -> bool:
     is_symmetric = list(map(tuple, square)) == list(zip(*square, strict=True))
     has_fractional_ids = any(_is_fraction(cell) for row in square for cell in row[:2])
     if width <= _USUAL_WIDTH:
+        is_half_empty = 2 * sum(is_no_edge(cell) for row in square for cell in row) >= width**2
+        joins_zero_to_itself = any(all(map(is_no_edge, row[:2])) for row in square)
+        if is_half_empty and (is_symmetric or has_fractional_ids or joins_zero_to_itself):
+            return True
         return is_symmetric and (has_fractional_ids or len({row[at] for at, row in enumerate(square)}) == 1)
     is_sparse = 3 * sum(is_no_edge(cell) for row in square for cell in row[:2]) >= 2 * len(square)
-    is_too_wide = bare and len(values) == width > _WIDEST_EDGE_LIST
+    is_too_wide = bare and len(values) == width > WIDEST_EDGE_LIST
     return is_symmetric or has_fractional_ids or is_sparse or is_too_wide

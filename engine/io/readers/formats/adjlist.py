@@ -3,11 +3,13 @@
 from itertools import islice
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from kq.engine.io.arrays import text_array
+from kq.engine.io.arrays import Column, text_array
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.ids import compact_ids
 from kq.engine.io.messages import shown
+from kq.engine.io.readers.decision import undecided
 from kq.engine.io.readers.delimited.records import Record, split_records, unmarked
 from kq.engine.io.readers.findings import EmptyFileError
 from kq.engine.io.readers.formats.builders import ParseContext
@@ -52,7 +54,21 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
         raise EmptyFileError(source.path, ", but for comments")
     listed = pa.table({"id": stack(vertices, source.path)["id"].unique()})
     table = graph_from_table(stack(edges, source.path), options, source.path).edges
+    if first_line > 1 and options.format is None:
+        _check_every_vertex_is_listed(table["target"], listed["id"], source.path)
     return GraphRows(table, listed, None, "adjacency lists", context.notices())
+
+
+def _check_every_vertex_is_listed(targets: Column, listed: Column, path: str) -> None:
+    """NetworkX gives each vertex a line, and quotes no id."""
+    ids, listed = targets.unique().cast(pa.string()), listed.cast(pa.string())
+    if len(strays := ids.filter(pc.invert(pc.is_in(ids, value_set=listed)))):
+        raise undecided(
+            f"{shown(strays[0].as_py())} has no line of its own, so ids may hold spaces or the file be truncated",
+            path,
+            ("Writing it with a tab for the delimiter", "keeps such ids whole"),
+            ("FORMAT adjlist", "takes each word for a vertex"),
+        )
 
 
 def _sample(head: str, delimiter: str) -> list[Record]:

@@ -69,6 +69,10 @@ _UNSUPPORTED = {
 _PYTHON_TUPLES = re.compile(r"\s*(?:\[\([^()\r\n]+\)[,\]]|\([^(),\r\n]+,[^()\r\n]+\),?[ \t]*(?:[\r\n]|\Z))")
 _JSON_DOCUMENT = re.compile(r'\s*(?:(?:\[\s*)?\{\s*"[^"]*"\s*:|\[\s*\[\s*[-0-9"])')
 _DICTIONARY = re.compile(r"[ \t,;|]\{['}]")
+# Unlike a Python dictionary, JSON is also a common cell of a table, so it must follow just two ends.
+_ENDS_AND_JSON = re.compile(
+    _COMMENTS + r'(?:(?:[^\r\n{\t,;|]+[\t,;|]){2} *|[^\r\n{\t,;|]+ )\{ *"[^\r\n]*\}[ \t]*(?:[\r\n]|\Z)'
+)
 _GRAPH_KEYS = ("nodes", "elements", "graph", "graphs", "links", "edges")
 _APOC_FIELD = re.compile(r"\b_(id|labels|start|end|type)\b", re.IGNORECASE)
 _APOC_TYPE = re.compile(r'"type"\s*:\s*"(node|relationship)"')
@@ -101,7 +105,8 @@ def _find_other_format(
     text, complete = head_text(source, options.encoding), source.is_short
     if not text.strip() and complete:
         raise EmptyFileError(source.path)
-    if purpose == "edges" and not options.chooses_ends and options.columns is None:
+    may_name_ends = purpose == "edges" and not options.chooses_ends and options.columns is None
+    if may_name_ends:
         if _has_apoc_header(text):
             return Format.APOC_CSV
         if _is_apoc_lines(text):
@@ -124,6 +129,12 @@ def _find_other_format(
         return Format.MATRIX if is_matrix else Format.DELIMITED
     if found := next((each for each, opening in _SIGNATURES.items() if re.match(opening, text)), None):
         return found if stated in (None, Format.DELIMITED) else Format.MATRIX_MARKET
+    if (
+        may_name_ends
+        and _ENDS_AND_JSON.match(text)
+        and not (_JSON_DOCUMENT.match(text) or shapes.is_tgf(text))
+    ):
+        return Format.NETWORKX_EDGES
     if stated is Format.DELIMITED:
         return Format.DELIMITED
     if stated or source.suffix == ".mtx":

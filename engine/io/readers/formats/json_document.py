@@ -58,6 +58,8 @@ def _from_array(document: Any, context: ParseContext) -> GraphRows:
         edges = [each for row in edges for each in jsonl.single_edges(row, options)]
     table = jsonl.table_from_rows(edges, context)
     rows = jsonl.graph_from_rows(table, source, options)
+    if rows.is_matrix:
+        return replace(rows, notices=context.notices() + rows.notices)
     directed = direction(document) if isinstance(document, dict) else None
     return replace(
         rows, directed=directed, description="a JSON array", notices=context.notices() + rows.notices

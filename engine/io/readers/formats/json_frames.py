@@ -9,6 +9,7 @@ from kq.engine.io.columns import distinct_names, name_key, named_ends
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.readers.decision import Reading, decide
 from kq.engine.io.readers.edges.matrices import graph_from_array
+from kq.engine.io.readers.edges.matrix_labels import find_labels
 from kq.engine.io.readers.formats.builders import ParseContext
 from kq.engine.io.readers.formats.node_link import Item
 from kq.engine.io.readers.values.numbers import are_whole_numbers
@@ -47,8 +48,10 @@ def as_matrix(document: Any, context: ParseContext) -> GraphRows | None:
         return None
     values = np.array(document)
     # A few edges with as many columns are square too.
-    is_typical = not values.diagonal().any() or (values == values.T).all() or np.isin(values, (0, 1)).all()
-    if len(values) <= _WIDEST_EDGES and not is_typical and context.options.format != "matrix":
+    is_typical = len(values) > _WIDEST_EDGES or (values == values.T).all()
+    if not (
+        is_typical or context.options.format == "matrix" or find_labels(values.astype(str).tolist(), True)
+    ):
         return None
     return graph_from_array(values, context.options, context.source.path)
 

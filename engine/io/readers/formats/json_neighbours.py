@@ -83,9 +83,17 @@ def is_adjacency(document: Any) -> bool:
     )
 
 
+def _parallel_edges(value: Any) -> list[Any]:
+    """A multigraph of NetworkX's numbers each pair's edges, as in {"0": {}, "1": {}}."""
+    is_numbered = isinstance(value, dict) and all(
+        key.isdecimal() and isinstance(edge, dict) for key, edge in value.items()
+    )
+    return list(value.values()) if is_numbered and value else [value]
+
+
 def _neighbours(value: Any) -> list[tuple[Any, Any]]:
     if isinstance(value, dict):
-        return list(value.items())
+        return [(end, edge) for end, edges in value.items() for edge in _parallel_edges(edges)]
     return [(end, {}) for end in (value if isinstance(value, list) else [value]) if end is not None]
 
 

@@ -41,24 +41,28 @@ class _SpeltFloat(float):
 def read(source: Source, options: ReadOptions) -> GraphRows:
     table, notices, lines = _read_rows(source, options, are_edges=True)
     graph = graph_from_rows(table, source, options, lines)
-    return replace(graph, description="JSON Lines", notices=notices + graph.notices)
+    description = f"{graph.description} in JSON Lines" if graph.is_matrix else "JSON Lines"
+    return replace(graph, description=description, notices=notices + graph.notices)
 
 
 def graph_from_rows(
     table: pa.Table, source: Source, options: ReadOptions, lines: Sequence[int] = ()
 ) -> GraphRows:
-    """Where the rows are arrays, a third value that is a number is the weight."""
+    """Where the rows are arrays, a third value is the weight, or an object of attributes."""
+    names = table.column_names
     if options.format == "matrix":
-        labels = [
-            str(at) if name == f"column{at + 1}" else name for at, name in enumerate(table.column_names)
-        ]
+        labels = [str(at) if name == f"column{at + 1}" else name for at, name in enumerate(names)]
         return graph_from_frame(table.rename_columns(labels), options, source.path)
-    is_free = options.weight is None and options.columns is None and 3 not in (options.source, options.target)
-    if is_free and table.column_names[2:3] == ["column3"]:
-        numeric = table.schema.types[2] in (pa.int64(), pa.float64())
-        options = replace(options, weight=3) if numeric else options
+    is_free = options.columns is None and 3 not in (options.source, options.target)
+    if is_free and names[2:3] == ["column3"]:
+        third = table.schema.types[2]
+        if pa.types.is_struct(third) and len(names) == 3 and not options.chooses_ends:
+            table = table.flatten().rename_columns(distinct_names(["source", "target", *third.names]))
+        elif options.weight is None and third in (pa.int64(), pa.float64()):
+            options = replace(options, weight=3)
     table, options = with_file_columns(table, options, source.path, source.partition)
-    return graph_from_table(table, options, source.path, lines)
+    to_graph = graph_from_table if names[:1] == ["column1"] else graph_from_frame
+    return to_graph(table, options, source.path, lines)
 
 
 def read_table(source: Source, options: ReadOptions) -> tuple[pa.Table, list[str]]:

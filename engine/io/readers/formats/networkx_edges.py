@@ -1,8 +1,11 @@
-"""NetworkX's default edge list, with a Python dictionary after the ends: `a b {'weight': 3}`."""
+"""NetworkX's default edge list, with a dictionary after the ends: `a b {'weight': 3}`, or the same in JSON."""
 
 import ast
+import json
 import re
 import warnings
+from contextlib import suppress
+from typing import Any
 
 from kq.engine.io.graph_rows import GraphRows
 from kq.engine.io.messages import shown
@@ -24,8 +27,9 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
         if not text.strip() or COMMENT.match(text):
             continue
         before, brace, rest = text.strip().partition("{")
-        delimiter = options.delimiter or (before[-1:] if brace else " ") or " "
-        ends = before.split() if delimiter == " " else before.removesuffix(delimiter).split(delimiter)
+        mark = before.rstrip(" ")[-1:]
+        delimiter = options.delimiter or (mark if brace and _is_delimiter(mark, before) else " ")
+        ends = before.split() if delimiter == " " else _cells(before, delimiter)
         attributes = _attributes(brace + rest, graph)
         if before.startswith(("#", "%")):
             if not brace:
@@ -41,6 +45,23 @@ def read(source: Source, options: ReadOptions) -> GraphRows:
     return graph.finish("NetworkX edge list with no header", None)
 
 
+def _is_delimiter(mark: str, text: str) -> bool:
+    """It follows each end. A single one belongs to an id."""
+    return mark in ("\t", ",", ";", "|") and text.count(mark) > 1
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in text.rstrip(" ").removesuffix(delimiter).split(delimiter)]
+
+
+def _parsed(text: str) -> Any:
+    if not text.startswith("{'"):
+        with suppress(ValueError):
+            return json.loads(text)
+    with warnings.catch_warnings(action="ignore"):
+        return ast.literal_eval(_NUMPY_SCALAR.sub(r"\1", text))
+
+
 def _attributes(text: str, graph: GraphBuilder) -> dict[str, str] | None:
     if text in ("", "{}"):
         return {}
@@ -49,8 +70,7 @@ def _attributes(text: str, graph: GraphBuilder) -> dict[str, str] | None:
     if len(text) > _MAX_DICTIONARY_LENGTH:
         return None
     try:
-        with warnings.catch_warnings(action="ignore"):
-            values = ast.literal_eval(_NUMPY_SCALAR.sub(r"\1", text))
+        values = _parsed(text)
         attributes = {str(name): str(value) for name, value in values.items() if value is not None}
     except (ValueError, SyntaxError, TypeError, AttributeError, OverflowError, RecursionError, MemoryError):
         return None

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import dropwhile, islice
 
+from kq.engine.io.columns import named_ends
 from kq.engine.io.readers.delimited.records import Record, split_records, split_words
 from kq.engine.io.readers.edges.matrix_labels import find_labels
 from kq.engine.io.readers.values.numbers import are_whole_numbers, is_number
@@ -42,7 +43,8 @@ def is_sif(text: str, options: ReadOptions) -> bool:
         return False
     if all(map(_SIF_RELATIONS.fullmatch, relations)):
         return not all(map(is_number, targets)) or all(map(is_number, sources))
-    return len(widths) > 1 and len(relations) < len(linked) and bool(sources & targets)
+    is_ragged = len(widths) > 1 and not named_ends(rows[0])  # A header may lack a name for the index.
+    return is_ragged and len(relations) < len(linked) and bool(sources & targets)
 
 
 def is_tgf(text: str) -> bool:
