@@ -194,6 +194,15 @@ def _trim(name: str, text: Value, characters: Value | None = None) -> Value:
     )
 
 
+def _replace(text: Value, search: Value, replacement: Value) -> Value:
+    """Empty text is found before and after each character, where SQL finds it nowhere."""
+    template = "replace({0}, {1}, {2})"
+    if not search.constant:
+        around = r"{2} || regexp_replace({0}, '(?s).', '\0' || replace({2}, '\', '\\'), 'g')"
+        template = f"CASE WHEN {{1}} = '' THEN {around} ELSE {template} END"
+    return _typed("replace", STRING, template, STRING, STRING, STRING).lower(text, search, replacement)
+
+
 FUNCTIONS: dict[str, Function] = {
     **{name: _typed(name, FLOAT, f"{name}({{0}})", FLOAT) for name in _MATH},
     "log": _typed("log", FLOAT, "ln({0})", FLOAT),
@@ -214,7 +223,7 @@ FUNCTIONS: dict[str, Function] = {
         name: Function(partial(_trim, name), 1, 1 if name == "trim" else 2)
         for name in ("trim", "ltrim", "rtrim")
     },
-    "replace": _typed("replace", STRING, "replace({0}, {1}, {2})", STRING, STRING, STRING),
+    "replace": Function(_replace, 3, 3),
     "split": _typed(
         "split",
         list_type(STRING),
