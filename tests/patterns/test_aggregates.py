@@ -429,6 +429,14 @@ def test_a_match_that_unnests_to_no_row_does_not_fill_the_limit(routes, session,
     assert list(session.query(f"MATCH ()-->()-[y]->(c) RETURN {items} ORDER BY {order} LIMIT 1")) == [(1,)]
 
 
+@pytest.mark.parametrize("language", ["", "CYPHER"])
+def test_a_limit_does_not_cut_the_parts_of_one_count(routes, session, language):
+    load(session, "BIGINT", [1] * 5)
+    for _ in range(6):
+        query = "MATCH (a)-[x]->(b)-[y]->(c) RETURN count(*) AS n ORDER BY n LIMIT 1"
+        assert list(session.query(f"{language} {query}")) == [(6,)]
+
+
 def test_too_many_flows_are_an_error(session):
     """Between each of 41 vertices and the next there are three edges, all of one time."""
     edges = "SELECT i AS source, i + 1 AS target, i AS time FROM range(40) AS t(i), range(3)"

@@ -78,7 +78,8 @@ def with_reduction(block: Block, demand: Demand, orderer: Orderer, seeds: float,
         and _keeps_seeds_together(block)
         and not block.weighted
     )
-    if top and (top.groups is None or (is_exact and top.groups & block.pattern.variables == read)):
+    # The rows are merged for each seed, so they are whole groups only if the seed is part of the key.
+    if top and (top.groups is None or (is_exact and given <= read == top.groups & block.pattern.variables)):
         reduction = replace(reduction, top=top)
     distinct = (
         demand.distinct if demand.distinct and is_exact and demand.distinct.variables == others else None
