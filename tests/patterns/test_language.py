@@ -159,6 +159,16 @@ def test_a_vertex_is_typed_as_an_id(session):
     assert list(session.query("MATCH (x)--(y) WHERE x = '7' OR x = '008' RETURN y")) == [(1,)]
 
 
+@pytest.mark.parametrize("other", ["x.upper()", "(SELECT max(x.amount) FROM g.edges AS x)"])
+def test_only_an_attribute_makes_a_vertex_of_a_value(bank, other):
+    start = "MATCH (a {id: 'd'}) OPTIONAL MATCH (a)--(b) WITH coalesce(b, 'nobody') AS x"
+    assert [row[0] for row in bank.query(f"{start} RETURN x, {other}")] == ["nobody"]
+
+
+def test_a_list_of_ids_takes_a_method_call(bank):
+    assert list(bank.query("MATCH (a) WITH list(a) AS ids RETURN ids.len()")) == [(4,)]
+
+
 def test_parameters_are_values(bank):
     query = "MATCH (a {id: $id})-[e WHERE e.amount IN $amounts]->{1,$most}(b) RETURN b ORDER BY b LIMIT $n"
     assert list(bank.query(query, id="a", amounts=[5, 6], most=3, n=5)) == [("b",), ("c",)]

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from kq.grammar.functions import is_volatile
 from kq.grammar.patterns import tree
 from kq.grammar.patterns.shapes import calls
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql, quote_name
-from kq.planner.binding.patterns.expressions import Kind, Scope, Variable, free_names
+from kq.planner.binding.patterns.expressions import Kind, Scope, Variable, free_names, reads_attribute_of
 from kq.planner.binding.patterns.variables import PatternResolver, variable_key
 from kq.planner.plan.logical import Match
 from kq.planner.plan.patterns.logical import (
@@ -167,8 +166,8 @@ class _ProjectionResolver:
         )
         if any(variable and fold_case(variable.text) == key for variable in vertices):
             return True
-        pairs = (pair for each in expressions for pair in pairwise(self._resolver.sql(each).tokens()))
-        return item.holds_ids and any(token.name == key and after.text == "." for token, after in pairs)
+        texts = map(self._resolver.sql, expressions)
+        return item.holds_ids and any(reads_attribute_of(each, key) for each in texts)
 
 
 def _item_named(key: Sql, items: Sequence[Item]) -> int | None:

@@ -215,6 +215,13 @@ def free_names(found: Sequence[Token]) -> Iterator[tuple[int, str]]:
             yield index, _name(token)
 
 
+def reads_attribute_of(sql: Sql, key: str) -> bool:
+    """Whether it would read an attribute of a variable, if that were a vertex."""
+    found, vertex = sql.tokens(), Variable(key, Kind.VERTEX)
+    is_read = any(name == key and _attribute_after(found, at, vertex) for at, name in free_names(found))
+    return is_read and key not in _table_aliases(sql)
+
+
 def _attribute_after(found: Sequence[Token], index: int, variable: Variable) -> Token | None:
     """A dot after a value reads a field, and `v.lower()` is a call."""
     dot, name, after = (*found[index + 1 : index + 4], None, None, None)[:3]
