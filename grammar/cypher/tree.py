@@ -172,14 +172,24 @@ def operands(expression: Expression) -> tuple[Expression, ...]:
     return ()
 
 
-def names_in(part: object) -> Iterator[str]:
-    """The variables that it names, at any depth."""
-    if isinstance(part, Variable):
-        yield part.name
-    elif isinstance(part, Element | Path) and part.variable is not None:
-        yield part.variable
-    elif isinstance(part, Call):
-        yield from part.imports or ()
+def _nodes_in(part: object) -> Iterator[Node]:
+    if isinstance(part, Node):
+        yield part
     if not isinstance(part, Literal):
         for each in vars(part).values() if isinstance(part, Node) else part if type(part) is tuple else ():
-            yield from names_in(each)
+            yield from _nodes_in(each)
+
+
+def names_in(part: object) -> Iterator[str]:
+    """The variables that it names, at any depth."""
+    for node in _nodes_in(part):
+        if isinstance(node, Variable):
+            yield node.name
+        elif isinstance(node, Element | Path) and node.variable is not None:
+            yield node.variable
+        elif isinstance(node, Call):
+            yield from node.imports or ()
+
+
+def is_random(part: Node) -> bool:
+    return any(isinstance(node, Operation) and node.name == "rand" for node in _nodes_in(part))

@@ -192,6 +192,25 @@ def test_refusal_has_a_name_and_a_caret(local, query, words):
     assert "^" in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    "draw",
+    [
+        "CALL { MATCH (b) RETURN b AS x ORDER BY rand() LIMIT 1 }",
+        "WITH i, COLLECT { RETURN rand() } AS x",
+        "WITH i, COUNT { (a)--() WHERE rand() < 0.5 } AS x",
+        "WITH i, EXISTS { (a)-[:OWES]->() WHERE rand() < 0.5 } AS x",
+        "OPTIONAL MATCH (a)--(b) WHERE rand() < 0.5 WITH i, count(b) AS x",
+    ],
+)
+def test_a_subquery_draws_anew_for_each_row(local, draw):
+    query = (
+        f"CYPHER MATCH (a {{id: 'ann'}}) UNWIND range(1, 200) AS i {draw} RETURN count(DISTINCT x), count(*)"
+    )
+    [(values, rows)] = local.query(query)
+    assert values > 1
+    assert rows == 200
+
+
 def test_parameters_are_values(local):
     query = "CYPHER MATCH (a) WHERE a.id IN $ids RETURN a.age + $m.n, $text ORDER BY a.id LIMIT $k"
     text = '\'); "a" {0} $k'

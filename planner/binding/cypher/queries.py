@@ -120,8 +120,9 @@ def _unwind(clause: tree.Unwind, scope: Scope) -> Variables:
     return {clause.variable: item}
 
 
-def _inner_table(scope: Scope, is_correlated: bool = True) -> Table:
-    statement = scope.table.statement
+def _inner_table(scope: Scope, query: tree.Query, imported: Variables) -> Table:
+    """A subquery that reads no outer variable and draws nothing runs once for all the outer rows."""
+    statement, is_correlated = scope.table.statement, imported or tree.is_random(query)
     return Table(statement, statement.fresh(None, "row") if is_correlated else "")
 
 
@@ -130,7 +131,7 @@ def _optional(clause: tree.Match, scope: Scope) -> Variables:
     mark = len(statement.names)
     variables = match(clause, replace(scope, table=inner))
     first, *others = inner.clauses
-    if isinstance(first, Pattern) and not others:
+    if isinstance(first, Pattern) and not (others or tree.is_random(clause)):
         scope.table.adopt(replace(first, optional=True), [inner])
     else:
         exports, row = statement.made_since(mark), statement.fresh(None, "row")
@@ -149,7 +150,7 @@ def _call(clause: tree.Call, scope: Scope) -> Variables:
         names += ("*",) * any(each.star and not each.is_return for each in firsts)
     wanted = scope.variables if "*" in names else names
     imported = {name: scope.value(tree.Variable(clause.span, name)) for name in wanted}
-    inner, mark = _inner_table(scope, bool(imported)), len(scope.table.statement.names)
+    inner, mark = _inner_table(scope, clause.query, imported), len(scope.table.statement.names)
     query = clause.query if clause.imports is not None else _importing(clause.query, imported)
     values = _query(query, inner, imported, stays=clause.imports is not None)
     exports = inner.statement.made_since(mark)
@@ -185,14 +186,15 @@ def _subquery(written: tree.Subquery, scope: Scope) -> Value:
         last = written.query.branches[0][-1]
         for item in last.items if isinstance(last, tree.Projection) else ():
             Scope(Table(statement), _subquery, imported | variables).value(item.expression)
-        if len(inner.clauses) == 1 and isinstance(pattern := inner.clauses[0], Pattern):
+        pattern, *others = inner.clauses
+        if isinstance(pattern, Pattern) and not (others or tree.is_random(alone)):
             own, name = statement.made_since(mark), f"#{len(statement.subpatterns) + 1}"
             shared = frozenset(each for each in pattern.columns if variable_of(each) not in own)
             statement.names[name] = None
             statement.subpatterns[name] = Subpattern(name, pattern, shared, written.name == "count")
             scope.table.reads |= shared
             return column(name, INTEGER if written.name == "count" else BOOLEAN)
-    inner = _inner_table(scope, bool(imported))
+    inner = _inner_table(scope, written.query, imported)
     values = _query(written.query, inner, imported)
     sql, empty = _gathering(written, values, inner)
     total = column(statement.fresh(None), empty.type)
