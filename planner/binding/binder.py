@@ -210,7 +210,7 @@ def _bind_directive(statement: tree.Directive, binder: Binder) -> Command:
                 return logical.DropQuery(span, name, is_stated=bool(kind))
             if kind == "QUERY":
                 raise unknown_query(name, binder.queries, "SHOW QUERIES lists them.")
-            return logical.Drop(span, name)
+            return logical.Drop(span, name, kind.lower())
         case "DESCRIBE":
             part = read_value(_PART, arguments[1], binder).lower() if arguments[1:] else ""
             return logical.Describe(

@@ -97,7 +97,12 @@ def check_names(
                 name.key not in graphs | tables
             ):
                 raise unknown_name(name, "graph or table", graphs | tables)
-            case logical.Drop(name=name):
+            case logical.Drop(name=name, kind=kind):
+                actual = "graph" if name.key in graphs else "table"
+                # A registered data frame is both.
+                if kind and name.key not in (graphs if kind == "graph" else tables):
+                    hint = f"DROP {actual.upper()} {name.span.text} forgets it."
+                    raise name.span.error(f"{name.text} is a {actual}, not a {kind}", hint)
                 graphs.discard(name.key)
                 tables.discard(name.key)
             case logical.Set(name="backend", value=value) if value.lower() == BackendName.SPARK:

@@ -384,6 +384,7 @@ class Use(Command):
 @dataclass(frozen=True)
 class Drop(Command):
     name: Name
+    kind: str  # "graph" or "table", if it says which.
 
 
 @dataclass(frozen=True)

@@ -175,7 +175,10 @@ STATEMENTS = (
     StatementSpec("SET", "SET name = value", "Change a setting.", "SET threads = 2"),
     StatementSpec("USE", "USE g", "Make a graph the current one.", "USE g"),
     StatementSpec(
-        "DROP", "DROP [QUERY] x", "Forget a graph, a table or a saved query.", "DEGREES INTO d; DROP d"
+        "DROP",
+        "DROP [GRAPH|TABLE|QUERY] x",
+        "Forget a graph, a table or a saved query. It is an error if x is not of the stated kind.",
+        "DEGREES INTO d; DROP d",
     ),
     StatementSpec("DESCRIBE", "DESCRIBE x", "List the columns of a graph or a table.", "DESCRIBE g"),
     StatementSpec("SHOW", f"SHOW {'|'.join(Shown)}", "List what there is.", "SHOW GRAPHS"),
