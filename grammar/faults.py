@@ -12,6 +12,7 @@ from kq.grammar.source import Source, Span
 
 MAX_QUERY_LENGTH = 1_000_000
 MAX_NESTING = 100
+MAX_NUMBER_LENGTH = 1_000  # Python refuses to convert an integer of some thousands of digits.
 
 _UNCLOSED = {"'": "string", '"': "quoted name", "`": "quoted name", "$": "string", "/": "comment"}
 _TOKEN_NAMES = {
@@ -46,6 +47,8 @@ def check_shape(source: Source, found: Iterable[Token]) -> None:
         span = Span(source, token.start, token.end)
         if token.kind == "UNCLOSED":
             raise unfinished(span, f"This {_UNCLOSED[token.text[0]]} is never closed")
+        if token.kind == "NUMBER" and len(token.text) > MAX_NUMBER_LENGTH:
+            raise span.error(f"A number may have {MAX_NUMBER_LENGTH:,} digits, and this one has more")
         if token.text in CLOSERS:
             opened.append(span)
         elif token.text in CLOSERS.values() and not (opened and CLOSERS[opened.pop().text] == token.text):

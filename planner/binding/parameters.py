@@ -2,14 +2,18 @@
 
 import numbers
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from kq.errors import suggest
+from kq.grammar.brackets import level
 from kq.grammar.lexer import Token
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql, literal
 from kq.grammar.tree import Atom, Form
+from kq.planner.binding.embedded import SQL_QUERY_STARTS
 
 _LISTS = (list, tuple, set, frozenset, range)
 
@@ -24,7 +28,7 @@ class StandIn:
     @property
     def sql(self) -> str:
         # SQL converts a literal where it would refuse a value of the same type.
-        return {"BIGINT": "1", "VARCHAR": "'1'"}.get(self.kind, f"CAST(NULL AS {self.kind})")
+        return {"BIGINT": "1", "VARCHAR": "'1'"}.get(self.kind, f"(CAST(NULL AS {self.kind}))")
 
 
 class UnknownAtom(Atom):
@@ -64,14 +68,17 @@ class Parameters:
 
     def patches(self, written: Sql, found: Sequence[Token]) -> list[tuple[int, int, str]]:
         """What `Sql.patched` needs to fill in those among some of its tokens. The text is as long as its span."""
-        patches = []
+        texts = {}
         for index, token in enumerate(found):
-            if token.kind != "PARAMETER":
-                continue
-            span = written.span.part(token.start, token.end)
-            text = as_sql(self.value(span), token.text, span)
-            if text.startswith("["):
-                text = _as_members(text, found, index)
+            if token.kind == "PARAMETER":
+                span = written.span.part(token.start, token.end)
+                texts[index] = as_sql(self.value(span), token.text, span)
+        for index, token in enumerate(found[:-1]) if texts else ():
+            if token.text.lower() == "in":
+                _spread_lists(texts, found, index + 1)
+        patches = []
+        for index, text in texts.items():
+            token = found[index]
             # Spaces keep the value from fusing with its neighbours into another token.
             before = " " if index and found[index - 1].end == token.start else ""
             after = " " if index + 1 < len(found) and found[index + 1].start == token.end else ""
@@ -85,6 +92,9 @@ class Parameters:
             raise span.error(f"The parameter ${name} has no value", suggest(name, self._values, how))
         if isinstance(value := self._values[name.lower()], StandIn):
             value.uses.append(span)
+        members = value if isinstance(value, _LISTS) else [value]
+        if any(isinstance(each, int) and abs(each) > sys.float_info.max for each in members):
+            raise span.error(f"${name} holds an integer that is too large", "The limit is about 1.8e308.")
         return value
 
 
@@ -111,10 +121,22 @@ def _as_atom(span: Span, value: object) -> Atom:
     raise span.error(f"{span.text} must be a number or text here, not {kind}")
 
 
-def _as_members(listed: str, found: Sequence[Token], index: int) -> str:
-    """A list as `IN $list` or `IN ($list)` needs it."""
-    before = [token.text.lower() for token in found[max(0, index - 2) : index]]
-    members = listed[1:-1]
-    if before == ["in", "("]:
-        return members or "SELECT NULL WHERE FALSE"
-    return f"({members})" if before[-1:] == ["in"] and members else listed
+def _spread_lists(texts: dict[int, str], found: Sequence[Token], start: int) -> None:
+    """Give `IN $list` and `IN (1, $list)` the lists' members. `texts` holds the new text of some tokens."""
+    if found[start].text != "(":
+        if (listed := texts.get(start, "")).startswith("[") and listed != "[]":
+            texts[start] = f"({listed[1:-1]})"
+        return
+    if found[start + 1].text.upper() in SQL_QUERY_STARTS:
+        return
+    is_empty = True
+    for mark, end in pairwise([start, *(at for at in level(found, start + 1) if found[at].text in ",)")]):
+        is_list = end == mark + 2 and texts.get(mark + 1, "").startswith("[")
+        if is_list:
+            texts[mark + 1] = texts[mark + 1][1:-1]
+        has_members = not is_list or bool(texts[mark + 1])
+        if mark != start and (is_empty or not has_members):
+            texts[mark] = ""  # The comma would have nothing on one side.
+        is_empty &= not has_members
+    if is_empty:
+        texts[start + 1] = "SELECT NULL WHERE FALSE"

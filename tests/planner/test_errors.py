@@ -49,6 +49,20 @@ def test_a_fault_has_a_place_and_a_hint(session, text, place, words, hint):
     assert (error.place, words in error.message, hint in error.hint) == (place, True, True), str(error)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "CREATE QUERY q($n) AS SELECT $n; RUN q({})",
+        "FROM (DEGREES) LIMIT {}",
+        "MATCH (a) RETURN a ORDER BY {}",
+    ],
+)
+def test_a_number_that_python_would_not_convert(session, text):
+    session.register("g", [(1, 2)])
+    assert "1,000 digits" in refusal(session, text.format("9" * 5000)).message
+    assert "too large" in refusal(session, text.format("$big"), big=10**5000).message
+
+
 def test_the_caret_stands_under_the_fault(session):
     lines = str(refusal(session, "SELECT 1;\n\tBETWEENESS OF g")).splitlines()
     assert lines[1:3] == ["   BETWEENESS OF g", "   ^^^^^^^^^^"]
