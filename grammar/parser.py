@@ -41,11 +41,11 @@ class Follows(StrEnum):
     ASSIGNMENTS = "BEFORE_ASSIGNMENTS"
 
 
-def parse(text: str, origin: str, option_words: Mapping[str, Follows]) -> tuple[tree.Statement, ...]:
-    """All the statements of a text. `origin` names its file in errors."""
-    source = Source(text, origin)
+def parse(source: Source, option_words: Mapping[str, Follows]) -> tuple[tree.Statement, ...]:
+    """All the statements of a text."""
+    text = source.text
     whole = Span(source, 0, len(text))
-    if is_cypher_file(origin):
+    if is_cypher_file(source.origin):
         check_shape(source, cypher_tokens(text))
         return tuple(_cypher_statements(whole))
     check_shape(source, tokens(text))

@@ -14,6 +14,7 @@ _EXCERPT_WIDTH = 100
 class Source:
     text: str = field(repr=False)
     origin: str = ""  # A file's name, if the text came from one.
+    caller: "Span | None" = None  # The RUN of a saved query, which makes each run a copy of its own.
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,16 @@ The tree keeps each call under the name and with the arguments that it was writt
 translator can treat it as DuckDB would. `with_known_functions` gives sqlglot's own reading of the calls.
 """
 
+import logging
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 from sqlglot import TokenType, exp
 from sqlglot.dialects.duckdb import DuckDB
 from sqlglot.errors import SqlglotError
+
+# Without a handler, Python would print sqlglot's warnings about SQL that DuckDB runs well.
+logging.getLogger("sqlglot").addHandler(logging.NullHandler())
 
 _STANDARD = DuckDB.parser_class
 _QUERY_STARTS = (TokenType.SELECT, TokenType.WITH, TokenType.FROM)

@@ -60,7 +60,7 @@ def bind_run(call: tree.RunQuery, binder: Binder) -> logical.Query:
         raise call.span.error(
             f"{saved.signature} takes {counted(len(saved.parameters), 'value')}, and was given {len(values)}"
         )
-    [query] = parse_statements(saved.text, f"the query {saved.name}")
+    [query] = parse_statements(saved.text, f"the query {saved.name}", call.span)
     assert isinstance(query, tree.Query)
     with binder.apart(Parameters(dict(zip(saved.parameters, values, strict=True))), name):
         return binder.query(query)

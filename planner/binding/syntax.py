@@ -4,6 +4,7 @@ from functools import cache, lru_cache
 
 from kq.grammar import tree
 from kq.grammar.parser import Follows, parse
+from kq.grammar.source import Source, Span
 from kq.planner.specs.families import ALGORITHMS
 from kq.planner.specs.options import Options, OptionType
 from kq.planner.specs.statements import DeriveOptions, SharedOptions
@@ -19,14 +20,16 @@ _FOLLOWS = {
 }
 
 
-def parse_statements(text: str, origin: str = "") -> tuple[tree.Statement, ...]:
-    return _parse_repeated(text, origin) if len(text) <= _SHORT_TEXT else parse(text, origin, option_words())
+def parse_statements(text: str, origin: str = "", caller: Span | None = None) -> tuple[tree.Statement, ...]:
+    source = Source(text, origin, caller)
+    is_short = len(text) + len(caller.source.text if caller else "") <= _SHORT_TEXT
+    return _parse_repeated(source) if is_short else parse(source, option_words())
 
 
 @lru_cache(128)
-def _parse_repeated(text: str, origin: str) -> tuple[tree.Statement, ...]:
+def _parse_repeated(source: Source) -> tuple[tree.Statement, ...]:
     """A program's loop sends one text with other parameters, and parsing is a quarter of a short query."""
-    return parse(text, origin, option_words())
+    return parse(source, option_words())
 
 
 @cache

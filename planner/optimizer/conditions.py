@@ -48,7 +48,7 @@ def columns_read(condition: exp.Expr, columns: Collection[str]) -> set[str] | No
         if isinstance(node, _OPAQUE_NODES):
             return None
         if isinstance(node, exp.Anonymous) and (
-            has_trait(node.name, Trait.VOLATILE) or node.name.lower() == "columns"
+            has_trait(node.name, Trait.VOLATILE) or node.name.lower() in ("columns", "query")
         ):
             return None
         if isinstance(node, exp.Identifier):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from kq.grammar.sql import Sql, all_of, quote_name
 from kq.planner.optimizer.pushdowns import prune_to_top, stop_at_limit, with_source
 from kq.planner.plan.clauses import Clauses, analyses_of, first_analysis
-from kq.planner.plan.inspection import fingerprint
+from kq.planner.plan.inspection import fingerprint, is_random
 from kq.planner.plan.logical import SortKey
 from kq.planner.plan.operators import (
     Analyse,
@@ -33,6 +33,7 @@ def filter_before_joining(top: Clause) -> Relation | None:
     narrowed: Relation = first
     if clauses.filter and conditions:
         narrowed = replace(clauses.filter, input=first, condition=all_of(conditions))
+    is_whole &= not clauses.sorts_by_window
     if is_whole and clauses.limit and all(_reads_only(key, own, clauses) for key in clauses.keys):
         narrowed = replace(clauses.sort, input=narrowed) if clauses.sort else narrowed
         narrowed = replace(clauses.limit, input=narrowed)
@@ -74,7 +75,7 @@ def share_searches(join: Join) -> Relation | None:
         # Pruning saves far more than sharing would, and leaves the others few vertices to search from.
         prunes = isinstance(rows, Limit) and prune_to_top(rows)
         key = analysis.spec.shared_by or analysis.spec, fingerprint(analysis.options)
-        together.setdefault(at if prunes else key, []).append(at)
+        together.setdefault(at if prunes or is_random(analysis.options) else key, []).append(at)
     if len(together) == len(join.analyses):
         return None
     groups = together.values()

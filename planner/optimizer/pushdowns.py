@@ -21,7 +21,7 @@ def prune_to_top(limit: Limit) -> Relation | None:
     if not (spec and limit.count) or (clauses.filter and not _keeps_the_best(clauses.filter, spec)):
         return None
     first, *others = clauses.keys
-    if not first.descending or first.column != spec.score:
+    if not first.descending or first.column != spec.score or clauses.sorts_by_window:
         return None
     ties = [(key.column, key.descending) for key in others]
     return hinted(limit, top=limit.count, needs_ties=ties != [(name, False) for name in spec.order])

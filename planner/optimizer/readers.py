@@ -23,6 +23,10 @@ class Reader:
         self._columns = analysis.spec.columns.keys()
         # Inside the analysis, a condition on an unordered pair would turn it round.
         self._testable = self._columns - ({"source", "target"} if analysis.is_symmetric else set())
+        # A column that USING merges has the type of the first table's, which may be another.
+        joins = self._select.args.get("joins") or ()
+        is_merged = any(each.args.get("using") or each.method == "NATURAL" for each in joins)
+        self._may_be_retyped = is_merged and isinstance(source.parent, exp.Join)
         where = self._select.args.get("where")
         self._conditions = list(conjuncts(where.this)) if where else []
         self.own_conditions = [_unqualified(query, each) for each in self._conditions if self._is_own(each)]
@@ -66,7 +70,9 @@ class Reader:
         if "extent" not in condition.meta or condition.find(exp.Query, exp.Lambda, exp.Star):
             return False
         return bool(columns_read(condition, self._columns)) and all(
-            self._is_mine(column) and column.name.lower() in self._testable
+            self._is_mine(column)
+            and column.name.lower() in self._testable
+            and (column.table or not self._may_be_retyped or isinstance(column.parent, exp.Predicate))
             for column in condition.find_all(exp.Column)
         )
 

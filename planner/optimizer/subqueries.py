@@ -32,7 +32,7 @@ def push_filter(select: Select) -> Select | None:
     """Apply the outer query's conditions on an analysis's columns inside it."""
 
     def filtered(rows: Relation, reader: "Reader") -> Relation | None:
-        if not reader.own_conditions:
+        if not reader.own_conditions or Clauses.of(rows).sorts_by_window:
             return None
         if isinstance(rows, Project | Sort):
             return replace(rows, input=filtered(rows.input, reader) or rows.input)

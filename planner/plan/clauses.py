@@ -20,7 +20,7 @@ from kq.planner.plan.operators import (
     Repeat,
     Sort,
 )
-from kq.planner.plan.ordering import sort_term, sort_value
+from kq.planner.plan.ordering import has_window, sort_term, sort_value
 
 
 class Clauses(NamedTuple):
@@ -56,6 +56,10 @@ class Clauses(NamedTuple):
         """The SQL in them that the user wrote, as a plain column is not."""
         condition = [self.filter.condition] if self.filter else []
         return condition + [key.expression for key in self.keys if key.column is None]
+
+    @property
+    def sorts_by_window(self) -> bool:
+        return has_window(self.keys)
 
     def sql(self, rows: str) -> Sql:
         """The query over `rows`, which can follow FROM and has the source's columns."""

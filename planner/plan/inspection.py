@@ -1,10 +1,12 @@
 """What a command reads and how its rows come, found by walking its tree."""
 
+import re
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from typing import Any, TypeVar, cast
 
+from kq.grammar.functions import is_volatile
 from kq.grammar.names import GraphScan, Name, TableScan
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql
@@ -15,6 +17,8 @@ from kq.planner.specs.operands import Grouping
 from kq.planner.specs.options import Options
 
 Tree = TypeVar("Tree")
+
+_CYPHER_RANDOM = re.compile(r"\brand(omUUID)?\s*\(", re.IGNORECASE)
 
 
 def find(root: object, kind: type[Tree]) -> list[Tree]:
@@ -101,6 +105,13 @@ def _field_names(kind: type) -> tuple[str, ...] | None:
 def sql_of(node: Node) -> list[Sql]:
     """Every stretch of SQL in the tree."""
     return find(node, Sql)
+
+
+def is_random(root: object) -> bool:
+    """Whether two copies of it may give different rows, and so must each be computed."""
+    in_sql = any(is_volatile(sql) or sql.names() & {"sample", "tablesample"} for sql in find(root, Sql))
+    # Cypher's expressions are not SQL yet.
+    return in_sql or any(_CYPHER_RANDOM.search(each.span.text) for each in find(root, logical.Match))
 
 
 def tables_read(command: Command) -> set[str]:

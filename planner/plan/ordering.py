@@ -49,6 +49,11 @@ def without_repeats(keys: Sequence[SortKey]) -> list[SortKey]:
     return [key for key in keys if key.column is None or first[key.column] is key]
 
 
+def has_window(keys: Sequence[SortKey]) -> bool:
+    """Whether a row's place may depend on which other rows there are."""
+    return any("over" in key.expression.names() for key in keys if key.column is None)
+
+
 def sort_value(key: SortKey) -> str:
     return rounded(key.expression.text) if key.rounded else key.expression.text
 

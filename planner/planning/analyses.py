@@ -128,7 +128,8 @@ def _with_clauses(
         rows = LimitEach(span, rows, query.limit_each, by)
     if query.limit is not None:
         rows = Limit(span, rows, query.limit)
-    if shown != list(rows.columns):
+    # Analyses that come to share a search put their columns side by side, ahead of those between them.
+    if shown != list(rows.columns) or query.analyses[2:]:
         rows = Project(span, rows, shown)
     scope.check_clauses(rows)
     return rows

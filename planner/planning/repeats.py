@@ -24,7 +24,7 @@ from kq.planner.plan.operators import (
     Repeat,
     Sort,
 )
-from kq.planner.plan.ordering import sort_keys
+from kq.planner.plan.ordering import has_window, sort_keys
 from kq.planner.plan.statistics import GraphStatistics
 from kq.planner.planning.scope import Scope
 from kq.planner.planning.value_columns import key_column, result_order, value_columns
@@ -175,9 +175,13 @@ def shown_values(values: Values) -> str:
 
 def _stopping(run: Analyses, repetition: Repetition) -> Analyses:
     """No run need give more rows than the whole, where its rows keep their order in it."""
-    if repetition.limit is None or run.split or (run.limit is not None and run.limit <= repetition.limit):
+    if repetition.limit is None or run.split or has_window(run.order):
         return run
-    return replace(run, limit=repetition.limit)
+    return (
+        run
+        if run.limit is not None and run.limit <= repetition.limit
+        else replace(run, limit=repetition.limit)
+    )
 
 
 def _type(column: str, body: Relation, options: Mapping[str, Sequence[Option[Any]]]) -> str:

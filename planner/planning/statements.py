@@ -14,7 +14,7 @@ from kq.planner.binding.embedded import lift_selects
 from kq.planner.binding.id_literals import type_query
 from kq.planner.binding.names import with_current_graph
 from kq.planner.plan import logical, operators
-from kq.planner.plan.inspection import find, fingerprint, with_parts
+from kq.planner.plan.inspection import find, fingerprint, is_random, with_parts
 from kq.planner.plan.logical import Subquery, UnnamedGraph
 from kq.planner.plan.operators import Derive, Materialize, Named, Operator, Relation, temporary_name
 from kq.planner.plan.statistics import GraphStatistics
@@ -174,7 +174,7 @@ class Planner:
         return plan_derivation(name, self._with_names(graph.graph), self._scope)
 
     def _meaning(self, node: Subquery | UnnamedGraph) -> Hashable:
-        return fingerprint(node), None if self._shares else node.span
+        return fingerprint(node), None if self._shares and not is_random(node) else node.span
 
     def _binds(self, query: Sql) -> bool:
         try:

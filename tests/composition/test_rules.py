@@ -102,6 +102,61 @@ def test_no_clause_is_pushed_into_rows_that_are_written_once_and_read_twice(sess
     assert_same_rows(optimized, rows_of(session, f"SET optimizer = off; {query}"), ordered=False)
 
 
+@pytest.mark.parametrize(
+    "query",
+    [
+        "CLOSENESS, DEGREES, HARMONIC",
+        "KCORE, PAGERANK, KCORE FOR EACH layer",
+        "SELECT * FROM (ECCENTRICITY, KCORE, CLOSENESS) WHERE eccentricity > 1",
+        "DEGREES, KCORE ORDER BY abs(degree - avg(degree) OVER ()) TOP 20",
+        "CLIQUES ORDER BY size DESC, abs(clique[1] - 60 * avg(size) OVER () / max(size) OVER ()) TOP 3",
+        "SELECT * FROM (DEGREES ORDER BY abs(degree - avg(degree) OVER ())) WHERE degree > 5 LIMIT 4",
+    ],
+)
+def test_the_rules_keep_the_order_of_columns_and_the_rows_of_a_window(session, query):
+    load_random_graph(session, 2)
+    assert_same_rows(rows_of(session, query), rows_of(session, f"SET optimizer = off; {query}"))
+
+
+def test_a_window_sees_the_rows_of_every_run_whatever_the_limit(session):
+    load_random_graph(session, 2)
+    query = "DEGREES FOR $x IN (1, 2) WHERE id > 20 * x ORDER BY abs(id - avg(id) OVER ()), x"
+    assert rows_of(session, f"{query} LIMIT 3") == rows_of(session, query)[:3]
+
+
+def test_a_column_that_using_merges_has_the_first_tables_type(session):
+    load_random_graph(session, 2)
+    query = "SELECT id FROM (SELECT 3::DOUBLE AS id) JOIN (DEGREES) USING (id) WHERE "
+    assert rows_of(session, query + "id // 2 = 1.5") == [(3.0,)]
+    assert "push_filter" in rules_of(session, query + "id = 3")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "DEGREES ORDER BY random() TOP 15",
+        "DEGREES OF (g VERTICES WHERE random() < 0.5)",
+        "DEGREES WHERE id IN (SELECT id FROM g.vertices USING SAMPLE 15)",
+        "CYPHER MATCH (a) RETURN a AS id ORDER BY rand() LIMIT 15",
+        "RUN drawn()",
+    ],
+)
+def test_each_copy_of_a_random_subquery_draws_its_own_rows(session, rows):
+    load_random_graph(session, 2)
+    session.query("CREATE QUERY drawn AS SELECT id FROM (DEGREES ORDER BY random() TOP 15)")
+    ids = "(SELECT list(id ORDER BY id) FROM {})".format
+    assert rows_of(session, f"SELECT {ids(f'({rows})')} = {ids(f'({rows})')}") == [(False,)]
+    assert rows_of(
+        session, f"WITH t AS ({rows}) SELECT {ids('t')} = {ids('(DEGREES WHERE id IN (SELECT id FROM t))')}"
+    ) == [(True,)]
+
+
+def test_each_analysis_of_a_list_draws_its_own_weights(session):
+    load_random_graph(session, 2)
+    rows = rows_of(session, "PAGERANK WEIGHTED BY random() AS a, PAGERANK WEIGHTED BY random() AS b")
+    assert any(a != b for _, a, b in rows)
+
+
 def test_analyses_share_a_weighted_graph(session, monkeypatch):
     load_random_graph(session, 2)
     built, build = [], local_run.build_graph
