@@ -211,6 +211,8 @@ def literal(value: object) -> str:
             return f"CAST('{value.isoformat()}' AS DATE)"
         case datetime.timedelta():
             return f"to_microseconds({value // datetime.timedelta(microseconds=1)})"
+        case (months, days, nanoseconds) if hasattr(value, "nanoseconds"):  # Arrow's interval is a tuple.
+            return f"(to_months({months}) + to_days({days}) + to_microseconds({nanoseconds} // 1000))"
         case list() | tuple() | set() | frozenset() | range():
             return f"[{', '.join(map(literal, value))}]"
     raise TypeError(type(value).__name__)
