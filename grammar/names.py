@@ -8,6 +8,11 @@ from kq.grammar.source import Span
 LAST_RESULT = "_"
 
 
+def fold_case(name: str) -> str:
+    """Normalise an identifier as DuckDB does, which folds the case of ASCII letters only."""
+    return name.encode().lower().decode()
+
+
 def is_temporary(key: str) -> bool:
     """Whether an entry is `_`, a subquery's result or an unnamed graph."""
     return key == LAST_RESULT or key.startswith("kq_")

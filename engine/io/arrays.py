@@ -83,7 +83,7 @@ def text_column(values: Sequence[str | None]) -> pa.Array:
     """One array of `large_string`."""
     encoded = [value.encode(errors="backslashreplace") if value else b"" for value in values]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    present = np.packbits([value is not None for value in values], bitorder="little")
+    present = np.packbits(np.array([value is not None for value in values], bool), bitorder="little")
     buffers = [pa.py_buffer(part) for part in (present, offsets, b"".join(encoded))]
     return pa.Array.from_buffers(pa.large_string(), len(values), buffers)
 

@@ -36,7 +36,8 @@ def create_property_graph(
     def build(_: object) -> "BuiltGraph":
         from kq.engine.backends.spark.backend import BuiltGraph
 
-        select = workspace.spark.selector.select
-        return BuiltGraph(select(vertices)[0], select(edges)[0], True, "", queries.notices)
+        parts = [workspace.spark.selector.select(query) for query in (vertices, edges)]
+        of_vertices, of_edges = (dict(zip(frame.columns, types, strict=True)) for frame, types in parts)
+        return BuiltGraph(parts[0][0], parts[1][0], True, "", queries.notices, (of_vertices, of_edges))
 
     return workspace.spark.compute_graph(node.name.text, build, task)

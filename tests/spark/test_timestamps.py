@@ -81,4 +81,6 @@ def test_nanoseconds_are_not_dropped_on_any_way_to_spark(spark):
         session.query("SET backend = 'local'")
         session.register("g", rows, directed=True)
         with pytest.raises(kq.Error, match="nanoseconds"):
+            session.query("FROM g.edges").to_spark()
+        with pytest.raises(kq.Error, match="nanoseconds"):
             session.query("SET backend = 'spark'; CYCLES LEN 2 INCREASING ts")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from kq.engine.algorithms.patterns.aggregates import Writer
 from kq.engine.algorithms.patterns.relations import Relation, Subject
+from kq.grammar.names import fold_case
 from kq.grammar.patterns.shapes import Aggregate, unnested
 from kq.grammar.sql import quote_name, select_list
 from kq.planner.plan.patterns.logical import (
@@ -12,7 +13,6 @@ from kq.planner.plan.patterns.logical import (
     Expression,
     Projection,
     attribute_of,
-    fold_case,
     variable_of,
 )
 from kq.planner.plan.patterns.physical import Project

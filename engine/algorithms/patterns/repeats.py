@@ -12,6 +12,7 @@ from itertools import count
 from kq.engine.algorithms.patterns.relations import Subject, listed, same, text_of, where
 from kq.engine.algorithms.patterns.scans import HEAD, TAIL, arc_scan
 from kq.engine.backends.relational import ROW
+from kq.grammar.names import fold_case
 from kq.grammar.patterns.tree import Arrow, PathMode
 from kq.grammar.sql import quote_name
 from kq.planner.binding.patterns.expressions import free_names
@@ -24,7 +25,6 @@ from kq.planner.plan.patterns.logical import (
     attribute_of,
     columns_of,
     current,
-    fold_case,
     variable_of,
 )
 from kq.planner.plan.patterns.physical import Block, Search

@@ -16,6 +16,7 @@ from kq.engine.backends.spark.backend import SparkBackend
 from kq.engine.backends.spark.cluster import settings
 from kq.engine.backends.spark.graph.broadcast import BroadcastRunner
 from kq.engine.backends.spark.graph.supersteps import Supersteps
+from kq.engine.backends.spark.tables.carriers import changed_types, declared
 from kq.engine.backends.spark.tables.numbering import with_row_numbers
 from kq.engine.backends.spark.tables.transfer import SparkRows, upload
 from kq.engine.execution.task import Task
@@ -113,9 +114,9 @@ class SparkKernels(Kernels):
 
     def _stream(self, matches: Listed) -> str:
         limit = None if matches.block.conditions else self._enough
-        return self._steps.define(
-            self._runner.stream(matches.job, matches.decoder, matches.decoder.empty(), limit)
-        )
+        empty = matches.decoder.empty()
+        frame = self._runner.stream(matches.job, matches.decoder, empty, limit)
+        return self._steps.define(frame, declared(frame, changed_types(empty.schema)))
 
 
 class SparkSizes(Sizes):

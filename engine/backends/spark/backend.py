@@ -23,10 +23,11 @@ from kq.engine.backends.spark.host import Host
 from kq.engine.backends.spark.reading import statements
 from kq.engine.backends.spark.reading.assembling import assemble
 from kq.engine.backends.spark.reading.dialects import all_vertices
-from kq.engine.backends.spark.reading.frames import Read, as_edges, as_vertices
+from kq.engine.backends.spark.reading.frames import ENDS, Read, as_edges, as_vertices
 from kq.engine.backends.spark.reading.sides import with_sides
 from kq.engine.backends.spark.tables import catalogs, entries, finishing, persisting
-from kq.engine.backends.spark.tables.column_types import columns_of, in_known_types
+from kq.engine.backends.spark.tables.carriers import declared
+from kq.engine.backends.spark.tables.column_types import in_known_types
 from kq.engine.backends.spark.tables.entries import StoredRows
 from kq.engine.backends.spark.tables.selecting import SparkSql
 from kq.engine.backends.spark.tables.transfer import SparkRows
@@ -62,6 +63,7 @@ class BuiltGraph(NamedTuple):
     directed: bool
     description: str
     notices: list[str]
+    types: tuple[Mapping[str, str], Mapping[str, str]] = ({}, {})  # DuckDB's, of the vertices and the edges.
 
 
 class SparkBackend(Backend):
@@ -110,7 +112,7 @@ class SparkBackend(Backend):
             read = statements.read_rows(steps, command, self._tables(steps))
             if isinstance(read, Read):
                 return Loaded(
-                    self._table_entry(steps, command.name.text, steps.materialize(read.rows)),
+                    self._table_entry(steps, command.name.text, steps.materialize(read.rows), read.types),
                     notices=read.notices,
                 )
         return Loaded(self.put_table(command.name.text, ArrowRows(read[0]), task), notices=read[1])
@@ -123,12 +125,14 @@ class SparkBackend(Backend):
             built = compute(steps)
             vertices = steps.materialize(built.vertices.orderBy("id"))
             edges = steps.materialize(built.edges.orderBy("source", "target"))
+            _declare(steps, vertices, built.types[0])
+            _declare(steps, edges, built.types[1])
             entry = self.graph_entry(steps, name, vertices, edges, built.directed)
         return Loaded(entry, built.description, built.notices)
 
     def register_table(self, name: str, frame: DataFrame, task: Task) -> TableEntry:
         with self.steps(task, _MANY_ROWS) as steps:
-            return self._table_entry(steps, name, self._take(steps, frame))
+            return self._table_entry(steps, name, self._take(steps, frame), {})
 
     def register_graph(
         self, name: str, edges: DataFrame, vertices: DataFrame | None, options: ReadOptions, task: Task
@@ -164,15 +168,18 @@ class SparkBackend(Backend):
             tables = assembly.assemble(cursor, rows, directed)
         parts = {"vertices": ArrowRows(tables.vertices), "edges": ArrowRows(tables.edges)}
         held = self._persist(parts, len(tables.edges), task)
-        columns = columns_of(held["vertices"].frame), columns_of(held["edges"].frame)
-        statistics = tables.statistics(*columns, entries.first_text_id(tables.vertices["id"]))
+        vertices, edges = (declared(part.frame, part.types) for part in held.values())
+        statistics = tables.statistics(vertices, edges, entries.first_text_id(tables.vertices["id"]))
         entry = self._hold(GraphEntry(name, [], statistics), held)
         return Loaded(entry, rows.description, [*rows.notices, *tables.notices])
 
     def put_table(self, name: str, rows: Rows, task: Task) -> TableEntry:
         if isinstance(rows, SparkRows):
             with self.steps(task, _MANY_ROWS) as steps, steps.query.settings(rows.settings):
-                return self._table_entry(steps, name, _compute(steps, rows), rows.types)
+                table = _compute(steps, rows)
+                return self._table_entry(
+                    steps, name, table, dict(zip(table.frame.columns, rows.types or (), strict=False))
+                )
         held = self._persist({"rows": rows}, len(rows.content) if isinstance(rows, ArrowRows) else 0, task)
         with self._query(task):
             return self._hold(TableEntry(name, [], entries.measure_table(held["rows"])), held)
@@ -208,7 +215,8 @@ class SparkBackend(Backend):
         if isinstance(answer, Rows):
             return answer
         size = _size(subject)
-        return self._rows(answer, size * min(size, _STREAM_GROWTH) if plan.analysis.spec.streamed else size)
+        size *= min(size, _STREAM_GROWTH) if plan.analysis.spec.streamed else 1
+        return self._rows(answer, size, list(declared(answer, plan.columns).values()))
 
     def finish(self, rows: Rows, clauses: Clauses, task: Task) -> Rows:
         assert isinstance(rows, SparkRows)
@@ -317,12 +325,13 @@ class SparkBackend(Backend):
             if isinstance(name, logical.CatalogTable):
                 table = self._take(steps, catalogs.read_table(self.cluster, name))
                 return StoredRows(table.frame, table.count)
-            return self.selector.parts[self._workspace.catalog.table(name)]["rows"]
+            entry = self._workspace.catalog.table(name)
+            return replace(self.selector.parts[entry]["rows"], types=entry.statistics.columns)
 
         return rows_of
 
     def _fetch(self, part: StoredRows, task: Task) -> pa.Table:
-        return self._rows_of(part).table(task)
+        return self._rows_of(part, list(part.types.values())).table(task)
 
     def _rows_of(self, part: StoredRows, types: Sequence[str] | None = None) -> Rows:
         return self._rows(part.frame, part.count, types) if part.copy is None else ArrowRows(part.copy)
@@ -358,6 +367,8 @@ class SparkBackend(Backend):
         with Supersteps(query, size, self._partitions(size)) as steps:
             directed = edges.directed if directed is None else directed
             vertices, rows, counts, mirrors, notices = assemble(steps, edges, listed, bool(directed))
+            _declare(steps, vertices, listed.types if listed else {})
+            _declare(steps, rows, edges.types)
             entry = self.graph_entry(steps, name, vertices, rows, bool(directed), counts)
         entry.statistics = replace(entry.statistics, mirrors=mirrors, direction_assumed=directed is None)
         return Loaded(
@@ -377,15 +388,20 @@ class SparkBackend(Backend):
         held = {"vertices": persisting.detach(steps, vertices), "edges": persisting.detach(steps, edges)}
         return self._hold(GraphEntry(name, [], statistics), held)
 
-    def _table_entry(
-        self, steps: Supersteps, name: str, rows: Table, types: Sequence[str] | None = None
-    ) -> TableEntry:
-        statistics = entries.measure_table(StoredRows(rows.frame, rows.count), types)
+    def _table_entry(self, steps: Supersteps, name: str, rows: Table, types: Mapping[str, str]) -> TableEntry:
+        statistics = entries.measure_table(StoredRows(rows.frame, rows.count, types=types))
         return self._hold(TableEntry(name, [], statistics), {"rows": persisting.detach(steps, rows)})
 
 
 def _compute(steps: Supersteps, rows: SparkRows) -> Table:
     return steps.materialize(rows.frame.toDF(*distinct_names(rows.frame.columns)))
+
+
+def _declare(steps: Supersteps, part: Table, types: Mapping[str, str]) -> None:
+    """Give a graph's attributes their DuckDB types. Its ids are integers or text, whatever they were read from."""
+    ids = ("id",) if part.frame.columns[0] == "id" else ENDS
+    attributes = {name: kind for name, kind in types.items() if name not in ids}
+    steps.define(part, declared(part.frame, attributes))
 
 
 def _size(entry: Entry) -> int:

@@ -72,6 +72,8 @@ class _Insertion:
             with spark.steps(task, size) as steps:
                 frames = [spark.selector.select(self._sql(query))[0] for query in addition.queries()]
                 vertices, edges = map(steps.materialize_compact, frames)
+                steps.define(vertices, addition.vertices.after)
+                steps.define(edges, addition.edges.after)
                 grown = spark.graph_entry(steps, graph.name, vertices, edges, graph.statistics.directed)
             grown.statistics = addition.with_history(grown.statistics)
         grown.objects = graph.objects

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from kq.grammar.functions import is_volatile
+from kq.grammar.names import fold_case
 from kq.grammar.patterns import tree
 from kq.grammar.patterns.shapes import calls
 from kq.grammar.source import Span
@@ -19,7 +20,6 @@ from kq.planner.plan.patterns.logical import (
     ResolvedMatch,
     SortKey,
     Where,
-    fold_case,
 )
 from kq.planner.plan.statistics import GraphStatistics, Schemas
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from kq.errors import suggest
 from kq.grammar.brackets import locally_bound
 from kq.grammar.lexer import Token, tokens, unquote
+from kq.grammar.names import fold_case
 from kq.grammar.patterns.shapes import plain_conjuncts
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql, quote_name
@@ -22,7 +23,6 @@ from kq.planner.plan.patterns.logical import (
     Expression,
     attribute_of,
     current,
-    fold_case,
     previous,
     variable_of,
 )

@@ -6,10 +6,11 @@ from dataclasses import replace
 from kq.errors import Error
 from kq.grammar.brackets import arguments
 from kq.grammar.lexer import Token
+from kq.grammar.names import fold_case
 from kq.grammar.patterns.shapes import Window, calls
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql
-from kq.planner.plan.patterns.logical import Item, Projection, ResolvedMatch, fold_case
+from kq.planner.plan.patterns.logical import Item, Projection, ResolvedMatch
 
 # After these words a square bracket starts a list.
 _BEFORE_A_LIST = frozenset(

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from kq.grammar.functions import is_volatile
+from kq.grammar.names import fold_case
 from kq.grammar.patterns import tree
 from kq.grammar.patterns.shapes import Aggregate
 from kq.grammar.source import Span
@@ -23,7 +24,6 @@ from kq.planner.plan.patterns.logical import (
     Types,
     Vertex,
     common_types,
-    fold_case,
     variable_of,
 )
 from kq.planner.plan.statistics import GraphStatistics, Schemas

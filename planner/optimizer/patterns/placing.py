@@ -2,6 +2,7 @@
 
 import math
 
+from kq.grammar.names import fold_case
 from kq.planner.optimizer.cost import MOST_KERNEL_VERTICES
 from kq.planner.plan.patterns.logical import (
     Let,
@@ -10,7 +11,6 @@ from kq.planner.plan.patterns.logical import (
     ResolvedMatch,
     Where,
     anchors_in,
-    fold_case,
 )
 from kq.planner.plan.physical import Choice
 from kq.planner.plan.statistics import ClusterResources, GraphStatistics

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from kq.grammar.functions import is_volatile
+from kq.grammar.names import fold_case
 from kq.planner.optimizer.patterns import conditions
 from kq.planner.optimizer.patterns.blocks import plan_block, plan_factor
 from kq.planner.optimizer.patterns.demands import Context, Demand
@@ -26,7 +27,6 @@ from kq.planner.plan.patterns.logical import (
     anchors_in,
     attribute_of,
     columns_of,
-    fold_case,
     variable_of,
 )
 from kq.planner.plan.patterns.physical import (

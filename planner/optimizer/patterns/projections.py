@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
+from kq.grammar.names import fold_case
 from kq.grammar.patterns.shapes import Aggregate, Window
-from kq.planner.plan.patterns.logical import Clause, Expression, Pattern, Projection, fold_case
+from kq.planner.plan.patterns.logical import Clause, Expression, Pattern, Projection
 from kq.planner.plan.patterns.sizes import Elements, Values
 
 

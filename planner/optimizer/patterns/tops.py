@@ -11,10 +11,11 @@ from typing import NamedTuple
 from kq.grammar.brackets import closer, level
 from kq.grammar.functions import is_volatile
 from kq.grammar.lexer import Token
+from kq.grammar.names import fold_case
 from kq.grammar.patterns.shapes import Aggregate, Window, lone_name
 from kq.planner.optimizer.patterns.projections import reads_alias
 from kq.planner.plan.patterns.formulas import formula_of
-from kq.planner.plan.patterns.logical import Clause, Expression, Item, Projection, Where, fold_case
+from kq.planner.plan.patterns.logical import Clause, Expression, Item, Projection, Where
 from kq.planner.plan.patterns.physical import Top, TopKey
 
 _MOST_ROWS = 10_000

@@ -51,11 +51,6 @@ OPERATORS: dict[Signs, str] = {
 _SIGNS = {operator: signs for signs, operator in OPERATORS.items()} | {"!=": UNEQUAL}
 
 
-def fold_case(name: str) -> str:
-    """As DuckDB does, which folds only ASCII letters."""
-    return name.encode().lower().decode()
-
-
 def variable_of(column: str) -> str:
     return column.partition(".")[0]
 

@@ -53,7 +53,8 @@ def _by_best_route(run: SparkRun[IterateOptions], rounds: Rounds) -> DataFrame:
     reason = not_pregel if run.settings.graphframes else not_compiled
     steps.method = f"co-partitioned join: {reason}" if reason else f"{GRAPHFRAMES}' Pregel: graphframes is on"
     graph = quote_name(run.subject.key)
-    arcs = Arcs(steps, steps.frame(arcs_query(program, f"{graph}.edges", direction)), add_parallel=None)
+    query = arcs_query(program, f"{graph}.edges", direction)
+    arcs = Arcs(steps, steps.frame(query), add_parallel=None, types=steps.translate(query).types)
     execute = None if not_pregel else PregelExecution
     rounds.run(joined := JoinedMachine(steps, program, f"{graph}.vertices", arcs, execute))
     return steps.frame(joined.answer)

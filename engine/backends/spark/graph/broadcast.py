@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, Row
 
 from kq.engine.backends.spark.cluster.interface import Shipped
 from kq.engine.backends.spark.cluster.job_group import JobGroup
-from kq.engine.backends.spark.tables.column_types import for_spark
+from kq.engine.backends.spark.tables.carriers import for_spark
 from kq.engine.execution.runner import SessionRunner
 from kq.notices import warn
 from kq.udfs.runtime import arrow

@@ -1,6 +1,6 @@
 """The simple graph on the executors, partitioned by vertex once so that supersteps never move an edge."""
 
-from collections.abc import Hashable, MutableMapping
+from collections.abc import Hashable, MutableMapping, Sequence
 from functools import cached_property
 
 import pyarrow as pa
@@ -33,9 +33,11 @@ class Arcs(Route):
     broadcast to them. A hub has a great many arcs, so there are few.
     """
 
-    def __init__(self, steps: Supersteps, rows: DataFrame, *, add_parallel: bool | None) -> None:
+    def __init__(
+        self, steps: Supersteps, rows: DataFrame, *, add_parallel: bool | None, types: Sequence[str] = ()
+    ) -> None:
         self._steps = steps
-        self._types = columns_of(rows)
+        self._types = dict(zip(rows.columns, types, strict=True)) if types else columns_of(rows)
         self.attributes = rows.columns[2:]
         self._hubs: Table | None = None
         self._hub_arcs: Table | None = None

@@ -16,7 +16,7 @@ from kq.engine.backends.spark.graph.run import SparkRun
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.graph.whole_graph import analyse_in_one_task
 from kq.engine.backends.spark.host import Host
-from kq.engine.backends.spark.tables.column_types import for_spark
+from kq.engine.backends.spark.tables.carriers import for_spark
 from kq.engine.backends.spark.tables.selecting import SparkSql, Typed
 from kq.engine.execution.rows import Rows
 from kq.engine.execution.task import Task

@@ -26,10 +26,12 @@ from kq.engine.backends.spark.cluster.failures import SPARK_GONE
 from kq.engine.backends.spark.cluster.interface import Persisted
 from kq.engine.backends.spark.cluster.job_group import JobGroup
 from kq.engine.backends.spark.cluster.settings import code_generation
+from kq.engine.backends.spark.tables.carriers import changed_types, declared, with_types
 from kq.engine.backends.spark.tables.column_types import columns_of
 from kq.engine.backends.spark.tables.numbering import with_row_numbers
 from kq.engine.backends.spark.tables.selecting import SparkSql, Translation, refusing, translated
 from kq.engine.backends.spark.tables.transfer import all_rows, upload
+from kq.engine.execution.rows import at_least_one
 from kq.grammar.source import Source, Span
 from kq.grammar.sql import Sql
 
@@ -141,10 +143,14 @@ class Supersteps(Relational):
         return self.frame(sql).collect()[0]
 
     def fetch(self, sql: str) -> pa.Table:
-        return all_rows(self.cluster, self.frame(sql))
+        rows = all_rows(self.cluster, self.frame(sql))
+        return pa.Table.from_batches(
+            with_types(at_least_one(rows.to_batches(), rows.schema), self.translate(sql).types)
+        )
 
     def put(self, rows: pa.Table) -> str:
-        return self.define(upload(self.cluster, rows, 1))
+        frame = upload(self.cluster, rows, 1)
+        return self.define(frame, declared(frame, changed_types(rows.schema)))
 
     def columns(self, relation: str) -> Columns:
         if relation not in self._relations:

@@ -15,8 +15,8 @@ from pyspark.sql import DataFrame
 from kq.engine.backends.base import Detached, Report
 from kq.engine.backends.blocks.cells import runs
 from kq.engine.backends.spark.graph.supersteps import Supersteps
-from kq.engine.backends.spark.tables.carriers import with_types
-from kq.engine.backends.spark.tables.column_types import arrow_schema, by_position, for_spark
+from kq.engine.backends.spark.tables.carriers import for_spark, with_types
+from kq.engine.backends.spark.tables.column_types import arrow_schema, by_position
 from kq.engine.backends.spark.tables.selecting import Typed
 from kq.engine.execution.batching import merged
 from kq.engine.execution.rows import BATCH_ROWS, Rows, at_least_one

@@ -48,7 +48,7 @@ def with_stated_names(read: Read, options: ReadOptions, partitions: int) -> Read
         return read
     names = read.rows.columns
     check_column_count(options.columns, len(names) - partitions, read.places[0][0])
-    return replace(read, rows=read.rows.toDF(*options.columns, *names[len(options.columns) :]))
+    return read.chosen(enumerate([*options.columns, *names[len(options.columns) :]]))
 
 
 def with_kinds_of_id(steps: Supersteps, read: Read, layout: Layout, path: str, text_ids: bool) -> Read:

@@ -52,6 +52,16 @@ class Read:
     end_names: tuple[str, str] = ("", "")  # Of the columns that held the ends.
     kinds: tuple[str, str] | None = None  # Of vertex, under BIPARTITE.
     decoded: Decoded | None = None  # How the reader made its rows, which may have been changed since.
+    types: Mapping[str, str] = field(default_factory=dict)  # As in `StoredRows`.
+
+    def chosen(self, output: Iterable[tuple[int, str]]) -> "Read":
+        """The columns at these positions, under these names."""
+        names = self.rows.columns
+        pairs = [(names[at], name) for at, name in output]
+        rows = self.rows.selectExpr(*(f"{quoted(old)} AS {quoted(new)}" for old, new in pairs))
+        return replace(
+            self, rows=rows, types={new: self.types[old] for old, new in pairs if old in self.types}
+        )
 
 
 def as_edges(steps: Supersteps, read: Read, options: ReadOptions) -> Read:
@@ -61,7 +71,8 @@ def as_edges(steps: Supersteps, read: Read, options: ReadOptions) -> Read:
     # This only refuses the types that cannot serve.
     graph_from_table(sample, replace(options, skip_errors=True, decimal="."), place)
     notices = ends_notices(names, chosen, options)
-    edges = _chosen(read.rows, noting_names(names, chosen.output(names)))
+    read = read.chosen(noting_names(names, chosen.output(names)))
+    edges = read.rows
     for end in ENDS:
         edges = _with_plain_ids(steps, edges, end, place, options.text_ids)
     faults = {"source IS NULL": "The source is missing"}
@@ -96,15 +107,11 @@ def as_edges(steps: Supersteps, read: Read, options: ReadOptions) -> Read:
 def as_vertices(steps: Supersteps, read: Read, text_ids: bool = False) -> Read:
     names, place = read.rows.columns, read.places[0][0]
     vertices_from_table(first_rows(steps.cluster, read.rows, 0), place)
-    vertices = _chosen(read.rows, noting_names(names, vertex_output(names)))
-    vertices = _with_plain_ids(steps, vertices, "id", place, text_ids)
+    read = read.chosen(noting_names(names, vertex_output(names)))
+    vertices = _with_plain_ids(steps, read.rows, "id", place, text_ids)
     if found := _first_faults(vertices, {"id IS NULL": "The id is missing"}, read.places):
         raise Error(found[0][2], ", ".join(found[0][:2]))
     return replace(read, rows=_compacted(vertices, "id"))
-
-
-def _chosen(rows: DataFrame, output: Iterable[tuple[int, str]]) -> DataFrame:
-    return rows.selectExpr(*(f"{quoted(rows.columns[at])} AS {quoted(name)}" for at, name in output))
 
 
 def _with_plain_ids(steps: Supersteps, rows: DataFrame, column: str, place: str, text_ids: bool) -> DataFrame:

@@ -17,6 +17,7 @@ from kq.engine.backends.spark.cluster.files import path_of
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 from kq.engine.backends.spark.reading.files import REQUESTS_AT_ONCE, File, open_file, path_here, reader_of
 from kq.engine.backends.spark.reading.frames import Read
+from kq.engine.backends.spark.tables.carriers import changed_types
 from kq.engine.backends.spark.tables.column_types import arrow_schema, holdable, quoted, union
 from kq.engine.backends.spark.tables.packing import materialize_packed
 from kq.engine.backends.spark.tables.transfer import upload
@@ -60,6 +61,7 @@ def read_parquet(steps: Supersteps, files: Sequence[File]) -> Read | None:
         [],
         declared_direction(schema),
         places,
+        types=changed_types(schema),
     )
 
 

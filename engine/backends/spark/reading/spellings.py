@@ -15,6 +15,7 @@ from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps
 from kq.engine.backends.spark.reading.frames import ENDS, Read, converted
+from kq.engine.backends.spark.tables.carriers import changed_types
 from kq.engine.backends.spark.tables.column_types import (
     arrow_schema,
     holdable,
@@ -60,7 +61,14 @@ def with_final_types(
     for layout in layouts:
         note_layout(layout)
     rules = ValueRules(_Columns(steps, read.rows, place), options, place, is_typed=not layouts)
-    for name, conversion in rules.conversions.items():
+    # What Spark holds as text may have a type already, and INSERT itself converts such values.
+    typed = {name for name, kind in read.types.items() if kind != "VARCHAR"}
+    conversions = {
+        name: each
+        for name, each in rules.conversions.items()
+        if name not in typed or name.casefold() not in options.inherited
+    }
+    for name, conversion in conversions.items():
         if holdable(conversion.type) is None:
             raise Error(
                 f"Spark has no type like the one that TYPES gives {shown(name)}",
@@ -69,9 +77,11 @@ def with_final_types(
             )
         if is_in_nanoseconds(conversion.type):
             raise too_fine(name, place)
-    return replace(
-        read, rows=converted(steps, read.rows, rules.conversions), notices=read.notices + rules.notices
-    )
+    stated = set(options.stated_types) - options.inherited
+    types = {name: kind for name, kind in read.types.items() if name.casefold() not in stated}
+    types |= changed_types(pa.schema((name, each.type) for name, each in conversions.items()))
+    rows = converted(steps, read.rows, conversions)
+    return replace(read, rows=rows, notices=read.notices + rules.notices, types=types)
 
 
 def with_graph_ids(

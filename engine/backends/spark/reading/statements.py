@@ -14,6 +14,7 @@ from kq.engine.backends.spark.reading.files import on_driver
 from kq.engine.backends.spark.reading.frames import Read, as_vertices
 from kq.engine.backends.spark.reading.inputs import for_purpose, is_small, read_on_executors
 from kq.engine.backends.spark.reading.spellings import with_graph_ids, with_table_ids
+from kq.engine.backends.spark.tables.carriers import changed_types
 from kq.engine.backends.spark.tables.entries import StoredRows
 from kq.engine.backends.spark.tables.precision import check_precision
 from kq.engine.backends.spark.tables.transfer import upload
@@ -70,7 +71,7 @@ def read_rows(steps: Supersteps, command: LoadTable, tables: Tables) -> Read | t
 
 def _table(name: Name | CatalogTable, tables: Tables) -> Read:
     rows = tables(name)
-    return Read(rows.frame, rows.count, places=[(f"table {name.text}", rows.count)])
+    return Read(rows.frame, rows.count, places=[(f"table {name.text}", rows.count)], types=rows.types)
 
 
 def _is_on_driver(steps: Supersteps, origin: Location | CatalogTable, tables: Tables) -> bool:
@@ -85,7 +86,11 @@ def _read_vertices(steps: Supersteps, file: File, options: ReadOptions) -> Read:
         check_precision(rows, file.path)
         places = [(file.path, len(rows))]
         read = Read(
-            upload(steps.cluster, rows, 1), len(rows), notices=list(map(respell, notices)), places=places
+            upload(steps.cluster, rows, 1),
+            len(rows),
+            notices=list(map(respell, notices)),
+            places=places,
+            types=changed_types(rows.schema),
         )
     return as_vertices(steps, read)
 

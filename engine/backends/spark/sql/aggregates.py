@@ -69,6 +69,8 @@ def _offset_function(name: str) -> Rule:
     def apply(call: Call) -> str:
         value, *rest = call.values
         offset = call.resolver.constant_value(rest[0], "an offset") if rest else 1
+        if name == "nth_value" and int(str(offset)) < 1:  # Spark refuses it, and DuckDB gives NULL.
+            return f"IF(false, first_value({value.sql}){OVER}, NULL)"
         default = [converted(call.resolver, other, value.type).sql for other in rest[1:]]
         return f"{name}({', '.join([value.sql, str(offset), *default])}){NULLS}{OVER}"
 

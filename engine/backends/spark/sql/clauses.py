@@ -8,8 +8,9 @@ from sqlglot import exp
 from kq.engine.backends.spark.sql.expressions import ExpressionTranslator
 from kq.engine.backends.spark.sql.keys import SortKey
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql, excerpt, expect_only, is_aggregate
-from kq.engine.backends.spark.sql.scopes import Scope, fold_case
+from kq.engine.backends.spark.sql.scopes import Scope
 from kq.engine.backends.spark.sql.values import Value
+from kq.grammar.names import fold_case
 
 # Spark's top-k sort preallocates twice the limit, so larger limits use row_number instead.
 LARGE_LIMIT = 1_000_000

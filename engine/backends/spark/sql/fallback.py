@@ -11,9 +11,10 @@ from typing import NamedTuple
 from sqlglot import exp
 
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql, excerpt, extent, is_aggregate
-from kq.engine.backends.spark.sql.scopes import Scope, fold_case
+from kq.engine.backends.spark.sql.scopes import Scope
 from kq.engine.backends.spark.sql.values import TypeResolver, Value
 from kq.grammar.functions import Trait, has_trait
+from kq.grammar.names import fold_case
 
 # The functions that read the clock, in terms of one instant.
 _CLOCK = {

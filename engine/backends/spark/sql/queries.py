@@ -20,9 +20,10 @@ from kq.engine.backends.spark.sql.clauses import (
 from kq.engine.backends.spark.sql.expressions import ExpressionTranslator
 from kq.engine.backends.spark.sql.keys import SortKey, grouping, is_own_key, ordering, sort_key
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql, checked_tree, excerpt, expect_only
-from kq.engine.backends.spark.sql.scopes import Column, Relation, Scope, fold_case
+from kq.engine.backends.spark.sql.scopes import Column, Relation, Scope
 from kq.engine.backends.spark.sql.values import NULL, TypeResolver, Value, generated_names, is_random
 from kq.engine.io.columns import distinct_names
+from kq.grammar.names import fold_case
 from kq.grammar.sql import Sql
 
 _MODIFIERS = ("with_", "order", "limit", "offset")
@@ -258,9 +259,9 @@ class _QueryTranslator:
         expressions = self._expressions(scope.without(inner))
         if is_unnest(node):
             [listed] = map(expressions.value, inner.expressions[:1])
-            if len(inner.expressions) > 1 or not listed.type.endswith("[]"):
+            if len(inner.expressions) > 1 or not listed.type.endswith("]"):
                 raise UnsupportedSql(excerpt(inner))
-            value = Value(f"explode({listed.sql})", listed.type[:-2])
+            value = Value(f"explode({listed.sql})", listed.type.rpartition("[")[0])
         else:
             value = expressions.value(inner)
         name = node.alias or (inner.unnest().name if isinstance(inner.unnest(), exp.Column) else "")

@@ -6,11 +6,7 @@ from dataclasses import dataclass, field, replace
 from sqlglot import exp
 
 from kq.engine.backends.spark.sql.values import Value
-
-
-def fold_case(name: str) -> str:
-    """Normalise an identifier as DuckDB does, which folds the case of ASCII letters only."""
-    return name.encode().lower().decode()
+from kq.grammar.names import fold_case
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from sqlglot import exp
 from kq.engine.backends.spark.sql.casts import cast
 from kq.engine.backends.spark.sql.keys import SortKey, grouping, ordering, sort_key
 from kq.engine.backends.spark.sql.parsing import UnsupportedSql, excerpt, expect_only
-from kq.engine.backends.spark.sql.scopes import Scope, fold_case
+from kq.engine.backends.spark.sql.scopes import Scope
 from kq.engine.backends.spark.sql.values import INSTANT, TypeResolver, Value, is_number
+from kq.grammar.names import fold_case
 
 _PARTS = (
     "[12 * year({0}) + month({0}), day({0}), (60 * hour({0}) + minute({0})) * 60000000 + microsecond({0})]"

@@ -3,14 +3,16 @@
 Unsigned integers go as wider signed ones, and other types that Spark lacks as text.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import duckdb
 import pyarrow as pa
+from pyspark.sql import DataFrame
 
-from kq.engine.backends.spark.tables.column_types import quoted, spark_type
+from kq.engine.backends.spark.tables.column_types import columns_of, holdable, quoted, spark_type
 from kq.engine.store.database import scratch_cursor
 from kq.grammar.sql import quote_name
 
@@ -77,6 +79,37 @@ def _each_interval(sql: str, kind: str, template: str) -> str | None:
         return f"({template.format(sql)})"
     item = _each_interval("kq_item", kind[:-2], template) if kind.endswith("[]") else None
     return item and f"list_transform({sql}, lambda kq_item: {item})"
+
+
+def declared(frame: DataFrame, types: Mapping[str, str]) -> dict[str, str]:
+    """The DuckDB type of each column: the one in `types` if Spark holds its carrier there, or else Spark's own."""
+    return {
+        name: types[name] if name in types and spark_carrier(types[name]) == spark_carrier(held) else held
+        for name, held in columns_of(frame).items()
+    }
+
+
+def changed_types(schema: pa.Schema) -> dict[str, str]:
+    """The DuckDB types of the columns that Spark holds as another."""
+    fields = [f for f in schema if holdable(f.type) is None or re.search("uint|fixed_size_list", str(f.type))]
+    if not fields:
+        return {}
+    with scratch_cursor() as cursor:
+        cursor.register("held", pa.schema(fields).empty_table())
+        return cursor.columns("FROM held")
+
+
+def for_spark(rows: pa.RecordBatch) -> pa.RecordBatch:
+    """The rows in types that Spark can take: wider ones where there are any, and otherwise text."""
+    columns = dict(enumerate(rows.columns))
+    if lacking := [at for at, column in columns.items() if holdable(column.type) is None]:
+        with scratch_cursor() as cursor:
+            cursor.register("held", rows.select(lacking).rename_columns([f"c{at}" for at in lacking]))
+            values = (carried(*column) for column in cursor.columns("FROM held").items())
+            found = cursor.table(f"SELECT {', '.join(values)} FROM held").columns
+        columns |= {at: column.combine_chunks() for at, column in zip(lacking, found, strict=True)}
+    held = [column.cast(holdable(column.type), safe=False) for column in columns.values()]
+    return pa.RecordBatch.from_arrays(held, rows.schema.names)
 
 
 def with_types(batches: Iterable[pa.RecordBatch], types: Sequence[str]) -> Iterator[pa.RecordBatch]:

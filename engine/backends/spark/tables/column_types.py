@@ -10,7 +10,6 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from kq.engine.backends.spark.cluster.interface import BatchFunction, Cluster
-from kq.engine.io.cells import as_text
 from kq.grammar.sql import quote_name
 
 # The DuckDB types that Spark holds without loss, each with its Spark type.
@@ -48,11 +47,6 @@ def spark_type(duckdb: str) -> str | None:
     if duckdb == "HUGEINT":
         return "decimal(38,0)"
     return duckdb.lower() if re.fullmatch(r"DECIMAL\(\d+,\d+\)", duckdb) else _SPARK_TYPES.get(duckdb)
-
-
-def unsized(columns: Mapping[str, str]) -> dict[str, str]:
-    """DuckDB's columns with a list for each vector, since Spark's arrays have no fixed size."""
-    return {name: re.sub(r"\[\d+\]$", "[]", kind) for name, kind in columns.items()}
 
 
 def duckdb_type(kind: types.DataType) -> str | None:
@@ -99,15 +93,6 @@ def union(frames: Sequence[DataFrame]) -> DataFrame:
     """By halves, since Spark analyses the whole plan at each step."""
     half = len(frames) // 2
     return union(frames[:half]).union(union(frames[half:])) if half else frames[0]
-
-
-def for_spark(rows: pa.RecordBatch) -> pa.RecordBatch:
-    """The rows in types that Spark can take: wider ones where there are any, and otherwise text."""
-    columns = []
-    for column in rows.columns:
-        kind = holdable(column.type)
-        columns.append(column.cast(kind, safe=False) if kind else as_text(column).cast(pa.string()))
-    return pa.RecordBatch.from_arrays(columns, rows.schema.names)
 
 
 def with_columns(frame: DataFrame, values: Mapping[str, str]) -> DataFrame:

@@ -1,6 +1,6 @@
 """The rows of the catalog's graphs and tables on Spark, and what the planner knows of a table."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.cluster.interface import Persisted
-from kq.engine.backends.spark.tables.column_types import columns_of, quoted
+from kq.engine.backends.spark.tables.carriers import declared
+from kq.engine.backends.spark.tables.column_types import quoted
 from kq.planner.plan.ids import integer_id
 from kq.planner.plan.statistics import TableStatistics, text_id_column
 
@@ -22,6 +23,8 @@ class StoredRows:
     persisted: Persisted | None = None
     copy: pa.Table | None = None
     packed: DataFrame | None = None  # As in `Table`.
+    # DuckDB's, at least of the columns that Spark holds as another.
+    types: Mapping[str, str] = field(default_factory=dict)
     # The blocks that have been cut from a graph's edges, by whether they were turned round and then by kind.
     blocks: dict[bool, dict[Hashable, Any]] = field(default_factory=dict, compare=False)
 
@@ -39,8 +42,8 @@ def first_text_id(ids: pa.ChunkedArray) -> str | None:
     return next((text for text in texts if text is not None and integer_id(text) is None), None)
 
 
-def measure_table(rows: StoredRows, types: Sequence[str] | None = None) -> TableStatistics:
-    columns = dict(zip(rows.frame.columns, types, strict=True)) if types else columns_of(rows.frame)
+def measure_table(rows: StoredRows) -> TableStatistics:
+    columns = declared(rows.frame, rows.types)
     ids = text_id_column(columns)
     if not ids:
         return TableStatistics(columns, rows.count)

@@ -1,11 +1,14 @@
 """Persists the catalog's graphs and tables on the executors, and measures a graph there."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import chain
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
+from kq.engine.backends.spark.tables.carriers import changed_types
 from kq.engine.backends.spark.tables.column_types import union
 from kq.engine.backends.spark.tables.entries import StoredRows, find_text_id
 from kq.engine.backends.spark.tables.transfer import upload
@@ -26,10 +29,12 @@ def detach(steps: Supersteps, table: Table) -> StoredRows:
 
 def persist_arrow(steps: Supersteps, batches: Iterable[pa.RecordBatch]) -> StoredRows:
     """Send rows from the driver, for longer than the statement. There is always a batch."""
-    frame, rows = _send(steps, batches)
+    first = next(rest := iter(batches))
+    frame, rows = _send(steps, chain([first], rest))
+    types = changed_types(_table([first]).schema)
     if rows is not None and rows.nbytes <= _COPIED_BYTES:
-        return StoredRows(frame, len(rows), copy=rows)
-    return detach(steps, steps.materialize(frame))
+        return StoredRows(frame, len(rows), copy=rows, types=types)
+    return replace(detach(steps, steps.materialize(frame)), types=types)
 
 
 def materialize_arrow(steps: Supersteps, batches: Iterable[pa.RecordBatch]) -> Table:

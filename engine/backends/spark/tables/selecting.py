@@ -15,7 +15,6 @@ from kq.engine.backends.spark.sql.parsing import UnsupportedSql
 from kq.engine.backends.spark.sql.queries import translate
 from kq.engine.backends.spark.sql.scopes import Relation
 from kq.engine.backends.spark.sql.values import TypeResolver
-from kq.engine.backends.spark.tables.column_types import unsized
 from kq.engine.backends.spark.tables.entries import StoredRows
 from kq.engine.store.catalog import Catalog, Entry, GraphEntry
 from kq.engine.store.database import STORE, Cursor, graph_schema, runnable, scratch_cursor
@@ -121,7 +120,7 @@ def translated(
             if graph:
                 cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
             table = graph_table(graph, name) if graph else plain_table(name)
-            cursor.run(f"CREATE TABLE {table} AS {no_rows(unsized(columns))}")
+            cursor.run(f"CREATE TABLE {table} AS {no_rows(columns)}")
             relations[graph, name] = Relation(f"SELECT * FROM {view}", *_describe(cursor, table))
         names, types = _describe(cursor, runnable(query))
         return Translation(translate(query, relations, types, TypeResolver(cursor, cluster)), names, types)

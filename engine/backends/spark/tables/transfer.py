@@ -11,8 +11,8 @@ from pyspark.sql import DataFrame
 
 from kq.engine.backends.spark.cluster.interface import Cluster
 from kq.engine.backends.spark.cluster.job_group import JobGroup
-from kq.engine.backends.spark.tables.carriers import with_types
-from kq.engine.backends.spark.tables.column_types import arrow_schema, for_spark
+from kq.engine.backends.spark.tables.carriers import for_spark, with_types
+from kq.engine.backends.spark.tables.column_types import arrow_schema
 from kq.engine.backends.spark.tables.precision import check_precision
 from kq.engine.execution.rows import Rows, at_least_one
 from kq.engine.execution.task import Task
