@@ -142,8 +142,7 @@ def _write(write: operators.Write, executor: Executor) -> Outcome:
         inform(f"Wrote {counted(writer.write(query.run(), into, task), 'row')} to {into.path}.")
     else:
         entry = query.backend.put_table(into.text, query.run(), task)
-        if provenance.record(entry, executor.origin(write.input)) and query.backend is workspace.local:
-            workspace.local.record(entry)
+        provenance.record(entry, executor.origin(write.input))
         workspace.put(entry, task)
         report_entry(entry)
     return Outcome(backend=query.label)
@@ -159,8 +158,6 @@ def _load(command: logical.Load, workspace: Workspace, task: Task) -> Outcome:
     if isinstance(command, logical.LoadGraph) and isinstance(command.input, Name):
         table = workspace.catalog.table(command.input)
         provenance.adopt_frame_ids(entry, table, command.options, workspace, task)
-    if isinstance(entry, GraphEntry) and entry.statistics.read_as and backend is workspace.local:
-        workspace.local.record(entry)
     _publish(entry, workspace, task)
     report_entry(entry, description, notices)
     return Outcome(backend=backend.name)

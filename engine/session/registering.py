@@ -64,7 +64,7 @@ def promote_frames(command: logical.Command, workspace: Workspace, task: Task) -
     catalog = workspace.catalog
     for key in sorted(inspection.graphs_read(command, catalog.current) - catalog.graphs.keys()):
         if key in catalog.tables and catalog.tables[key].may_be_edges:
-            _promote(workspace, catalog.tables[key], task)
+            promote(workspace, catalog.tables[key], task)
 
 
 def as_ids(parameters: Mapping[str, object], catalog: Catalog) -> dict[str, object]:
@@ -162,7 +162,7 @@ def _put_frame(
     workspace.put(table, task)
     if named_ends(list(table.statistics.columns)):
         try:
-            _promote(workspace, table, task)
+            promote(workspace, table, task)
         except Error:
             # It is still a good table. Using it as a graph will say what is wrong.
             catalog.current = table.key
@@ -172,13 +172,15 @@ def _put_frame(
         catalog.current = table.key
 
 
-def _promote(workspace: Workspace, table: TableEntry, task: Task) -> None:
+def promote(workspace: Workspace, table: TableEntry, task: Task) -> None:
     name = Name(table.name, _span(table.name))
     loaded = workspace.backend(table.home).load_graph(
         logical.LoadGraph(name.span, name, name, ReadOptions()), task
     )
     provenance.adopt_frame_ids(loaded.entry, table, ReadOptions(), workspace, task)
     workspace.put(loaded.entry, task, beside_table=True)
+    if workspace.catalog.current:  # Storing a graph has made it the file's current one.
+        workspace.local.remember_current(workspace.catalog.current)
     report_entry(*loaded)
 
 

@@ -167,6 +167,7 @@ class Workspace:
         """Give a complete entry its name, in place of whatever had it."""
         if self.is_stored and entry.key != LAST_RESULT:
             self.gather(self.local, [entry], task)
+            self.local.record(entry)
         for old in self.catalog.named(entry.key):
             if isinstance(old, GraphEntry) or not beside_table:
                 self.drop(old)

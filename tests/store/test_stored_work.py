@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 import pytest
 
 import kq
@@ -341,3 +342,31 @@ def test_whatever_a_statement_makes_reopens_the_same(db):
             "SELECT schema_name FROM duckdb_schemas() UNION SELECT table_name FROM duckdb_tables()"
         )
         assert [name for (name,) in stored.fetchall() if name.startswith("kq_")] == ["kq_meta"]
+
+
+def test_a_copied_table_keeps_its_direction(tmp_path):
+    with kq.connect(db=tmp_path / "work.kqdb") as session:
+        session.query("LOAD GRAPH g FROM (SELECT 1 AS source, 2 AS target) DIRECTED")
+        session.query("SELECT * FROM g.edges INTO t; LOAD TABLE u FROM t")
+    with kq.connect(db=tmp_path / "work.kqdb") as session:
+        assert list(session.query("LOAD GRAPH h FROM u; SELECT id FROM (BFS FROM 2)")) == [(2,)]
+
+
+def test_a_registered_file_keeps_the_names_of_its_ends(tmp_path):
+    (edges := tmp_path / "e.csv").write_text("payee,payer\n1,2\n")
+    with kq.connect(db=tmp_path / "work.kqdb") as session:
+        session.register("g", edges, directed=True, source="payer", target="payee")
+    with kq.connect(db=tmp_path / "work.kqdb") as session:
+        assert list(session.query("INSERT INTO g FROM $file; FROM g.edges", file=str(edges))) == [(2, 1)] * 2
+
+
+def test_a_data_frame_that_takes_rows_stays_a_graph_and_does_not_become_current(tmp_path):
+    with kq.connect(db=tmp_path / "work.kqdb") as session:
+        session.register("e", pa.table({"source": [1], "target": [2]}))
+        session.query("LOAD GRAPH g FROM (SELECT 8 AS source, 9 AS target)")
+    for last in (3, 4):
+        with kq.connect(db=tmp_path / "work.kqdb") as session:
+            session.query("INSERT INTO e FROM (SELECT 1 AS source, $last AS target)", last=last)
+        with kq.connect(db=tmp_path / "work.kqdb") as session:
+            assert list(session.query("SELECT max(id) FROM (DEGREES OF e)")) == [(last,)]
+            assert list(session.query("SELECT max(id) FROM (DEGREES)")) == [(9,)]

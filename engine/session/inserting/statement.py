@@ -4,6 +4,7 @@ DuckDB's tables grow in place, in one transaction. Spark's cannot change, so the
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,11 +15,13 @@ from kq.engine.session.inserting.columns import Matched, reading_as
 from kq.engine.session.inserting.graphs import Addition, graph_reading
 from kq.engine.session.load_checks import checked_load
 from kq.engine.session.operators.temporaries import Temporaries
+from kq.engine.session.registering import promote
 from kq.engine.session.reports import report_entry
 from kq.engine.session.workspace import Workspace
 from kq.engine.store.catalog import Entry, GraphEntry, TableEntry
 from kq.engine.store.database import runnable
 from kq.engine.store.tables import plain_table
+from kq.errors import Error
 from kq.grammar.names import Name, TableScan
 from kq.grammar.sql import Sql, quote_name
 from kq.planner.plan import logical
@@ -33,6 +36,7 @@ def insert(command: logical.Insert, workspace: Workspace, task: Task) -> Backend
     """Returns the back end that did it."""
     # A data frame that is also a graph takes the rows, and becomes a graph again when it is used as one.
     target = workspace.catalog.tables.get(command.name.key) or workspace.catalog.graph(command.name)
+    was_both = len(workspace.catalog.named(target.key)) == 2
     run = _Insertion(command, target, workspace, task)
     try:
         if isinstance(target, GraphEntry):
@@ -41,6 +45,10 @@ def insert(command: logical.Insert, workspace: Workspace, task: Task) -> Backend
             run.into_table(target)
     finally:
         run.temporaries.drop_all()
+    if was_both and workspace.is_stored:
+        # A file does not say which tables were data frames, so it must hold the graph too.
+        with suppress(Error):
+            promote(workspace, workspace.catalog.tables[target.key], task)
     return run.backend.name
 
 
@@ -102,7 +110,7 @@ class _Insertion:
             grown.statistics = replace(grown.statistics, id_columns=old.id_columns)
         directions = table.provenance.directions | loaded.entry.provenance.directions
         grown.provenance = replace(table.provenance, directions=directions)
-        grown.may_be_edges = table.may_be_edges
+        grown.may_be_edges = table.may_be_edges or table.key in self._workspace.catalog.graphs
         if self._is_local:
             statements = [*rows.alterations(stored), f"INSERT INTO {stored} {rows.new_rows}"]
             self._workspace.local.change(grown, statements, self._task)

@@ -32,13 +32,11 @@ class Origin(NamedTuple):
     query: Sql | None = None  # Of a SELECT, with tables in place of its analyses.
 
 
-def record(table: TableEntry, origin: Origin) -> bool:
-    """Note where a table's rows came from. Returns whether there is anything new to store."""
+def record(table: TableEntry, origin: Origin) -> None:
+    """Note where a table's rows came from."""
     table.provenance = trace(origin, list(table.statistics.columns))
-    if set(origin.id_columns) <= set(table.statistics.ids):
-        return bool(table.provenance.directions)
-    table.statistics = replace(table.statistics, id_columns=origin.id_columns)
-    return True
+    if not set(origin.id_columns) <= set(table.statistics.ids):
+        table.statistics = replace(table.statistics, id_columns=origin.id_columns)
 
 
 def trace(origin: Origin, columns: Sequence[str], *, for_python: bool = False) -> Provenance:
