@@ -39,7 +39,7 @@ class Matched:
     def of(cls, stored: str, before: Columns, added: str, columns: Columns) -> "Matched":
         names = {name.lower(): name for name in before}
         given = {names.get(name.lower(), name): (name, kind) for name, kind in columns.items()}
-        typed = {name: kind for name, (_, kind) in given.items() if before.get(name, NO_TYPE) == NO_TYPE}
+        typed = {name: kind for name, (_, kind) in given.items() if _is_open(before.get(name, NO_TYPE), kind)}
         return cls(stored, added, before, given, {**before, **typed})
 
     def with_type(self, kind: str, *names: str) -> "Matched":
@@ -79,6 +79,11 @@ class Matched:
         return f"SELECT {', '.join(items)} FROM {table}"
 
 
+def _is_open(kind: str, given: str) -> bool:
+    """Whether a column has had no values that would fix its type, or a list no items."""
+    return kind == NO_TYPE or (kind == f"{NO_TYPE}[]" and given.endswith("[]"))
+
+
 def _family(kind: str) -> str:
     if is_numeric_type(kind):
         return "number"
@@ -101,8 +106,13 @@ def _fits(value: str, kind: str, wanted: str, is_id: bool) -> str:
     if is_id:
         # 007 is not 7, but 7.0 is, as in a load that meets both.
         return f"{value} IN (CAST({cast} AS VARCHAR), CAST({cast} AS VARCHAR) || '.0')"
-    if is_numeric_type(wanted) and not is_float:
-        return f"CAST({cast} AS DOUBLE) = TRY_CAST({value} AS DOUBLE)"
+    item = wanted.rstrip("[]")
+    if is_numeric_type(item) and item not in ("FLOAT", "DOUBLE"):
+        reals = wanted.replace(item, "DOUBLE")
+        return f"CAST({cast} AS {reals}) = TRY_CAST({value} AS {reals})"
+    if wanted in ("TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS"):
+        # The cast would drop an offset, or round the seconds.
+        return f"CAST({cast} AS TIMESTAMPTZ) = TRY_CAST({value} AS TIMESTAMPTZ)"
     if wanted == "DATE":
         return f"CAST({cast} AS TIMESTAMP) = TRY_CAST({value} AS TIMESTAMP)"
     return f"{cast} IS NOT NULL"
