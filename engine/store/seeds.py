@@ -9,8 +9,8 @@ from kq.grammar.sql import Sql
 
 
 class Seed:
-    def __init__(self) -> None:
-        self._next: float | None = None
+    def __init__(self, first: float | None = None) -> None:
+        self._next = first
 
     def decides(self, written: Sequence[Sql]) -> bool:
         """Whether this SQL must repeat. It then needs one thread, or the rows would draw in any order."""

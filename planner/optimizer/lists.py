@@ -81,7 +81,7 @@ def share_searches(join: Join) -> Relation | None:
     groups = together.values()
     outputs = [{name: own for at in group for name, own in join.outputs[at].items()} for group in groups]
     analyses = tuple(_shared([join.relations[at] for at in group]) for group in groups)
-    return replace(join, analyses=analyses, outputs=[*outputs])
+    return replace(join, analyses=analyses, outputs=[*outputs], order=tuple(join.columns))
 
 
 def search_joined_vertices(join: Join) -> Relation | None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from kq.grammar.sql import RESULT, Sql, quote_name
+from kq.grammar.sql import RESULT, Sql, quote_name, select_list
 from kq.planner.plan.logical import SortKey
 from kq.planner.plan.operators import (
     Analyse,
@@ -114,13 +114,14 @@ def first_analysis(rows: Relation) -> Analyse:
 
 def joined(join: Join, tables: list[str]) -> str:
     """A subquery with the join's columns, given the table that holds each analysis's rows."""
-    cells = [
-        f"p{at}.{quote_name(own)} AS {quote_name(name)}"
+    cells = {
+        name: f"p{at}.{quote_name(own)}"
         for at, outputs in enumerate(join.outputs)
         for name, own in outputs.items()
-    ]
+    }
+    listed = select_list({name: cells[name] for name in join.columns})
     joins = (f" LEFT JOIN {table} AS p{at} ON p0.id = p{at}.id" for at, table in enumerate(tables) if at)
-    return f"(SELECT {', '.join(cells)} FROM {tables[0]} AS p0{''.join(joins)})"
+    return f"(SELECT {listed} FROM {tables[0]} AS p0{''.join(joins)})"
 
 
 def _with_attributes(rows: str, attributes: Attributes) -> str:
@@ -134,7 +135,7 @@ def _with_attributes(rows: str, attributes: Attributes) -> str:
 def _opposites(condition: Sql, attributes: Mapping[str, Attribute]) -> dict[str, str]:
     """The columns that change places when a pair is turned round, or none if turning it cannot matter."""
     held = {"source": Attribute("source", "id"), "target": Attribute("target", "id"), **attributes}
-    if condition.names().isdisjoint([RESULT, "columns", *map(str.lower, held)]):
+    if condition.names().isdisjoint([RESULT, "columns", *map(str.lower, held)]) and "#" not in condition.text:
         return {}
     return {
         name: other

@@ -218,6 +218,7 @@ class Join(Relation):
 
     analyses: tuple[Relation | Materialize, ...]
     outputs: list[Outputs]  # One for each.
+    order: tuple[str, ...] = ()  # Of the columns, once a rule has regrouped the analyses.
 
     @property
     def relations(self) -> list[Relation]:
@@ -226,7 +227,8 @@ class Join(Relation):
     @cached_property
     def columns(self) -> Columns:
         pairs = zip(self.relations, self.outputs, strict=True)
-        return {name: each.columns[own] for each, outputs in pairs for name, own in outputs.items()}
+        types = {name: each.columns[own] for each, outputs in pairs for name, own in outputs.items()}
+        return {name: types[name] for name in self.order or types}
 
     @property
     def ids(self) -> tuple[str, ...]:

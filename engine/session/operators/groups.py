@@ -142,7 +142,11 @@ class PlacedGroups(Placed):
             for entry in workspace.catalog.read_by(*program.written)
             for part, rows in workspace.parts(entry).items()
         }
-        return Carried(self._executor.select(vertices).table(task) if program.attributes else None, tables)
+        attributes, seed = self._executor.select(vertices).table(task) if program.attributes else None, None
+        if workspace.local.database.seed.decides(program.written):
+            with workspace.local.database.cursor(task, program.written) as cursor:
+                [(seed,)] = cursor.run("SELECT random()")
+        return Carried(attributes, tables, seed)
 
     def _placed(self, analysis: Analysis) -> Plan:
         """As for one machine with room enough, since each group is checked against the memory later."""

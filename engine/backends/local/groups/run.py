@@ -120,6 +120,7 @@ class GroupRun(LocalRun[Options]):
             self._ends(),
             lambda name: self._subgraph.column(columns[name]),
             self._context.surroundings,
+            self._subgraph.batch.key_of(self._subgraph.first),
         )
 
     def table(self) -> pa.Table:

@@ -64,7 +64,7 @@ def _described(step: Step, plan: GroupPlan) -> str:
         for name, value in sorted(analysis.options.given.items())
         if not isinstance(value, VertexSet | Grouping)
     }
-    columns = plan.key, step.outputs, step.weight_column, [*step.operands]
+    columns = plan.key, step.outputs, step.weight_column, [*step.operands], step.carried and step.carried.seed
     return repr(
         (analysis.spec.title, options, analysis.hints, plan.graph.directed, plan.settings.zone, columns)
     )

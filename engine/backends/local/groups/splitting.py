@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from kq.engine.backends.local.groups.plan import KEY
 from kq.engine.io.arrays import from_numpy, to_numpy
+from kq.engine.store.database import scratch_cursor
 from kq.engine.store.numbering import Numbering
 from kq.udfs.runtime.arrays import Ints, Vertices
 
@@ -92,7 +93,11 @@ class Batch:
         return self._edges.rows_of(operand, self.originals[vertices])
 
     def key_of(self, group: int) -> object:
-        return self._edges.keys[int(self.groups[group])].as_py()
+        key = self._edges.keys.slice(int(self.groups[group]), 1)
+        try:
+            return key[0].as_py()
+        except OverflowError:  # Python has no infinite date, and none after the year 9999.
+            return key.to_string(skip_new_lines=True)[1:-1]
 
 
 def number_values(values: pa.ChunkedArray) -> Vertices:
@@ -104,9 +109,15 @@ def number_values(values: pa.ChunkedArray) -> Vertices:
         floats = to_numpy(column) + 0.0  # Which turns -0.0 into 0.0.
         floats[np.isnan(floats)] = np.nan
         column = from_numpy(np.ma.array(floats, mask=to_numpy(column.is_null())))
-    if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
-        seen: dict[str, int] = {}
-        return np.array([seen.setdefault(repr(each), len(seen)) for each in column.to_pylist()], np.int32)
+    if pa.types.is_nested(column.type) or pa.types.is_interval(column.type) or pa.types.is_null(column.type):
+        # Arrow cannot hash the first, and does not take 30 days for a month.
+        rows = pa.Table.from_arrays([from_numpy(np.arange(len(column))), column], ["place", "value"])
+        with scratch_cursor() as cursor:
+            cursor.register("kq_values", rows)
+            ranks = (
+                "SELECT CAST(dense_rank() OVER (ORDER BY value) - 1 AS INTEGER) FROM kq_values ORDER BY place"
+            )
+            return to_numpy(cursor.table(ranks).column(0))
     return to_numpy(column.dictionary_encode(null_encoding="encode").indices)
 
 
