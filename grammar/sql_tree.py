@@ -121,3 +121,17 @@ def conjuncts(tree: exp.Expr) -> Iterator[exp.Expr]:
 def table_names(tree: exp.Expr) -> set[tuple[str, str]]:
     """The qualifier and the name of each table that is read, in lower case."""
     return {(table.db.lower(), table.name.lower()) for table in tree.find_all(exp.Table) if table.name}
+
+
+def stored_names(tree: exp.Expr) -> Iterator[tuple[int, bool]]:
+    """Where each name of a graph or a table starts, and whether it also serves as the table's alias."""
+    common = {each.alias.lower() for each in tree.find_all(exp.CTE)}
+    for node in tree.find_all(exp.Table, exp.Column):
+        if node.text("db"):
+            if node.text("this" if isinstance(node, exp.Table) else "table").lower() in ("vertices", "edges"):
+                yield node.args["db"].meta.get("start", -1), False
+        elif isinstance(node, exp.Table) and isinstance(node.this, exp.Identifier):
+            is_path = "." in node.name or "/" in node.name
+            if not is_path and node.name.lower() not in common:
+                is_alias = isinstance(node.parent, exp.From | exp.Join) and not node.alias
+                yield node.this.meta.get("start", -1), is_alias

@@ -43,13 +43,27 @@ def graph_schema(key: str) -> str:
 
 def runnable(sql: Sql) -> str:
     """The user's SQL, with unnamed graphs, and those whose names DuckDB reserves, renamed to where they are."""
-    patches = []
+    patches = list(_lowered_names(sql))
     for graph, part in sql.graph_parts():
         if graph.name in _RESERVED_SCHEMAS:
             patches.append((graph.start, graph.end, graph_schema(graph.name)))
         elif graph.name.startswith("kq_graph_"):
             patches.append((graph.start, part.end, quote_name(f"{graph.name}_{part.name}")))
     return sql.patched(patches).text
+
+
+def _lowered_names(sql: Sql) -> Iterator[tuple[int, int, str]]:
+    """Names are stored in lower case, and DuckDB ignores the case of ASCII letters only."""
+    if sql.text.isascii():
+        return
+    names = (token for token in sql.tokens() if token.name)
+    capitalised = {each.start: each for each in names if each.value.encode().lower() != each.name.encode()}
+    if capitalised and sql.tree is not None:
+        from kq.grammar.sql_tree import stored_names
+
+        for start, is_alias in stored_names(sql.tree):
+            if token := capitalised.get(start):
+                yield start, token.end, quote_name(token.name) + f" AS {token.text}" * is_alias
 
 
 class Database:
