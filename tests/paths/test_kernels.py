@@ -228,6 +228,17 @@ def test_lengths_that_overflow_are_refused(runner):
         summarize(graph, everyone(graph), runner)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("harmonic", [False, True])
+@pytest.mark.parametrize("unit", [5e-324, 1e-308, 1e304])
+def test_extreme_weights_give_the_same_top_scores_and_no_warning(runner, unit, harmonic):
+    starts = np.arange(399)
+    graph = build_graph(400, starts, starts + 1, unit * (1 + starts % 3), directed=False)
+    every_score = scores(summarize(graph, everyone(graph), runner)[1], graph.n, harmonic)
+    _, found = top_closeness.top_scores(graph, 3, harmonic, runner)
+    assert np.sort(found)[-3:].tolist() == np.sort(every_score)[-3:].tolist()
+
+
 def test_a_stopped_query_returns_nothing(runner):
     graph = path_graph(2000, directed=False)
     runner.stop[0] = True

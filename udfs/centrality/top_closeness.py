@@ -32,6 +32,7 @@ _PIVOT_PATIENCE = 16
 _PASS_SHARE = 16
 
 
+@np.errstate(over="ignore")  # Extreme weights make a bound infinite, or 0 where the score is too.
 def top_scores(graph: Graph, count: int, harmonic: bool, runner: Runner) -> tuple[Vertices, Floats]:
     """Some vertices and their scores, among them the best `count` and all that tie with those."""
     strong = strong_components(graph)

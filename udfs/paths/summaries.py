@@ -132,7 +132,8 @@ def scores(rows: FloatTable, n: int, harmonic: bool) -> Floats:
     if harmonic:
         return rows[:, HARMONIC].copy()
     reached = rows[:, REACHED]
-    nearness = np.divide(reached, rows[:, FARNESS], out=np.zeros(len(rows)), where=reached > 0)
+    with np.errstate(over="ignore"):
+        nearness = np.divide(reached, rows[:, FARNESS], out=np.zeros(len(rows)), where=reached > 0)
     return nearness * (reached / max(n - 1, 1))
 
 
