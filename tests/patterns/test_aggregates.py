@@ -437,6 +437,27 @@ def test_a_limit_does_not_cut_the_parts_of_one_count(routes, session, language):
         assert list(session.query(f"{language} {query}")) == [(6,)]
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "WITH a, c, sum(c.n) AS n RETURN a, arg_max(n, c.u)",
+        "WITH a, c, sum(c.n) AS n ORDER BY c.u DESC RETURN a, list(n) FILTER (WHERE n IS NOT NULL)[:1]",
+        "WITH a, y.u AS u ORDER BY u, a RETURN a, max(u) LIMIT 2",
+        "RETURN a, first(c.u > 3 AND true ORDER BY c.u) FILTER (WHERE c.u > 3 AND true IS NOT NULL)",
+        "WITH a, c.u AS u ORDER BY u WITH a, list(u) AS l RETURN a, l[:1], len(COLUMNS('^l$'))",
+    ],
+    ids=["NULL sum", "filtered sum", "order of groups", "wider filter", "whole list"],
+)
+def test_rows_that_rank_low_are_kept_where_they_count(routes, rest):
+    edges = "SELECT i % 5 AS source, (i * i + i // 4) % 6 AS target, i AS u FROM range(17) AS t(i)"
+    vertices = "SELECT i AS id, nullif(i % 3, 1) AS n, i * 5 % 7 AS u FROM range(6) AS t(i)"
+    with kq.connect() as session, kq.connect(optimizer=False) as plain:
+        for each in (session, plain):
+            each.query(f"LOAD GRAPH g FROM ({edges}) DIRECTED VERTICES ({vertices})")
+        query = f"MATCH (a)-[x]-(b)-[y]-(c) {rest}"
+        assert [outcome(session, query) for _ in range(3)] == [outcome(plain, query)] * 3
+
+
 def test_too_many_flows_are_an_error(session):
     """Between each of 41 vertices and the next there are three edges, all of one time."""
     edges = "SELECT i AS source, i + 1 AS target, i AS time FROM range(40) AS t(i), range(3)"

@@ -67,7 +67,8 @@ def top_of(later: Sequence[Clause]) -> Top | None:
 
 def _is_plain(projection: Projection) -> bool:
     return not any(item.names_vertex for item in projection.items) and not any(
-        each.subpatterns or is_volatile(each.sql) or each.unnests for each in projection.expressions
+        each.subpatterns or is_volatile(each.sql) or each.unnests or "columns" in each.sql.names()
+        for each in projection.expressions
     )
 
 
@@ -122,7 +123,7 @@ class _Scope:
                 break
             keys.append(TopKey(formula, *direction))
         known = [each for each in partition if each and not each.calls]
-        present = [each for each in first.present if each]
+        present = [each for each in first.present if each and not each.calls]
         if not (keys and 0 < first.rows <= _MOST_ROWS):
             return None
         if len(known) < len(partition) or len(present) < len(first.present):
@@ -160,10 +161,14 @@ class _Scope:
             if isinstance(part, Aggregate)
         ]
         known = [each for each in firsts if each]
-        orders = {tuple((key.value and key.value.sql.text, *key[1:]) for key in each.keys) for each in known}
-        if len(known) < len(self.projection.calls) or len(orders) != 1:
-            return None
         groups = [self.meaning(item.expression) for item in self.projection.items if not item.is_aggregate]
+        orders = [each.keys for each in known]
+        if groups and self.order and not self.projection.order:
+            # A group takes the place of its first row, so that row is read too.
+            orders.append(self.order)
+        written = {tuple((key.value and key.value.sql.text, *key[1:]) for key in keys) for keys in orders}
+        if len(known) < len(self.projection.calls) or len(written) != 1:
+            return None
         present = [value for each in known for value in each.present]
         return self.top(groups, _First(known[0].keys, max(each.rows for each in known), present))
 
@@ -185,7 +190,7 @@ class _Scope:
         keys, written = self._keys(within.part(call.text), order), _part(within.part(call.text), value_tokens)
         is_struct = value_tokens[0].text == "{" and closer(value_tokens, 0) == len(value_tokens) - 1
         present = [self.meaning(written)] if call.condition and not is_struct else []
-        if call.condition and _words(within.part(call.condition)) != f"{_words(written)}isnotnull":
+        if call.condition and not _tests_for_null(within.part(call.condition), written):
             return None
         if call.name == "first":
             return _First(keys or self.order, 1, present)
@@ -228,6 +233,14 @@ def _words(expression: Expression, rank: str = "") -> str:
     """Its tokens with no brackets or spaces, and with R for a name."""
     found = (token for token in expression.sql.tokens() if token.text not in ("(", ")"))
     return "".join("R" if token.name and token.name == rank else token.text.lower() for token in found)
+
+
+def _tests_for_null(condition: Expression, value: Expression) -> bool:
+    """Whether it is `(value IS NOT NULL)`, with no operator that would take the test for itself."""
+    found = condition.sql.tokens()[1:-1]
+    words = [found[at].text.lower() for at in level(found, 0)]
+    is_whole = words[-3:] == ["is", "not", "null"] and {"and", "or", "not"}.isdisjoint(words[:-3])
+    return is_whole and _words(condition) == f"{_words(value)}isnotnull"
 
 
 def _last_rank(condition: Expression, item: Item) -> int:
