@@ -21,6 +21,11 @@ ANSWERS = {
         ("b", ["c"], 1),
         ("c", ["c", "a"], 2),
     ],
+    f"{BY_AMOUNT} RETURN upper(a) AS g, list(DISTINCT g || b), g || count(*)": [
+        ("A", ["Ab"], "A2"),
+        ("B", ["Bc"], "B1"),
+        ("C", ["Cc", "Ca"], "C2"),
+    ],
     f"{BY_AMOUNT} RETURN json_group_array(n), json_group_object(n, b)": [
         ("[7,6,5,2,1]", '{"7":"b","6":"c","5":"b","2":"c","1":"a"}')
     ],

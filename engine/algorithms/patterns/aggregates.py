@@ -9,6 +9,7 @@ from dataclasses import replace
 from kq.engine.algorithms.patterns.relations import Relation, text_of
 from kq.grammar.functions import Trait, has_trait
 from kq.grammar.patterns.shapes import Aggregate, Window
+from kq.grammar.sql import quote_name, select_list
 from kq.planner.plan.patterns.logical import ORDER, WEIGHT, Expression, Multiplicity, Projection, needs_of
 
 _WHOLE_PARTITION = " ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING"
@@ -24,7 +25,12 @@ class Writer:
     """Writes a projection's expressions over a table. `place` orders the projection's own rows."""
 
     def __init__(self, projection: Projection, table: Relation, place: str) -> None:
-        self._groups = [text_of(item.expression) for item in projection.items if not item.is_aggregate]
+        keys = [item for item in projection.items if not item.is_aggregate]
+        self._groups = [text_of(item.expression) for item in keys]
+        # The grouping items that an expression may read by name. A column of the same name would come first.
+        read = {name for each in projection.expressions for name in each.sql.names()}
+        read -= {column.lower() for column in table.columns}
+        self._aliases = {item.name: text_of(item.expression) for item in keys if item.name.lower() in read}
         self._table, self._place, self._summands = table, place, projection.summands
         self._firsts: dict[str, str] = {}
 
@@ -35,7 +41,11 @@ class Writer:
     def rows(self) -> str:
         """The table, with the further columns that the expressions so far read."""
         marks = "".join(f", {first} AS {name}" for first, name in self._firsts.items())
-        return f"SELECT *{marks} FROM ({self._table.sql}) AS t" if marks else self._table.sql
+        if not marks:
+            return self._table.sql
+        rows = f"SELECT *, {select_list(self._aliases)} FROM ({self._table.sql}) AS t"
+        columns = ", ".join(map(quote_name, self._table.columns))
+        return f"SELECT {columns}{marks} FROM ({rows if self._aliases else self._table.sql}) AS t"
 
     def _call(self, call: Aggregate | Window) -> str:
         in_order = ORDER in self._table.columns and call.follows_order
