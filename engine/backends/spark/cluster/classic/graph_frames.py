@@ -5,7 +5,6 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from kq.engine.backends.spark.cluster.classic.storage import RddStorage
 from kq.engine.backends.spark.graph.supersteps import Supersteps, Table
 
 
@@ -16,7 +15,10 @@ def run_graphframes(
 
     `vertices` and `edges` are queries with the columns `id`, and `src` and `dst`.
     """
+    # A Connect client has neither GraphFrames nor py4j.
     from graphframes import GraphFrame
+
+    from kq.engine.backends.spark.cluster.classic.storage import RddStorage
 
     storage = steps.cluster.storage
     assert isinstance(storage, RddStorage)
