@@ -45,6 +45,8 @@ def plan_analyses(query: Analyses, scope: Scope) -> Relation:
         if split := query.split:
             value = scope.edge_value(subject, split.value)
             key, kind = free_name(split.name, join.columns), scope.edge_type(subject.graph, value)
+            if "VARCHAR" in kind and "collate" in value.names():
+                raise value.span.error("FOR EACH takes no COLLATE", "Use lower(x) or strip_accents(x).")
             rows = ForEach(query.span, join, value, key, kind, needs=scope.needs(value))
     shown = list(rows.columns)
     if isinstance(subject.statistics, GraphStatistics):
