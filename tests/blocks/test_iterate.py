@@ -20,7 +20,7 @@ def on_blocks(session, monkeypatch):
     monkeypatch.setattr(
         iterate,
         "Rounds",
-        lambda *given, **more: planned.append((given[0], rounds := rounds_of(*given, **more))) or rounds,
+        lambda run, report: planned.append((run.options, rounds := rounds_of(run, report))) or rounds,
     )
 
     def run(sample, query):

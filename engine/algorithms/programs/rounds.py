@@ -34,7 +34,7 @@ class Rounds:
         self._run, self._report, self._program = run, report, program_of(run.options)
         self._limit = run.options.rounds if run.graph_statistics.vertices else 0
         self._running = self._program.start.span, "START"
-        self._done = 0
+        self.done = 0
         self._has_ended = False
 
     @contextmanager
@@ -49,19 +49,19 @@ class Rounds:
         if not self._has_ended:
             raise self._unsettled()
         if not self._run.is_forecast:
-            self._run.explain("measured rounds", f"{self._done:,}")
+            self._run.explain("measured rounds", f"{self.done:,}")
 
     def run(self, machine: Machine) -> None:
         program, limit = self._program, MOST_ROUNDS if self._limit is None else self._limit
-        self._done, self._running = 0, (program.start.span, "START")
+        self.done, self._running = 0, (program.start.span, "START")
         machine.start()
-        while self._done < limit:
-            self._report("ITERATE", self._done, self._limit)
-            self._running = program.step.span, f"round {self._done + 1:,}"
-            count, changed = machine.step(1 if program.until else limit - self._done)
-            self._done += count
+        while self.done < limit:
+            self._report("ITERATE", self.done, self._limit)
+            self._running = program.step.span, f"round {self.done + 1:,}"
+            count, changed = machine.step(1 if program.until else limit - self.done)
+            self.done += count
             if program.until:
-                self._running = program.until.span, f"UNTIL after round {self._done:,}"
+                self._running = program.until.span, f"UNTIL after round {self.done:,}"
             if machine.is_done() if program.until else not changed:
                 self._has_ended = True
                 return
@@ -71,9 +71,9 @@ class Rounds:
 
     def _unsettled(self) -> Error:
         until = self._program.until
-        if until and self._done < MOST_ROUNDS:
+        if until and self.done < MOST_ROUNDS:
             return until.span.error(
-                f"UNTIL will never hold: it does not after round {self._done:,}, which changed nothing",
+                f"UNTIL will never hold: it does not after round {self.done:,}, which changed nothing",
                 "Leave it out to stop there, or give ROUNDS n.",
             )
         return (until or self._program.step).span.error(
