@@ -113,7 +113,7 @@ def test_ctrl_c_ends_a_batch_with_130(edges, tmp_path, query):
 
 def test_a_long_job_shows_its_time_left_and_a_way_round(edges, caplog, monkeypatch):
     monkeypatch.setattr(runner, "LONG_JOB_SECONDS", 0)
-    monkeypatch.setattr(runner, "_RATE_SETTLES_SECONDS", 0)
+    monkeypatch.setattr(runner, "RATE_SETTLES_SECONDS", 0)
 
     def interrupt(progress, seconds):
         if progress and progress.seconds_left and "SAMPLE" in caplog.text:
