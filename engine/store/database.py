@@ -22,6 +22,7 @@ from kq.engine.store.failures import out_of_memory, translate
 from kq.engine.store.seeds import Seed
 from kq.engine.store.sql_access import check_sql
 from kq.errors import Error
+from kq.grammar.names import fold_case
 from kq.grammar.pivots import with_any_values
 from kq.grammar.sql import Sql, literal, quote_name
 from kq.planner.plan.statistics import Machine
@@ -57,7 +58,7 @@ def _lowered_names(sql: Sql) -> Iterator[tuple[int, int, str]]:
     if sql.text.isascii():
         return
     names = (token for token in sql.tokens() if token.name)
-    capitalised = {each.start: each for each in names if each.value.encode().lower() != each.name.encode()}
+    capitalised = {each.start: each for each in names if fold_case(each.value) != each.name}
     if capitalised and sql.tree is not None:
         from kq.grammar.sql_tree import stored_names
 

@@ -6,7 +6,6 @@ floats.
 
 import math
 import re
-from contextlib import closing
 from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
@@ -16,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import pyarrow as pa
 
 from kq.engine.io.cells import is_number
-from kq.engine.store.database import Database
+from kq.engine.store.database import scratch_cursor
 from kq.errors import Error
 from kq.grammar.sql import Sql
 from kq.planner.plan.statistics import is_integer_type
@@ -159,8 +158,7 @@ def _constant(run: "AnyRun", option: str, expression: Sql) -> pa.Scalar:
 @lru_cache(maxsize=16)
 def _timestamp_ticks(value: pa.Scalar, kind: str, written: Sql, zone: str) -> int:
     """The value as DuckDB casts it. It is kept because every group of FOR EACH asks for it."""
-    with closing(Database(None)) as empty, empty.cursor(None, [written]) as cursor:
-        cursor.use_zone(zone)
+    with scratch_cursor(zone, [written]) as cursor:
         cursor.register("given", pa.table([pa.repeat(value, 1)], ["value"]))
         ticks: int = cursor.table(f"SELECT CAST(value AS {kind}) FROM given")[0][0].value
     return ticks

@@ -17,8 +17,8 @@ from kq.engine.backends.spark.sql.scopes import Relation
 from kq.engine.backends.spark.sql.values import TypeResolver
 from kq.engine.backends.spark.tables.entries import StoredRows
 from kq.engine.store.catalog import Catalog, Entry, GraphEntry
-from kq.engine.store.database import STORE, Cursor, graph_schema, runnable, scratch_cursor
-from kq.engine.store.tables import graph_table, plain_table
+from kq.engine.store.database import Cursor, runnable, scratch_cursor
+from kq.engine.store.tables import graph_table, make_schema, plain_table
 from kq.errors import Error
 from kq.grammar.source import Span
 from kq.grammar.sql import Sql, no_rows
@@ -118,7 +118,7 @@ def translated(
     with scratch_cursor(cluster.zone, fragments) as cursor:
         for (graph, name), (view, columns) in inputs.items():
             if graph:
-                cursor.run(f"CREATE SCHEMA IF NOT EXISTS {STORE}.{graph_schema(graph)}")
+                make_schema(cursor, graph)
             table = graph_table(graph, name) if graph else plain_table(name)
             cursor.run(f"CREATE TABLE {table} AS {no_rows(columns)}")
             relations[graph, name] = Relation(f"SELECT * FROM {view}", *_describe(cursor, table))
